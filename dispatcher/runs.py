@@ -17,9 +17,10 @@ from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at as place
 from dispatcher.replay.loop import Rehearsal
 from dispatcher.state.events import Event
-from dispatcher.state.fold import apply, fold, in_order
+from dispatcher.state.fold import apply, in_order
 from dispatcher.state.log import read_rows
 from dispatcher.state.model import State
+from dispatcher.state.receipts import fold
 from dispatcher.times import iso
 
 
@@ -53,7 +54,7 @@ def read_log(
     for event in log:
         with place(path), place(where[id(event)]):
             try:
-                state = apply(atlas, state, event)
+                state = apply(atlas, state, event).but(doubts=())
             except Refusal:  # this depends on the commands given, so it is for the loop to judge
                 continue
     return log
@@ -62,13 +63,14 @@ def read_log(
 def state_at(
     atlas: Atlas, state: State, events: Iterable[Event], at: datetime | None
 ) -> tuple[State, datetime, list[str]]:
-    """The state after the events up to a time, that time, and a line for each event refused."""
+    """The state after the events up to a time, that time, and a line for each event in doubt."""
     log = in_order(events)
     if at is None and not log:
         raise InputError("there are no events, so give the time to plan at")
     now = read_instant(at, atlas.conventions) if at else max(event.time for event in log)
     state, refused = fold(atlas, state, (event for event in log if event.time <= now))
-    return state, now, [f"Refused the {e.type} of {iso(e.time)}: {why}" for e, why in refused]
+    lines = [f"Refused the {event.type} of {iso(event.time)}: {why}" for event, why in refused]
+    return state.but(doubts=()), now, [*lines, *(doubt.message for doubt in state.doubts)]
 
 
 def plan_state(

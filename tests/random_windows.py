@@ -12,7 +12,8 @@ from dispatcher.horizon.checker import check
 from dispatcher.horizon.plan import routes_of
 from dispatcher.horizon.power import set_power
 from dispatcher.horizon.solvers.highs import Highs
-from dispatcher.state.fold import fold, initial_state
+from dispatcher.state.fold import initial_state
+from dispatcher.state.receipts import fold
 from tests.support import START, event
 
 

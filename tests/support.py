@@ -15,7 +15,8 @@ from pathlib import Path
 
 import dispatcher
 from dispatcher.district.atlas import Atlas
-from dispatcher.state.fold import fold, initial_state
+from dispatcher.state.fold import initial_state
+from dispatcher.state.receipts import fold
 
 START = datetime(2026, 1, 15, 8, tzinfo=UTC)
 CASES = Path(__file__).parent / "cases"

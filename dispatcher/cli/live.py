@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,10 +13,12 @@ from dispatcher.cli import arguments as args
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
+    from dispatcher.service.outcomes import Outcome
     from dispatcher.service.store import Store
     from dispatcher.state.events import Event
 
 _VERDICT_S = 5
+_SHOWN = 5
 
 
 def send(
@@ -37,7 +40,7 @@ def send(
     dispatcher send DISTRICT --file storm.jsonl --shift
     """
     from dispatcher.cli.terminal import say
-    from dispatcher.service.entries import not_ahead
+    from dispatcher.service.entries import sendable
     from dispatcher.state.events import event_fields, parse_event
     from dispatcher.state.log import read_rows
 
@@ -53,7 +56,7 @@ def send(
         events = [
             parse_event(_fields(context.args), default_time=now, conventions=atlas.conventions)
         ]
-    records = [event_fields(not_ahead(event, now)) for event in events]
+    records = [event_fields(sendable(event, now)) for event in events]
     for event, record in zip(events, records, strict=True):
         if event.time == now and not shift:
             del record["time"]  # Redis's clock orders the events of all senders
@@ -62,16 +65,31 @@ def send(
         args.server_at(redis, password_file, data_dir), atlas.district.name
     ) as store:
         ids = store.add_events(records)
-        verdict = _rejections(store, ids) if ids else []
-    if verdict is None:
+        found = _await_outcomes(store, ids) if ids else []
+    if found is None:
         say(
             f"Sent {len(ids)}; no daemon has been seen to read "
             f"{'it' if len(ids) == 1 else 'them'} yet."
         )
-        return
-    say(f"Sent {len(ids)}: {len(ids) - len(verdict)} applied, {len(verdict)} rejected.")
-    if verdict:
-        raise InputError("rejected: " + "; ".join(verdict[:5]))
+    else:
+        _tell_outcomes(events, found)
+
+
+def _tell_outcomes(events: list["Event"], found: list["Outcome"]) -> None:
+    from dispatcher.cli.terminal import say
+
+    count = Counter(outcome for outcome, _ in found)
+    unchanged = f", {count['unchanged']} changed nothing" * bool(count["unchanged"])
+    say(f"Sent {len(found)}: {count['applied']} applied, {count['rejected']} rejected{unchanged}.")
+    remarks = [
+        f"The {event.type} {'changed nothing' if outcome == 'unchanged' else 'was applied'}: {why}"
+        for event, (outcome, why) in zip(events, found, strict=True)
+        if why and outcome != "rejected"
+    ]
+    for remark in remarks[:_SHOWN]:
+        say(remark, "yellow")
+    if reasons := [why for outcome, why in found if outcome == "rejected"]:
+        raise InputError("rejected: " + "; ".join(reasons[:_SHOWN]))
 
 
 def _fields(words: list[str]) -> dict[str, str]:
@@ -96,10 +114,11 @@ def _ending_at(events: list["Event"], now: datetime) -> list["Event"]:
     return [event.model_copy(update=times) for event, times in zip(events, moved, strict=True)]
 
 
-def _rejections(store: "Store", ids: list[str]) -> list[str] | None:
-    """The reasons for those of the entries that were rejected; None if that cannot be known."""
+def _await_outcomes(store: "Store", ids: list[str]) -> list["Outcome"] | None:
+    """What became of each entry; None if that cannot be known."""
     import redis
 
+    from dispatcher.service.outcomes import outcomes
     from dispatcher.service.store import position
 
     end = time.monotonic() + _VERDICT_S
@@ -108,10 +127,9 @@ def _rejections(store: "Store", ids: list[str]) -> list[str] | None:
             if time.monotonic() > end or not store.has("lease"):
                 return None
             time.sleep(0.02)
-        sent, latest = set(ids), store.latest("rejected", len(ids) + 1_000)
+        return list(outcomes(store, ids).values())
     except redis.ResponseError:  # an event source may not read
         return None
-    return [entry.get("reason", "") for entry in reversed(latest) if entry.get("entry") in sent]
 
 
 def status(
@@ -130,18 +148,13 @@ def status(
         args.server_at(redis, password_file, data_dir), atlas.district.name
     ) as store:
         counts, state, alive = store.load().status, live_state(store, atlas), store.has("lease")
-        plan, alerts, rejected = (
-            store.document("plan"),
-            store.latest("alerts", 5),
-            store.latest("rejected", 5),
-        )
-    found: dict[str, Any] = {
-        "alive": alive,
-        "status": counts,
-        "plan": plan,
-        "alerts": alerts,
-        "rejected": rejected,
-    }
+        found: dict[str, Any] = {
+            "alive": alive,
+            "status": counts,
+            "same_district": counts.get("district") in (None, atlas.fingerprint),
+            "plan": store.document("plan"),
+            **{name: store.latest(name, _SHOWN) for name in ("alerts", "rejected", "remarks")},
+        }
     if as_json:
         typer.echo(json.dumps(found | {"state": state.model_dump(mode="json")}))
     else:

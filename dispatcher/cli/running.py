@@ -144,7 +144,7 @@ def doctor(
             [
                 *check_district(atlas),
                 *check_solver(choice),
-                *check_server(server, atlas.district.name),
+                *check_server(server, atlas),
             ],
             as_json,
         )

@@ -11,6 +11,7 @@ from dispatcher.district.atlas import Atlas
 from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
 from dispatcher.service.keys import key
+from dispatcher.service.store import number
 from dispatcher.state.model import State
 from dispatcher.state.outlook import energy_at, expected, mode, spec
 from dispatcher.times import clock_face
@@ -23,9 +24,11 @@ def show_status(
     *,
     alive: bool,
     status: dict[str, str],
+    same_district: bool,
     plan: Any,
     alerts: list[dict[str, str]],
     rejected: list[dict[str, str]],
+    remarks: list[dict[str, str]],
 ) -> None:
     name, zone = atlas.district.name, atlas.zone
     if alive:
@@ -39,9 +42,14 @@ def show_status(
             f"No daemon is leading {name}. Last heartbeat: {status.get('heartbeat', 'never')}.",
             "bold red",
         )
+    if not same_district:
+        say(
+            "This district file differs from the leader's; what follows is read by this one.", "red"
+        )
+    applied, unchanged = (number(status.get(count)) for count in ("applied", "unchanged"))
     say(
-        f"{status.get('applied', 0)} events applied, {status.get('rejected', 0)} rejected, "
-        f"{state.seq} commands."
+        f"{applied - unchanged} events applied, {status.get('rejected', 0)} rejected, "
+        f"{f'{unchanged} changed nothing, ' * bool(unchanged)}{state.seq} commands."
     )
     if plan:
         try:
@@ -77,6 +85,11 @@ def show_status(
         show_table(
             ["Latest rejections", ""],
             ((entry.get("entry"), entry.get("reason")) for entry in rejected),
+        )
+    if remarks:
+        show_table(
+            ["Latest remarks", "Event", "Outcome", ""],
+            ([entry.get(k) for k in ("entry", "type", "outcome", "reason")] for entry in remarks),
         )
 
 

@@ -132,6 +132,8 @@ def show_replay(result: Replay, start: datetime, end: datetime, zone: tzinfo) ->
             f"Refused the {rejected.event['type']} of {rejected.event['time']}: {rejected.reason}",
             "yellow",
         )
+    if count := len(result.unchanged):
+        say(f"{count} event{'s' * (count > 1)} changed nothing; --json says why.")
     for violation in result.violations:
         say(f"Limit broken at {violation}", "red")
     show_history(result.commands, start, end, zone)

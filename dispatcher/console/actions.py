@@ -13,6 +13,7 @@ from dispatcher.horizon.plan import Plan
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon
+from dispatcher.service.outcomes import outcomes
 from dispatcher.service.store import position
 from dispatcher.service.term import live_state
 from dispatcher.state.events import Event, event_fields, parse_event
@@ -21,7 +22,6 @@ from dispatcher.state.fold import supposing
 _TYPES = ("fault", "repair", "pin", "approve", "hold", "mode")
 _PREVIEW_S = 1.5  # for each of the two solves
 _QUEUE_S = 25
-_SEARCHED = 1_000  # of the latest rejections
 
 
 class Actions:
@@ -45,10 +45,11 @@ class Actions:
         with self._feed.connected() as store:
             if position(store.load().cursor) < position(entry):
                 return {"verdict": "waiting"}
-            for rejected in store.latest("rejected", _SEARCHED):
-                if rejected.get("entry") == entry:
-                    return {"verdict": "rejected", "reason": rejected.get("reason", "")}
-        return {"verdict": "applied"}
+            outcome, reason = outcomes(store, [entry])[entry]
+        if outcome == "rejected":
+            return {"verdict": "rejected", "reason": reason}
+        remark = {"changed": outcome == "applied", "reason": reason} if reason else {}
+        return {"verdict": "applied", **remark}
 
     def preview(self, fields: object) -> Json:
         """The plan with and without an event. Nothing is written."""

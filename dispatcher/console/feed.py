@@ -95,10 +95,11 @@ class Feed:
 
     def _read(self, store: Store) -> None:
         stored, document, now = store.load(), store.document("plan"), self._setup.clock.now()
-        state = carry_over(self.atlas, stored_state(store, stored))[0]
+        state = carry_over(self.atlas, stored_state(store, stored)).state
         plan = Plan.model_validate(document) if document else None
         sections = self._scenes.at(state, plan, now) | {
-            name: store.latest(name, _RECENT) for name in ("commands", "alerts", "rejected")
+            name: store.latest(name, _RECENT)
+            for name in ("commands", "alerts", "rejected", "remarks")
         }
         self._sections = {
             name: (_mark(json.dumps([name, value])), value) for name, value in sections.items()

@@ -33,6 +33,10 @@ class Recorder:
                 "commands": [plain(command) for command in result.commands],
                 "alerts": [plain(alert) for alert in result.alerts],
                 "rejected": [{**r.event, "reason": r.reason} for r in result.rejected],
+                "remarks": [
+                    {**u.event, "outcome": "unchanged", "reason": u.reason}
+                    for u in result.unchanged
+                ],
                 "totals": {name: value for name, value in result if name.endswith("_kwh")},
                 "violations": result.violations,
             }

@@ -1,5 +1,6 @@
 """A district, indexed for look-ups. Build one for a district and keep it: it caches."""
 
+import hashlib
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -45,6 +46,12 @@ class Atlas:
         node = int(self.roads.of_station[self.stations.index[origin]])
         drive = self.roads.drive(node, self.stations.index[to], mer.speed_kmh, delays)
         return mer.disconnect_min + drive + mer.connect_min
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two files that say the same, however they are laid out."""
+        text = self.district.model_dump_json(exclude_defaults=True)
+        return hashlib.blake2s(text.encode(), digest_size=8).hexdigest()
 
     @cached_property
     def road_map(self) -> RoadMap:

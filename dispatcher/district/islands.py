@@ -31,10 +31,11 @@ class Islands:
     fed: Bools  # a source reaches it
     dead: Bools  # it holds an isolated fault
     cleared: Bools  # a crew works somewhere in its island
+    disputed: Bools  # the grid may reach its island, since reports of a repair disagree
 
     @property
     def servable(self) -> Bools:
-        return ~(self.fed | self.dead | self.cleared)
+        return ~(self.fed | self.dead | self.cleared | self.disputed)
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Sections:
         fault_steps: Sequence[int],
         source_steps: Mapping[int, int],
         cleared_buses: Sequence[int],
+        disputed_faults: Sequence[int] = (),
+        disputed_sources: Sequence[int] = (),
     ) -> Islands:
         """Fault `f` lasts for the first `fault_steps[f]` steps, and a lost source likewise."""
         back: dict[int, int] = {}
@@ -102,13 +105,17 @@ class Sections:
             current[current == high] = low
         label[done:] = current
 
-        live, dead, crewed = (np.zeros(label.shape, bool) for _ in range(3))
+        live, dead, crewed, disputed = np.zeros((4, *label.shape), bool)
         for section, fault in self._dead:
             dead[: fault_steps[fault], section] = True
         for bus in self._grid.sources:
             live[source_steps.get(bus, 0) :, self.of_bus[bus]] = True
         crewed[:, self.of_bus[list(cleared_buses)]] = True
-        return Islands(label, _spread(live & ~dead, label), dead, _spread(crewed, label))
+        disputed[:, self.of_bus[list(disputed_sources)]] = True
+        for fault in disputed_faults:
+            disputed[:, self.beside(fault)] = True
+        fed = _spread(live & ~dead, label)
+        return Islands(label, fed, dead, _spread(crewed, label), _spread(disputed, label))
 
 
 def _spread(marked: Bools, label: Ints) -> Bools:

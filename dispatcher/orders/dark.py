@@ -47,6 +47,8 @@ def left_dark(atlas: Atlas, state: State, window: Window, plan: Plan) -> tuple[D
             return "it holds the fault"
         if islands.cleared[0, island]:
             return "a crew has a clearance on it"
+        if islands.disputed[0, island]:
+            return "reports disagree on whether the grid feeds it again"
         if island not in of_station:
             return "it has no station"
         if not usable.any():

@@ -23,9 +23,9 @@ from dispatcher.orders.changes import orders_from
 from dispatcher.orders.moment import Moment
 from dispatcher.orders.replan import Moves, Reply, Request
 from dispatcher.state.events import Approve, Event
-from dispatcher.state.fold import apply
 from dispatcher.state.model import Command, Order, Proposal, State
 from dispatcher.state.outlook import estimates, mode
+from dispatcher.state.receipts import Receipt, receive
 from dispatcher.times import after
 
 _ROUTINE_PATIENCE = 1  # with no news, the last plan is a good start
@@ -69,20 +69,41 @@ class Desk:
         """Whether no solve is out, and none is wanted until time passes."""
         return not (self.has_news or self._out or self._unproven or self._hint)
 
-    def receive(self, event: Event, now: datetime) -> None:
+    def receive(self, event: Event, now: datetime, repeat: bool = False) -> Receipt:
         """Raises `InputError`, having changed nothing, for an event that is turned down."""
-        if isinstance(event, Approve):
+        if isinstance(event, Approve) and not repeat:
             self._issue(issuing.approved(self._at(now), event.proposal, self.has_news), now)
-            self.state = self.state.but(news=self.state.news + 1)
+            receipt = Receipt(self.state.but(news=self.state.news + 1))
         else:
-            self.state = apply(self.atlas, self.state, event)
+            receipt = receive(self.atlas, self.state, event, repeat)
+        self.state = receipt.state
+        for doubt in receipt.doubts:
+            self.alert(now, "doubt", doubt.subject, doubt.message)
+        return receipt
+
+    def revoke(self, command: Command, now: datetime) -> None:
+        """Stand down a MER whose command a changed district file has made void."""
+        mer, kept = command.mer, command.mer in self.state.fleet
+        gone = f"station {command.station}" if kept else "the unit"
+        reason = f"Stand down: {gone} is no longer in the district file."
+        order = Order(time=now, mer=mer, action="standby", station=command.station, reason=reason)
+        if kept:
+            self._issue(order, now)
+        else:
+            last = Command.of(order, self.state.seq + 1)
+            self.state = self.state.but(seq=last.seq, removed={**self.state.removed, mer: last})
+            self._batch.commands.append(last)
+
+    def stand_down(self, now: datetime) -> None:
+        """Stop each MER whose command has become unsafe or impossible."""
+        for order in reflexes.stand_downs(self._at(now)):
+            self._issue(order, now)
 
     def tick(self, now: datetime) -> None:
         """Do what cannot wait for a solve. Cheap when nothing has changed."""
         if self._watched and self._watched[0] == self.state.news and now < self._watched[1]:
             return
-        for order in reflexes.stand_downs(self._at(now)):
-            self._issue(order, now)
+        self.stand_down(now)
         self._raise(alerts.WATCHED, alerts.watch(self._at(now)))
         for order in reflexes.reported_trips(self._at(now)):
             self._publish(order, now)

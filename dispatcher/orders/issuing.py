@@ -9,8 +9,6 @@ from dispatcher.state.model import Command, Heading, Order, Proposal, State, Uni
 from dispatcher.state.outlook import settled
 from dispatcher.times import after, minutes_between
 
-_ORDER_FIELDS = set(Order.model_fields)
-
 
 def issue(moment: Moment, order: Order) -> tuple[State, Command | None]:
     """Put an order in force, and assume that the MER follows it. A repeat makes no command."""
@@ -21,7 +19,7 @@ def issue(moment: Moment, order: Order) -> tuple[State, Command | None]:
         unit = _set_off(unit, order, now)
     if repeats(moment, order):
         return state.with_unit(order.mer, unit), None
-    command = Command(**order.model_dump(include=_ORDER_FIELDS), seq=state.seq + 1)
+    command = Command.of(order, state.seq + 1)
     # Silence counts from the last report, or from being put to work if that is later.
     heard = now if old is None or old.action == "standby" else unit.heard
     unit = unit.but(command=command, answer=None, proposal=None, heard=heard)

@@ -85,4 +85,6 @@ class Moment:
             return f"the grid feeds {station} again"
         if islands.cleared[0, section]:
             return "a crew has a clearance on this island"
+        if islands.disputed[0, section]:
+            return "the grid may feed this island again, since a repair has been reported"
         return "this section holds a fault" if islands.dead[0, section] else None

@@ -92,16 +92,24 @@ class Links:
             by_ends[frozenset(pair)].append(name)
         return dict(by_ends)
 
-    def resolve_all(self, name: str) -> list[str]:
+    def ends_of(self, name: str) -> tuple[str, str]:
+        return self._pairs[self.names.index[name]]
+
+    def between(self, one: str, other: str) -> list[str]:
+        return self._by_ends.get(frozenset((one, other)), [])
+
+    def find_all(self, name: str) -> list[str]:
         """The one link with this id, or every link between the two ends that it names."""
         if found := self.names.find(name):
             return [found]
         matches: list[str] = []
         for dash in _DASHES.finditer(name):  # the ends may hold dashes themselves
             halves = name[: dash.start()], name[dash.end() :]
-            ends = frozenset(self._ends.find(half.strip()) or "" for half in halves)
-            matches += self._by_ends.get(ends, [])
-        return list(dict.fromkeys(matches)) or [self.names.resolve(name)]
+            matches += self.between(*(self._ends.find(half.strip()) or "" for half in halves))
+        return list(dict.fromkeys(matches))
+
+    def resolve_all(self, name: str) -> list[str]:
+        return self.find_all(name) or [self.names.resolve(name)]
 
     def resolve(self, name: str) -> str:
         matches = self.resolve_all(name)

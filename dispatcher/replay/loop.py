@@ -16,12 +16,13 @@ from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.model import Command, Frozen, Proposal, Unit
 from dispatcher.state.outlook import outlook
+from dispatcher.state.receipts import Repeats
 from dispatcher.times import minutes_between
 
 _LONG_CALM_MIN = 24 * 60  # a log may hold years between two storms, or one misdated event
 
 
-class Rejected(Frozen):
+class PassedOver(Frozen):
     event: dict[str, object]
     reason: str
 
@@ -36,7 +37,8 @@ class Replay(Frozen):
     unserved_kwh: float
     proposals: tuple[Proposal, ...] = ()
     alerts: tuple[Alert, ...] = ()
-    rejected: tuple[Rejected, ...] = ()
+    rejected: tuple[PassedOver, ...] = ()
+    unchanged: tuple[PassedOver, ...] = ()  # events that changed nothing
     violations: tuple[str, ...] = ()  # limits that the simulated MERs were told to break
     solves: int = 0
 
@@ -53,11 +55,12 @@ class Rehearsal:
         self.desk = Desk(atlas, initial_state(atlas), options, hurried=False)
         self.simulator = Simulator(atlas, self.desk.state, start)
         self.published = Batch()
-        self.rejected: list[Rejected] = []
+        self.rejected: list[PassedOver] = []
+        self.unchanged: list[PassedOver] = []
         self.solves = 0
         self._order = count()
         self._coming: list[tuple[datetime, int, Event]] = []
-        self._seen: set[str | None] = set()
+        self._repeats = Repeats()
         for event in log:
             self.schedule(event)
 
@@ -104,16 +107,18 @@ class Rehearsal:
         return batch
 
     def _receive(self, event: Event, now: datetime) -> None:
-        if event.id is not None and event.id in self._seen:
-            return
         before = self.desk.state
+        repeat = self._repeats.holds(self.desk.atlas, before, event)
         try:
-            self.desk.receive(event, now)
+            receipt = self.desk.receive(event, now, repeat)
         except Refusal as refusal:
-            self.rejected.append(Rejected(event=event_fields(event), reason=str(refusal)))
+            self.rejected.append(PassedOver(event=event_fields(event), reason=str(refusal)))
             return
-        self._seen.add(event.id)
-        self.simulator.hear(event, before, self.desk.state)
+        self._repeats.add(event)
+        if receipt.unchanged:
+            self.unchanged.append(PassedOver(event=event_fields(event), reason=receipt.remark))
+        if not repeat:
+            self.simulator.hear(event, before, self.desk.state)
 
     def _follow(self, instant: Batch) -> None:
         batch = self.desk.drain()
@@ -131,6 +136,7 @@ class Rehearsal:
             proposals=tuple(published.proposals),
             alerts=tuple(published.alerts),
             rejected=tuple(self.rejected),
+            unchanged=tuple(self.unchanged),
             solves=self.solves,
         )
 

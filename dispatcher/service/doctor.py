@@ -20,6 +20,7 @@ from dispatcher.service.connection import Server, pairs
 from dispatcher.service.damage import damage, stored_state
 from dispatcher.service.keys import key
 from dispatcher.service.store import Store
+from dispatcher.state.stored import carry_over
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,8 @@ def check_solver(choice: SolverChoice) -> Iterator[Finding]:
         yield Finding("failed", "solver", str(error), mend)
 
 
-def check_server(server: Server, district: str) -> Iterator[Finding]:
+def check_server(server: Server, atlas: Atlas) -> Iterator[Finding]:
+    district = atlas.district.name
     try:
         with server.connect(key(district, "events")) as link:
             store = Store(link, district)
@@ -142,7 +144,9 @@ def check_server(server: Server, district: str) -> Iterator[Finding]:
                 f"the server's is {skew:+.1f} s from this machine's",
                 "run NTP on both",
             )
-            yield _check_keys(store)
+            yield (keys := _check_keys(store))
+            if keys.level == "ok":
+                yield from _check_same_district(store, atlas)
     except (redis.RedisError, OSError) as error:
         yield Finding(
             "failed",
@@ -231,3 +235,11 @@ def _check_keys(store: Store) -> Finding:
         return Finding("failed", "keys", harm, mend)
     state = stored_state(store, stored)
     return Finding("ok", "keys", f"{len(state.faults)} lines out, {state.seq} commands so far")
+
+
+def _check_same_district(store: Store, atlas: Atlas) -> Iterator[Finding]:
+    stored = store.load()
+    if stored.status.get("district") not in (None, atlas.fingerprint):
+        notes = carry_over(atlas, stored_state(store, stored)).notes
+        found = " ".join(["this file differs from the leader's.", *notes])
+        yield Finding("warning", "district", found, "give every daemon the same file")

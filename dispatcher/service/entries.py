@@ -3,12 +3,15 @@
 from datetime import UTC, datetime, timedelta
 
 from dispatcher import limits
+from dispatcher.district.atlas import Atlas
 from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.documents import parse_json
 from dispatcher.service.store import Entry, flatten, position
-from dispatcher.state.events import Event, Snapshot, parse_event
+from dispatcher.state.clearances import may_be_retaken
+from dispatcher.state.events import Clearance, Event, Snapshot, parse_event
 from dispatcher.state.fold import redated
+from dispatcher.state.model import State
 from dispatcher.times import iso
 
 FUTURE = timedelta(hours=1)
@@ -17,8 +20,9 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 def entry_time(entry_id: str, now: datetime) -> datetime:
+    """When it was added; or now, where its sender chose an id that is not a time."""
     ms = position(entry_id)[0]
-    return _EPOCH + timedelta(milliseconds=ms) if ms < now.timestamp() * 1000 else now
+    return _EPOCH + timedelta(milliseconds=ms) if 1e12 < ms < now.timestamp() * 1000 else now
 
 
 def check_size(fields: int, size: int) -> None:
@@ -27,7 +31,7 @@ def check_size(fields: int, size: int) -> None:
 
 
 def read_entry(entry: Entry, conventions: Conventions, now: datetime) -> Event:
-    """Raises `InputError` for an entry that is not an event."""
+    """The event as its sender dated it. Raises `InputError` for an entry that is not one."""
     entry_id, words = entry
     check_size(len(words) // 2, sum(map(len, words)))
     try:
@@ -41,22 +45,41 @@ def read_entry(entry: Entry, conventions: Conventions, now: datetime) -> Event:
     if 2 * len(fields) < len(texts):
         twice = next(name for name in fields if texts[::2].count(name) > 1)
         raise InputError(f"the field {twice[:80]!r} is given twice")
-    return not_ahead(
-        parse_event(fields, default_time=entry_time(entry_id, now), conventions=conventions), now
-    )
+    entered = entry_time(entry_id, now)
+    return sendable(parse_event(fields, default_time=entered, conventions=conventions), entered)
 
 
-def not_ahead(event: Event, now: datetime) -> Event:
-    """An event dated a little ahead counts from now, so that it cannot outrank those after it."""
+def sendable(event: Event, now: datetime) -> Event:
+    """A clearance is taken however wrong its date is."""
     if isinstance(event, Snapshot):
         raise InputError("a snapshot can be replayed from a file, but not sent to a live district")
-    if event.time <= now:
-        return event
-    if event.time > now + FUTURE:
+    if event.time > now + FUTURE and not (isinstance(event, Clearance) and event.active):
         raise InputError(
             f"it is dated {iso(event.time)}, over an hour in the future; check the sender's clock"
         )
-    return redated(event, now)
+    return event
+
+
+def dated(atlas: Atlas, state: State, event: Event, entered: datetime) -> tuple[Event, str | None]:
+    """The event at the time from which it counts, and a sentence if an operator should know.
+
+    None counts from later than its own entry, or it would outrank the entries that follow it.
+    """
+    if isinstance(event, Clearance) and may_be_retaken(atlas, state, event, entered):
+        cause = "is dated just before its lifting but came after it"
+    elif event.time > entered + FUTURE:
+        cause = f"is dated {iso(event.time)}"
+    else:
+        return redated(event, entered) if event.time > entered else event, None
+    assert isinstance(event, Clearance)  # `sendable` lets no other be dated so far ahead
+    place = event.line or event.bus
+    return redated(event, entered), f"The clearance at {place} {cause}. It stands; check its clock."
+
+
+def holds_a_clearance(entry: Entry) -> bool:
+    words = [word.strip().lower() for word in entry[1]]
+    fields = dict(zip(words[::2], words[1::2], strict=False))
+    return fields.get(b"type") == b"clearance" or b"clearance" in fields.get(RAW, b"")
 
 
 def message_fields(message: bytes) -> list[bytes]:

@@ -9,10 +9,11 @@ from dispatcher.errors import InputError, Refusal
 from dispatcher.service.entries import read_entry
 from dispatcher.service.intake import REPEAT
 from dispatcher.service.retention import kept_checkpoint
-from dispatcher.service.store import START, Store, text_fields
+from dispatcher.service.store import START, Store, position, text_fields
 from dispatcher.state.events import event_fields
-from dispatcher.state.fold import apply
+from dispatcher.state.fold import apply, redated
 from dispatcher.state.model import State
+from dispatcher.state.receipts import Repeats
 from dispatcher.state.stored import carry_over
 
 
@@ -28,12 +29,12 @@ def exported(
         raise InputError(f"{store.key('snapshot')} is corrupt; delete it to export the rest")
     if snapshot:
         yield json.dumps(snapshot.as_event())
-    state = carry_over(atlas, snapshot.state if snapshot else State())[0]
+    state = carry_over(atlas, snapshot.state if snapshot else State()).state
     rejections = (text_fields(words) for _, words in store.read_all("rejected"))
     reasons = {fields.get("entry"): fields.get("reason", "") for fields in rejections}
     notes = store.link.call("ZRANGE", store.key("exceptions"), 0, -1)
     exceptions = dict(note.decode().split(" ", 1) for note in notes)
-    seen = set()
+    repeats, unread = Repeats(), position(store.load().cursor)
     for entry in store.read_all("events", snapshot.cursor if snapshot else START):
         if entry[0] in reasons:
             skip(entry[0], reasons[entry[0]])
@@ -41,17 +42,19 @@ def exported(
         if (note := exceptions.get(entry[0])) == REPEAT:
             continue
         try:
-            read_at = datetime.fromisoformat(note) if note else now
-            event = read_entry(entry, atlas.conventions, read_at)
-            if event.id is not None and event.id in seen:
+            counted = datetime.fromisoformat(note) if note else None
+            event = read_entry(entry, atlas.conventions, counted or now)
+            if counted and counted != event.time:
+                event = redated(event, counted)
+            if position(entry[0]) > unread and repeats.holds(atlas, state, event):
                 continue
-            state = apply(atlas, state, event)
+            state = apply(atlas, state, event).but(doubts=())
+            repeats.add(event)
         except Refusal:  # it depends on the commands given, so the replay judges it
             pass
         except InputError as error:
             skip(entry[0], str(error))
             continue
-        seen.add(event.id)
         yield json.dumps(event_fields(event), ensure_ascii=False)
     if kept_checkpoint(store, "snapshot") != snapshot:
         raise InputError("the stream was trimmed while it was being read; export it again")

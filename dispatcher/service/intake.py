@@ -1,16 +1,17 @@
-"""Reading the event stream into a desk. Each entry is applied or rejected, once."""
+"""Reading the event stream into a desk. Each entry is taken once, and what became of it is kept."""
 
 import time
 from datetime import datetime
 
 from dispatcher.errors import InputError
 from dispatcher.orders.desk import Desk
-from dispatcher.service.entries import check_size, entry_time, read_entry, rejection
+from dispatcher.service.entries import check_size, dated, entry_time, holds_a_clearance, rejection
+from dispatcher.service.ids import Sent, seen_before
 from dispatcher.service.ledger import Ledger
 from dispatcher.service.logs import logger
 from dispatcher.service.store import Entry, Received, Store, Write, position
 from dispatcher.service.writes import append
-from dispatcher.state.events import Event
+from dispatcher.state.repeats import is_repeat
 from dispatcher.times import iso
 
 _BATCH = 1_000
@@ -52,37 +53,52 @@ class Intake:
 
     def consume(self, now: datetime) -> list[Write]:
         """Apply what was read. Returns the writes that record it."""
-        events = [self._parse(received, now) for received in self._unread]
-        seen = self._store.known_ids([e.id for e in events if not isinstance(e, str) and e.id])
+        sent = [self._parse(received, now) for received in self._unread]
+        seen = seen_before(self._store, self._desk.atlas, [s for s in sent if isinstance(s, Sent)])
         end = time.monotonic() + _BATCH_S
-        for received, event in zip(self._unread, events, strict=True):
+        for received, event in zip(self._unread, sent, strict=True):
             if time.monotonic() > end and received is not self._unread[0]:
                 self.behind = True
                 break
-            self._take(received.entry, event, seen, now)
+            reason = event if isinstance(event, str) else self._take(event, seen, now)
+            if reason:
+                self._reject(received.entry, reason, now)
             self._ledger.advance(received.entry[0])
         writes, self._writes, self._unread = self._writes, [], []
         self._measure_lag(now)
         return writes
 
-    def _take(self, entry: Entry, event: Event | str, seen: set[str], now: datetime) -> None:
-        """`exceptions` tells `export` what the entry alone cannot."""
-        ledger, (entry_id, _), ms = self._ledger, entry, position(entry[0])[0]
-        if isinstance(event, str):
-            self._reject(entry, event)
-        elif event.id in seen:
-            ledger.applied += 1
-            ledger.duplicates += 1
-            self._writes.append(("ZADD", "exceptions", ms, f"{entry_id} {REPEAT}"))
-        elif reason := self._apply(event, now):
-            self._reject(entry, reason)
-        else:
-            ledger.applied += 1
-            if event.id:
-                seen.add(event.id)
-                self._writes.append(("ZADD", "ids", ms, event.id))
-            if event.time == now:
-                self._writes.append(("ZADD", "exceptions", ms, f"{entry_id} {iso(now)}"))
+    def _take(self, sent: Sent, seen: set[str | None], now: datetime) -> str | None:
+        """Returns the reason for rejecting it, if there is one."""
+        desk = self._desk
+        try:
+            event, doubt = dated(desk.atlas, desk.state, sent.event, sent.entered)
+            repeat = is_repeat(desk.atlas, desk.state, event, sent.marks, seen)
+            receipt = desk.receive(event, now, repeat)
+        except Exception as error:
+            return self._reason(error)
+        if doubt and not receipt.unchanged:
+            desk.alert(now, "doubt", "clearance", doubt)
+
+        ledger, ms = self._ledger, position(sent.entry_id)[0]
+        again = sent.marks is not None and sent.marks.content in seen
+        ledger.applied += 1
+        ledger.unchanged += bool(receipt.unchanged)
+        ledger.duplicates += again and bool(receipt.unchanged)
+        for mark in sent.marks.both if sent.marks else ():
+            seen.add(mark)
+            self._writes.append(("ZADD", "ids", ms, mark))
+        # `exceptions` tells `export` what the entry alone cannot.
+        if repeat or event.time == now or event is not sent.event:
+            note = REPEAT if repeat else iso(event.time)
+            self._writes.append(("ZADD", "exceptions", ms, f"{sent.entry_id} {note}"))
+        if remark := receipt.remark or doubt:
+            outcome = "unchanged" if receipt.unchanged else "applied"
+            words = "entry", sent.entry_id, "type", event.type, "outcome", outcome
+            self._writes.append(
+                append("remarks", *words, "reason", remark.encode(errors="replace"))
+            )
+        return None
 
     def _measure_lag(self, now: datetime) -> None:
         self.lag_s = (now - entry_time(self._ledger.cursor, now)).total_seconds() * self.behind
@@ -94,19 +110,12 @@ class Intake:
             self._desk.alert(now, "backlog", "events", message)
         self._warned = self.behind and (self._warned or self.lag_s > _BACKLOG_S)
 
-    def _parse(self, received: Received, now: datetime) -> Event | str:
+    def _parse(self, received: Received, now: datetime) -> Sent | str:
         try:
             check_size(received.fields, received.bytes)
-            return read_entry(received.entry, self._desk.atlas.conventions, now)
+            return Sent.of(received.entry, self._desk.atlas, now)
         except Exception as error:
             return self._reason(error)
-
-    def _apply(self, event: Event, now: datetime) -> str | None:
-        try:
-            self._desk.receive(event, now)
-        except Exception as error:
-            return self._reason(error)
-        return None
 
     def _reason(self, error: Exception) -> str:
         """Even a fault of our own only sets the event aside, or it would wedge every restart."""
@@ -115,7 +124,10 @@ class Intake:
         self._log.error("event_crashed", exc_info=error)
         return f"the dispatcher failed on this event: {error!r}"
 
-    def _reject(self, entry: Entry, reason: str) -> None:
+    def _reject(self, entry: Entry, reason: str, now: datetime) -> None:
         self._ledger.rejected += 1
+        if holds_a_clearance(entry):
+            message = f"A clearance, or its lifting, was rejected and has no effect: {reason}."
+            self._desk.alert(now, "doubt", "clearance", message.encode(errors="replace").decode())
         self._writes.append(append("rejected", *rejection(entry, reason)))
         self._log.warning("event_rejected", entry=entry[0], reason=reason)

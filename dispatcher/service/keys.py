@@ -7,6 +7,7 @@ TYPES = {
     "commands": "stream",
     "proposals": "stream",
     "rejected": "stream",
+    "remarks": "stream",
     "alerts": "stream",
     "state": "string",
     "plan": "string",

@@ -14,14 +14,16 @@ class Ledger:
     cursor: str = START
     applied: int = 0
     rejected: int = 0
-    duplicates: int = 0  # of those applied: repeats of an id, which changed nothing
+    duplicates: int = 0  # of those unchanged: repeats
     offset: int = 0  # entries that the stream has had up to the cursor
+    unchanged: int = 0  # of those applied: the ones that changed nothing
 
     @classmethod
     def of(cls, stored: Stored) -> "Ledger":
         applied, rejected, duplicates = map(stored.count, ("applied", "rejected", "duplicates"))
         offset = number(stored.status.get("offset"), UNKNOWN)
-        return cls(stored.cursor, applied, rejected, duplicates, offset)
+        unchanged = number(stored.status.get("unchanged"), duplicates)
+        return cls(stored.cursor, applied, rejected, duplicates, offset, unchanged)
 
     @property
     def consumed(self) -> int:

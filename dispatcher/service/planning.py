@@ -51,6 +51,11 @@ class Planning:
             wake = self._desk.wake_at(now)
         return later if self._failing else wake  # a failing desk is always overdue
 
+    def stand_down(self, now: datetime) -> None:
+        """All that is done behind a backlog."""
+        with self._guarded("tick", now):
+            self._desk.stand_down(now)
+
     def step(self, now: datetime) -> None:
         if self._may_try("tick"):
             with self._guarded("tick", now):

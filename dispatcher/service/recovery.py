@@ -13,7 +13,7 @@ from dispatcher.service.ledger import UNKNOWN, Ledger
 from dispatcher.service.memory import Memory
 from dispatcher.service.retention import kept_checkpoint
 from dispatcher.service.store import Entry, Store, Stored, Write, number, position, text_fields
-from dispatcher.state.model import Command, State
+from dispatcher.state.model import Command, State, Unit
 from dispatcher.state.stored import carry_over
 
 
@@ -23,6 +23,7 @@ class Opening:
     ledger: Ledger
     alerts: list[tuple[str, str]] = field(default_factory=list)  # kind and message
     writes: list[Write] = field(default_factory=list)
+    void: list[Command] = field(default_factory=list)  # their MERs must be stood down
     restored: bool = False  # the stream no longer leads to this state
     rebuilt: bool = False  # the stream is being read again
 
@@ -50,10 +51,8 @@ def recover(store: Store, found: Stored, memory: Memory, atlas: Atlas) -> Openin
             opening.writes += _put_back(memory.commands)
 
     seq = max(opening.state.seq, found.count("seq"), last_seq)  # no number is ever used twice
-    opening.state, dropped = carry_over(atlas, opening.state.but(seq=seq))
-    if dropped:
-        message = f"The district file has changed, and these no longer apply: {'; '.join(dropped)}."
-        opening.alerts.append(("district", message))
+    opening.state, notes, opening.void = carry_over(atlas, opening.state.but(seq=seq))
+    opening.alerts += [("district", note) for note in notes]
     return opening
 
 
@@ -109,7 +108,7 @@ def _rebuilt(store: Store, atlas: Atlas, harm: str) -> Opening:
     state, ledger = State(), Ledger()
     if base := kept_checkpoint(store, "snapshot"):
         state, ledger = base.state, Ledger(base.cursor, applied=base.consumed, offset=UNKNOWN)
-    state = carry_over(atlas, state)[0]
+    state = carry_over(atlas, state).state
     for text in store.link.call("HVALS", store.key("fleet")):
         with contextlib.suppress(ValidationError):
             state = _obeying(state, Command.model_validate_json(text))
@@ -120,8 +119,7 @@ def _rebuilt(store: Store, atlas: Atlas, harm: str) -> Opening:
 
 def _obeying(state: State, command: Command) -> State:
     """The MER is where it was last sent, whatever it reported before then."""
-    if (unit := state.fleet.get(command.mer)) is None:
-        return state
+    unit = state.fleet.get(command.mer) or Unit(station=command.station)
     unit = unit.but(
         command=command, station=command.station, arrive=command.arrive, departed=command.depart
     )

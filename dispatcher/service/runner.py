@@ -36,6 +36,7 @@ class Runner:
             lambda: post.vitals.role == "leader",
             partial(post.notify, "channel"),
         )
+        self._differing: str | None = None  # the leader's district, when it was last compared
         self.refusal: InputError | None = None  # why this district cannot be run as it is
 
     def run(self) -> None:
@@ -127,10 +128,22 @@ class Runner:
         if post.vitals.role != "standby":
             self._log.info("standing_by", leader=found.status.get("leader"))
         self._well("standby")
+        self._compare_districts(found.status.get("district"))
         oldest = post.clock.now() - _NOTICE_LIFE
         for alert in post.notices.drop(lambda alert: alert.time < oldest):
             self._log.warning("notice", kind=alert.kind, message=alert.message)
         self._stop.wait(_STANDBY_POLL_S)
+
+    def _compare_districts(self, leaders: str | None) -> None:
+        post = self._post
+        if leaders not in (None, post.atlas.fingerprint, self._differing):
+            message = (
+                f"The standby {post.token} has a district file that differs from the leader's, "
+                "and will dispatch by its own if it takes over."
+            )
+            self._log.warning("district_differs", ours=post.atlas.fingerprint, leaders=leaders)
+            announce(self._server, post, "district", message)
+        self._differing = leaders
 
     def _well(self, role: str) -> None:
         self.refusal = None

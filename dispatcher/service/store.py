@@ -200,9 +200,10 @@ class Store:
             raise
         return info["entries-added"], info["last-generated-id"].decode()
 
-    def known_ids(self, ids: Sequence[str]) -> set[str]:
-        scores = self.link.call("ZMSCORE", self.key("ids"), *ids) if ids else []
-        return {name for name, score in zip(ids, scores, strict=True) if score is not None}
+    def known_ids(self, marks: Sequence[str]) -> dict[str, int]:
+        """Those of the marks that are in `ids`, each with the milliseconds of its entry."""
+        scores = self.link.call("ZMSCORE", self.key("ids"), *marks) if marks else []
+        return {mark: int(float(ms)) for mark, ms in zip(marks, scores, strict=True) if ms}
 
     def add_events(self, events: Sequence[dict[str, str]]) -> list[str]:
         adds = [("XADD", self.key("events"), "*", *flatten(fields)) for fields in events]

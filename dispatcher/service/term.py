@@ -21,6 +21,7 @@ from dispatcher.service.retention import Trimmer, kept_checkpoint
 from dispatcher.service.store import Store, Stored, Write, flatten
 from dispatcher.service.writes import batch_writes, fleet_writes
 from dispatcher.state.model import State
+from dispatcher.state.stamps import without_the_future
 from dispatcher.state.stored import carry_over
 from dispatcher.times import iso
 
@@ -32,7 +33,7 @@ _CURRENT_S = 1.0  # a backlog younger than this does not hold up planning
 
 
 def live_state(store: Store, atlas: Atlas) -> State:
-    return carry_over(atlas, stored_state(store, store.load()))[0]
+    return carry_over(atlas, stored_state(store, store.load())).state
 
 
 class Term:
@@ -48,11 +49,14 @@ class Term:
         self._saved: State | None = None
         self._committed = 0.0
         self._replicated = True
+        self._rereading = opening.rebuilt
         self._last_now: datetime | None = None
 
         now, writes = post.clock.now(), [*opening.writes, *fleet_writes(opening.state)]
         for kind, message in opening.alerts:
             self._desk.alert(now, kind, post.name, message)
+        for command in opening.void:
+            self._desk.revoke(command, now)
         if opening.restored:
             writes += self._trimmer.start_afresh(now, self._ledger, opening.state)
         self._drop_sent_notices()
@@ -75,7 +79,10 @@ class Term:
             self._planning.heard_news()
             self._reporter.heard_news(waited_s)
         if intake.lag_s < _CURRENT_S:  # what a backlog would call for may no longer be wanted
+            self._rereading = False
             self._planning.step(now)
+        elif not self._rereading:
+            self._planning.stand_down(now)
         self._commit(now, writes)
 
         self._reporter.lag(intake.lag_s)
@@ -95,12 +102,10 @@ class Term:
             self._post.notices.drop(lambda alert: (iso(alert.time), alert.message) in sent)
 
     def _unstamp_the_future(self, now: datetime) -> None:
-        """After a clock is set back, what it dated would outrank every event until it caught up."""
         if self._last_now is None or now < self._last_now:
-            state, latest = self._desk.state, now + timedelta(seconds=CLOCK_SKEW_S)
-            stamps = {subject: at for subject, at in state.stamps.items() if at <= latest}
-            if stamps != state.stamps:
-                self._desk.state = state.but(stamps=stamps)
+            state = without_the_future(self._desk.state, now + timedelta(seconds=CLOCK_SKEW_S))
+            if state != self._desk.state:
+                self._desk.state = state
                 message = "The state is dated ahead of this clock; new events will overrule it."
                 self._desk.alert(now, "clock", self._post.name, message)
         self._last_now = now
@@ -129,6 +134,7 @@ class Term:
             return
 
         beat = {"seq": state.seq, "heartbeat": iso(now), "leader": post.token}
+        beat["district"] = post.atlas.fingerprint
         words = flatten(asdict(ledger) | beat | {"revision": before.count("revision") + 1})
         commands = self._store.commit(before, [*writes, ("HSET", "status", *words)])
         self._stored = Stored(text, dict(zip(words[::2], words[1::2], strict=True)))

@@ -41,8 +41,8 @@ def batch_writes(batch: Batch) -> list[Write]:
 
 
 def fleet_writes(state: State) -> list[Write]:
-    """Write `fleet` afresh, so that it holds no MER that has left the district."""
-    commands = filter(None, (unit.command for unit in state.fleet.values()))
+    """Write `fleet` afresh. Of a MER that has left the district, it keeps only a stand-down."""
+    commands = filter(None, (*state.removed.values(), *(u.command for u in state.fleet.values())))
     return [
         ("DEL", "fleet"),
         *(("HSET", "fleet", c.mer, c.model_dump_json(exclude_none=True)) for c in commands),

@@ -33,7 +33,7 @@ from dispatcher.times import after
 class BaseEvent(Record):
     type: str
     time: Instant
-    id: Name | None = Field(None, description="A repeated id is applied once")
+    id: Name | None = Field(None, description="The same event under the same id is applied once")
     by: Text | None = Field(None, description="Who sent it")
     note: Text | None = None
 
@@ -230,6 +230,7 @@ class Answer(BaseEvent):
 
     type: Literal["ack", "decline"]
     seq: Ordinal
+    uid: Name | None = Field(None, description="The command's, if the sender has it")
     mer: Name | None = None
     reason: Text | None = None
 

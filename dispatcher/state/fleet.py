@@ -101,7 +101,7 @@ def answer(atlas: Atlas, state: State, event: events.Answer) -> State:
     names = [resolve_mer(state, event.mer)] if event.mer else list(state.fleet)
     commands = (state.fleet[name].command for name in names)
     command = next((c for c in commands if c and c.seq == event.seq), None)
-    if command is None:
+    if command is None or event.uid not in (None, command.uid):
         raise Refusal(
             f"command {event.seq} is not in force" + (f" for {names[0]}" * bool(event.mer))
         )

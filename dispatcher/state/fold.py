@@ -7,14 +7,14 @@ from typing import Any
 from dispatcher.district.atlas import Atlas
 from dispatcher.errors import Refusal
 from dispatcher.reading.records import at
-from dispatcher.state import events, fleet, network, positions
+from dispatcher.state import clearances, events, fleet, network, outages, positions
 from dispatcher.state.events import Event
 from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over, open_state
 
 
 def initial_state(atlas: Atlas) -> State:
-    return carry_over(atlas, State())[0]
+    return carry_over(atlas, State()).state
 
 
 def apply(atlas: Atlas, state: State, event: Event) -> State:
@@ -25,19 +25,6 @@ def apply(atlas: Atlas, state: State, event: Event) -> State:
 def in_order(log: Iterable[Event]) -> list[Event]:
     """By time; but a snapshot comes first, since the events after it may be dated before it."""
     return sorted(log, key=lambda event: (not isinstance(event, events.Snapshot), event.time))
-
-
-def fold(atlas: Atlas, state: State, log: Iterable[Event]) -> tuple[State, list[tuple[Event, str]]]:
-    """Apply events in the order given, each id once. Also returns those refused, with reasons."""
-    seen, refused = set(), []
-    for event in log:
-        if event.id is None or event.id not in seen:
-            try:
-                state = apply(atlas, state, event)
-                seen.add(event.id)
-            except Refusal as refusal:
-                refused.append((event, str(refusal)))
-    return state, refused
 
 
 def redated(event: Event, time: datetime) -> Event:
@@ -55,7 +42,7 @@ def supposing(atlas: Atlas, state: State, extra: Iterable[Event], now: datetime)
 
 def _restore(atlas: Atlas, state: State, event: events.Snapshot) -> State:
     with at("snapshot"):
-        return carry_over(atlas, open_state(event.state))[0].but(news=state.news + 1)
+        return carry_over(atlas, open_state(event.state)).state.but(news=state.news + 1)
 
 
 def _approve(atlas: Atlas, state: State, event: events.Approve) -> State:
@@ -64,12 +51,12 @@ def _approve(atlas: Atlas, state: State, event: events.Approve) -> State:
 
 
 _RULES: dict[type, Callable[[Atlas, State, Any], State]] = {
-    events.Fault: network.fault,
-    events.Repair: network.repair,
+    events.Fault: outages.fault,
+    events.Repair: outages.repair,
     events.Switch: network.switch,
-    events.Source: network.source,
+    events.Source: outages.source,
     events.Load: network.load,
-    events.Clearance: network.clearance,
+    events.Clearance: clearances.clearance,
     events.RoadChange: network.road,
     events.Position: positions.position,
     events.MerChange: fleet.mer_change,

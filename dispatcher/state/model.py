@@ -1,9 +1,9 @@
 """What is known. `State` is stored as JSON, so fields may be added but never renamed or dropped."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from dispatcher.district.model import Mer
 from dispatcher.district.settings import Mode
@@ -37,6 +37,12 @@ class Command(Order):
     """An order that was published. It replaces the MER's last one."""
 
     seq: int
+    uid: str | None = None  # never repeats, as `seq` does after a backup is restored
+
+    @classmethod
+    def of(cls, order: Order, seq: int) -> "Command":
+        uid = f"{order.time.astimezone(UTC):%Y%m%dT%H%M%S.%f}-{seq}"
+        return cls(**order.model_dump(include=set(Order.model_fields)), seq=seq, uid=uid)
 
 
 class Proposal(Order):
@@ -112,9 +118,16 @@ class Unit(Frozen):
         return command if here else None
 
 
+class OutageReport(Frozen):
+    time: datetime
+    eta: datetime | None = None
+    id: str | None = None
+
+
 class Outage(Frozen):
     since: datetime
     eta: datetime  # as reported; `outlook.expected` extends one that has passed
+    reports: tuple[OutageReport, ...] = ()  # since its last repair, in order of time
 
 
 class BusLoad(Frozen):
@@ -126,6 +139,7 @@ class WorkSite(Frozen):
     line: str | None = None
     bus: str | None = None
     crew: str | None = None
+    buses: tuple[str, ...] = ()  # that it still covers, after its line has gone or has other ends
 
     def __str__(self) -> str:
         return f"line {self.line}" if self.line else f"bus {self.bus}"
@@ -134,6 +148,11 @@ class WorkSite(Frozen):
 class RoadState(Frozen):
     closed: bool = False
     factor: float = 1
+
+
+class Doubt(Frozen):
+    subject: str
+    message: str
 
 
 class State(Frozen):
@@ -152,12 +171,23 @@ class State(Frozen):
     mode: Mode | None = None  # None: as the district's settings say
     aid: dict[str, Mer] = {}
     stamps: dict[str, datetime] = {}  # subject: time of the latest event about it
+    ends: dict[str, tuple[str, str]] = {}  # line: its buses, to know it by under another name
+    former: dict[str, str] = {}  # "line X" or "bus X" of an earlier district file: its name now
+    disputed: tuple[
+        str, ...
+    ] = ()  # lines and sources that are out by one report and back by another
+    doubts: tuple[Doubt, ...] = Field((), exclude=True)
 
     # What was reported and what was commanded
     fleet: dict[str, Unit] = {}
     seq: int = 0
     proposals: int = 0
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
+    removed: dict[str, Command] = {}  # the stand-downs of MERs taken out of the file while at work
+
+    def doubting(self, subject: str, message: str) -> "State":
+        """Note something about the event in hand, for an alert and for its sender."""
+        return self.but(doubts=(*self.doubts, Doubt(subject=subject, message=message)))
 
     def with_unit(self, mer: str, unit: Unit, news: bool = False) -> "State":
         return self.but(fleet={**self.fleet, mer: unit}, news=self.news + news)

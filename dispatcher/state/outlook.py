@@ -12,7 +12,8 @@ from dispatcher.district.islands import Islands, Layout, Sections
 from dispatcher.district.model import Mer
 from dispatcher.district.roads import Delays
 from dispatcher.district.settings import Mode, Settings
-from dispatcher.state.model import Level, Outage, State, Unit, WorkSite
+from dispatcher.state.clearances import covered_buses
+from dispatcher.state.model import Level, Outage, State, Unit
 from dispatcher.times import after, minutes_between, spans_until
 
 _LEVELS = 8  # kept for each MER, since the state is saved at every change
@@ -87,13 +88,6 @@ def _hours(start: datetime, end: datetime) -> float:
     return max(minutes_between(start, end), 0) / 60
 
 
-def site_buses(atlas: Atlas, site: WorkSite) -> list[int]:
-    """A crew on a line is exposed to both of its ends, even when the line is out."""
-    if site.line is None:
-        return [atlas.grid.buses.index[site.bus or ""]]
-    return list(atlas.grid.ends[atlas.grid.lines.names.index[site.line]])
-
-
 @dataclass(frozen=True)
 class Outlook:
     """The grid over a run of spans, if every estimate holds."""
@@ -151,12 +145,14 @@ def outlook(
         )
     )
     lasts = [spans_until(now, eta, span_min) for eta in estimates(atlas, state, known_at or now)]
-    lost = [buses[bus] for bus in state.lost_sources]
+    lost, disputed = [buses[bus] for bus in state.lost_sources], state.disputed
     islands = sections.islands(
         spans,
         fault_steps=lasts[: len(state.faults)],
         source_steps=dict(zip(lost, lasts[len(state.faults) :], strict=True)),
-        cleared_buses=[bus for site in state.clearances for bus in site_buses(atlas, site)],
+        cleared_buses=[bus for site in state.clearances for bus in covered_buses(atlas, site)],
+        disputed_faults=[n for n, line in enumerate(state.faults) if f"line {line}" in disputed],
+        disputed_sources=[buses[bus] for bus in state.lost_sources if f"source {bus}" in disputed],
     )
     factors = grid.load_factors(now, span_min, spans)
     return Outlook(atlas, sections, islands, sections.loads.kw * factors[:, sections.loads.profile])

@@ -1,11 +1,12 @@
 """The rule that an event never overwrites a later one about the same subject."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
-from dispatcher.state.model import State
+from dispatcher.state.model import Outage, State
 
 Value = TypeVar("Value")
+CLOCK_DOUBT = timedelta(seconds=60)  # two senders' clocks may differ by this much unnoticed
 
 
 def outdated(state: State, subject: str, time: datetime) -> bool:
@@ -26,3 +27,19 @@ def put(mapping: dict[str, Value], key: str, value: Value | None) -> dict[str, V
     if value is None:
         return {name: old for name, old in mapping.items() if name != key}
     return {**mapping, key: value}
+
+
+def without_the_future(state: State, latest: datetime) -> State:
+    """After a clock is set back, what it dated would outrank every event until it caught up."""
+
+    def undated(outages: dict[str, Outage]) -> dict[str, Outage]:
+        return {
+            name: outage.but(reports=tuple(r for r in outage.reports if r.time <= latest))
+            for name, outage in outages.items()
+        }
+
+    return state.but(
+        stamps={subject: time for subject, time in state.stamps.items() if time <= latest},
+        faults=undated(state.faults),
+        lost_sources=undated(state.lost_sources),
+    )

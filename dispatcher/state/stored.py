@@ -1,14 +1,16 @@
 """Opening a stored state, perhaps under a district file that has changed since."""
 
 from collections.abc import Container
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from dispatcher.district.atlas import Atlas
 from dispatcher.district.model import Mer
 from dispatcher.errors import InputError
 from dispatcher.reading.records import validate
+from dispatcher.state.clearances import is_placed
 from dispatcher.state.fleet import new_unit
-from dispatcher.state.model import FORMAT, State, Unit
+from dispatcher.state.model import FORMAT, Command, Outage, OutageReport, State, Unit
+from dispatcher.state.renaming import Renaming
 
 Value = TypeVar("Value")
 
@@ -25,7 +27,66 @@ def open_state(data: Any) -> State:
     return validate(State, data)
 
 
-def carry_over(atlas: Atlas, state: State) -> tuple[State, list[str]]:
+class Carried(NamedTuple):
+    state: State
+    notes: list[str]  # a sentence for each kind of thing that did not carry over as it was
+    void: list[Command]  # commands at work whose MER or station has gone
+
+
+def carry_over(atlas: Atlas, stored: State) -> Carried:
+    """The state under this district file. A clearance is never dropped."""
+    renaming = Renaming.of(atlas, stored)
+    state, dropped = _fitting(atlas, renaming.applied(atlas, _with_every_stamp(stored)))
+    sites = stored.clearances
+    held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
+    held |= {site.line or site.bus or "" for site in sites}
+    names = [*renaming.lines.items(), *renaming.buses.items()]
+    notes = []
+    if renamed := [f"{old} is now {new}" for old, new in names if old in held]:
+        notes.append(f"The district file has changed: {'; '.join(renamed)}.")
+    if dropped:
+        notes.append(
+            f"The district file has changed, and these no longer apply: {'; '.join(dropped)}."
+        )
+    for site in state.clearances:
+        if not is_placed(atlas, site):
+            notes.append(
+                f"The clearance at {site} has no place in the district file, so no MER serves "
+                "anywhere. Take it under its new name, and then lift it under the old."
+            )
+    void = [
+        unit.command
+        for name, unit in stored.fleet.items()
+        if unit.command and unit.command.action != "standby"
+        if name not in state.fleet or state.fleet[name].command is None
+    ]
+    return Carried(state, notes, void)
+
+
+def _with_every_stamp(state: State) -> State:
+    """Release 0.1 had one stamp for each line, source and road, and no reports of an outage."""
+    stamps = dict(state.stamps)
+
+    def reported(subject: str, outage: Outage) -> Outage:
+        if outage.reports:
+            return outage
+        latest = OutageReport(time=stamps.get(subject, outage.since), eta=outage.eta)
+        first = [OutageReport(time=outage.since)] * (outage.since < latest.time)
+        return outage.but(reports=(*first, latest))
+
+    for subject, time in state.stamps.items():
+        kind, _, name = subject.partition(" ")
+        if name not in {"line": state.faults, "source": state.lost_sources}.get(kind, [name]):
+            stamps.setdefault(f"back {subject}", time)
+    for name, road in state.roads.items():
+        if road.closed and f"road {name}" in stamps:
+            stamps.setdefault(f"closure {name}", stamps[f"road {name}"])
+    faults = {name: reported(f"line {name}", out) for name, out in state.faults.items()}
+    lost = {name: reported(f"source {name}", out) for name, out in state.lost_sources.items()}
+    return state.but(faults=faults, lost_sources=lost, stamps=stamps)
+
+
+def _fitting(atlas: Atlas, state: State) -> tuple[State, list[str]]:
     """The part of `state` that fits the district, and a phrase for each thing that does not."""
     dropped: list[str] = []
     lines, buses = atlas.grid.lines.names.index, atlas.grid.buses.index
@@ -35,8 +96,6 @@ def carry_over(atlas: Atlas, state: State) -> tuple[State, list[str]]:
         dropped.extend(f"{what} {name}" for name in items if name not in known)
         return {name: value for name, value in items.items() if name in known}
 
-    sites = tuple(site for site in state.clearances if site.line in lines or site.bus in buses)
-    dropped += [f"the clearance at {site}" for site in state.clearances if site not in sites]
     sources = [atlas.grid.buses.ids[bus] for bus in atlas.grid.sources]
     aid = {
         name: mer
@@ -45,12 +104,13 @@ def carry_over(atlas: Atlas, state: State) -> tuple[State, list[str]]:
         and (mer.start in stations or state.fleet[name].station in stations)
     }
     units = keep("the MER", state.fleet, atlas.fleet | aid)
+    for name, command in state.removed.items():
+        units.setdefault(name, Unit(station=command.station, command=command))
     state = state.but(
         faults=keep("the fault on line", state.faults, lines),
         lost_sources=keep("the loss of source", state.lost_sources, sources),
         switched=keep("the switching of line", state.switched, lines),
         loads=keep("the revised load of bus", state.loads, buses),
-        clearances=sites,
         roads=keep("the change to road", state.roads, atlas.roads.links.names.index),
         forbidden=tuple(keep("the ban on station", dict.fromkeys(state.forbidden), stations)),
         aid=aid,
@@ -58,6 +118,7 @@ def carry_over(atlas: Atlas, state: State) -> tuple[State, list[str]]:
             name: _fit(mer, units.get(name), stations, dropped)
             for name, mer in (atlas.fleet | aid).items()
         },
+        removed={k: v for k, v in state.removed.items() if k not in atlas.fleet | aid},
     )
     return state, dropped
 
@@ -68,6 +129,8 @@ def _fit(mer: Mer, unit: Unit | None, stations: Container[str], dropped: list[st
     if unit.station not in stations:
         dropped.append(f"{mer.id}'s place at station {unit.station} (now taken to be {mer.start})")
         unit = unit.but(station=mer.start, arrive=None, departed=None)
+    if unit.command and unit.command.action != "standby" and unit.command.station not in stations:
+        unit = unit.but(command=None)
     if unit.pin and unit.pin.station not in stations:
         dropped.append(f"{mer.id}'s pin to station {unit.pin.station}")
         unit = unit.but(pin=None)

@@ -18,9 +18,10 @@ from dispatcher.horizon.window import Window
 from dispatcher.orders.moment import Moment
 from dispatcher.replay.simulator import Truck
 from dispatcher.runs import plan_state
-from dispatcher.state.fold import fold, initial_state
+from dispatcher.state.fold import initial_state
 from dispatcher.state.model import Outage, RoadState
 from dispatcher.state.outlook import outlook
+from dispatcher.state.receipts import fold
 from dispatcher.study.board import Board
 from dispatcher.study.field import Step
 from dispatcher.study.storms import LENGTH_MIN, START, Storm

@@ -38,7 +38,7 @@ def report(name, run):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
-    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=1_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", choices=["storm", "sentinel", "cluster"])
     given = parser.parse_args()

@@ -1,14 +1,18 @@
 """Holding what the daemons wrote against a plain fold of the stream."""
 
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import dispatcher
 from dispatcher.district.atlas import Atlas
-from dispatcher.state.fold import apply, initial_state
+from dispatcher.service.entries import dated
+from dispatcher.service.ids import Sent
+from dispatcher.state.fold import initial_state
 from dispatcher.state.model import State
+from dispatcher.state.receipts import receive
+from dispatcher.state.repeats import is_repeat
+from tests.chaos.clearances import serves_into_clearances
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
 _REPORTED = ("faults", "lost_sources", "switched", "loads", "clearances", "forbidden", "hold")
 
 
@@ -28,23 +32,28 @@ def _reported(state):
 
 
 def _against_fold(room, district, entries):
-    atlas, status = Atlas(district), room.status
-    state, consumed, seen, rejected = initial_state(atlas), 0, set(), []
+    atlas, status, now = Atlas(district), room.status, datetime.now(UTC)
+    state, consumed, seen, rejected, lines_out = initial_state(atlas), 0, set(), [], {}
+    sent = {}
+    for entry_id, fields in entries:
+        words = [word.encode() for pair in fields.items() for word in pair]
+        sent[entry_id] = Sent.of((entry_id, words), atlas, now)
     if snapshot := json.loads(room.redis.get(room.key("snapshot")) or "null"):  # after a loss
         state, consumed = State.model_validate(snapshot["state"]), snapshot["consumed"]
-        later = room.redis.xrange(room.key("events"), f"({snapshot['cursor']}")
-        seen = {fields.get("id") for _, fields in entries[: len(entries) - len(later)]}
-        entries = later
-    for entry_id, fields in entries:
-        time = _EPOCH + timedelta(milliseconds=int(entry_id.partition("-")[0]))
+        entries = room.redis.xrange(room.key("events"), f"({snapshot['cursor']}")
+        earlier = list(sent.values())[: len(sent) - len(entries)]
+        seen = {mark for each in earlier if each.marks for mark in each.marks.both}
+    for entry_id, _ in entries:
+        _, entered, event, marks = sent[entry_id]
         try:
-            event = dispatcher.parse_event({**fields, "time": time}, district)
-            if event.id is None or event.id not in seen:
-                state = apply(atlas, state, event)
-                seen.add(event.id)
+            event = dated(atlas, state, event, entered)[0]
+            state = receive(atlas, state, event, is_repeat(atlas, state, event, marks, seen)).state
+            seen.update(marks.both if marks else ())
         except dispatcher.InputError:
             rejected.append(entry_id)
+        lines_out[entry_id] = set(state.faults)
 
+    yield from serves_into_clearances(room, district, entries, lines_out)
     if _reported(State.model_validate(room.state)) != _reported(state):
         yield "the reported state is not the fold of the stream"
     if int(status["applied"]) + int(status["rejected"]) != consumed + len(entries):
@@ -63,5 +72,8 @@ def _in_commands(room):
         yield "there is no command"
     fleet = room.redis.hgetall(room.key("fleet"))
     in_force = {mer: json.loads(text)["seq"] for mer, text in fleet.items()}
-    if in_force != {command["mer"]: int(command["seq"]) for command in commands}:
+    last = {command["mer"]: command for command in commands}
+    # A MER that was taken out of the district file while it stood by is forgotten.
+    kept = {mer for mer in last if mer in in_force or last[mer]["action"] != "standby"}
+    if in_force != {mer: int(last[mer]["seq"]) for mer in kept}:
         yield "`fleet` does not hold each MER's last command"

@@ -99,6 +99,9 @@ class Crew(ExitStack):
         outcome.faults += [f"{district.name}: {fault}" for fault in faults_found(room, district)]
         outcome.count("events", len(entries))
         outcome.count("commands", len(room.commands))
+        outcome.count("commands to serve", sum(" serve " in command for command in room.commands))
+        taken = (f["type"] == "clearance" and "active" not in f for f in entries.values())
+        outcome.count("clearances taken", sum(taken))
         outcome.count("acknowledged events lost", len(set(flow.acknowledged) - entries.keys()))
         outcome.count("losses", len(room.alerts("data_loss")))
         outcome.count("channel messages tried", flow.published)

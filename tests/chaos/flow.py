@@ -4,39 +4,65 @@ import contextlib
 import json
 import random
 import threading
+from datetime import UTC, datetime, timedelta
+from itertools import chain, repeat
 
 import redis
 
 from dispatcher.service.connection import parse_url
 from dispatcher.service.keys import key
 from dispatcher.service.store import flatten
+from dispatcher.times import iso
 from tests.support import mer, tiny_data
 
 _EVERY_S = 0.025
 _LINES, _BUSES = ["grid-a", "a-b", "b-c", "grid-d"], ["a", "b", "c", "d"]
 
 
-def district_file(folder, name):
+def district_file(folder, name, renamed=False, extra_mer=True):
     """The tiny district with trips of a second or two, so that commands keep coming."""
-    fleet = [mer("m1", speed_kmh=3600), mer("m2", speed_kmh=3600)]
-    path = folder / f"{name}.json"
-    path.write_text(json.dumps(tiny_data({"horizon_min": 60}, name=name, fleet=fleet)))
-    return path
+    fleet = [mer(f"m{number}", speed_kmh=3600) for number in range(1, 3 + extra_mer)]
+    data = tiny_data({"horizon_min": 60}, name=name, fleet=fleet)
+    for number, line in enumerate(data["lines"] * renamed):
+        line["id"] = f"L{number}"
+    path, draft = folder / f"{name}.json", folder / f"{name}.new"
+    draft.write_text(json.dumps(data))
+    return draft.replace(path)
 
 
 def random_event(rng):
     line, bus = rng.choice(_LINES), rng.choice(_BUSES)
+    ticket = {"id": f"T-{rng.randrange(20)}"} if rng.random() < 0.3 else {}
     return rng.choice(
         [
-            {"type": "fault", "line": line, "eta_min": rng.randint(30, 200)},
-            {"type": "fault", "line": line},
-            {"type": "repair", "line": line},
+            {"type": "fault", "line": line, "eta_min": rng.randint(30, 200), **ticket},
+            {"type": "fault", "line": line, **ticket},
+            {"type": "repair", "line": line, **ticket, **_skewed(rng, (0, 0, 0, 30, -30))},
             {"type": "load", "bus": bus, "load_kw": rng.randint(10, 400)},
             {"type": "load", "bus": bus, "weight": rng.randint(1, 9), "id": rng.randrange(300)},
             {"type": "position", "mer": rng.choice(["m1", "m2"]), "station": bus},
             {"type": "fault", "line": "no-such-line"},
         ]
     )
+
+
+def _skewed(rng, seconds=(0, 30, -30)):
+    """The time by a clock that is fast or slow; or none, which leaves it to Redis."""
+    skew = rng.choice(seconds)
+    return {"time": iso(datetime.now(UTC) + timedelta(seconds=skew))} if skew else {}
+
+
+def clearance_story(rng):
+    """A crew takes a clearance, perhaps lifts and retakes it at once, and in the end lifts it."""
+    place = rng.choice([{"line": rng.choice(_LINES)}, {"bus": rng.choice(_BUSES)}])
+    said = {"type": "clearance", **place, "crew": rng.choice("jk"), "id": f"T-{rng.randrange(20)}"}
+    yield said | _skewed(rng)
+    while rng.random() < 0.5:
+        yield said | {"active": False} | _skewed(rng)
+        yield said | _skewed(rng)
+    yield from [None] * rng.randrange(40)
+    yield said | {"active": False, "id": None}
+    yield from [None] * rng.randrange(40)
 
 
 class Flow:
@@ -48,6 +74,7 @@ class Flow:
         )
         self._stop, self._thread = threading.Event(), threading.Thread(target=self._run)
         self.acknowledged, self.published = [], 0
+        self._clearances = chain.from_iterable(map(clearance_story, repeat(self._rng)))
 
     def __enter__(self):
         self._thread.start()
@@ -62,10 +89,15 @@ class Flow:
             with contextlib.suppress(redis.RedisError), self._server.connect(self._key) as link:
                 while not self._stop.wait(_EVERY_S):
                     self._send(link, random_event(self._rng))
+                    if clearance := next(self._clearances):
+                        self._add(link, clearance)
 
     def _send(self, link, event):
         if self._rng.random() < 0.2:
             self.published += 1
             link.call("PUBLISH", self._key, json.dumps(event | {"note": str(self.published)}))
         else:
-            self.acknowledged.append(link.call("XADD", self._key, "*", *flatten(event)).decode())
+            self._add(link, event)
+
+    def _add(self, link, event):
+        self.acknowledged.append(link.call("XADD", self._key, "*", *flatten(event)).decode())

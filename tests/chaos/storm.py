@@ -6,6 +6,7 @@ import random
 import signal
 import time
 
+from tests.chaos.clearances import glimpse, lost_clearances
 from tests.chaos.crew import Crew, Outcome
 from tests.chaos.flow import Flow, district_file
 from tests.chaos.wire import Wire
@@ -22,6 +23,7 @@ SHARES = {
     "pause_redis": 3,
     "cut": 8,
     "lose_reply": 8,
+    "edit_district": 2,
 }
 EACH_ONCE = list(SHARES)
 
@@ -34,7 +36,8 @@ def seeded_faults(count, seed):
 
 
 class Faults:
-    def __init__(self, server, crew, wires, seed):
+    def __init__(self, folder, server, crew, wires, seed):
+        self._folder, self._edits = folder, 0
         self._server, self._crew, self._wires, self._rng = server, crew, wires, random.Random(seed)
         self._leader, self.takeovers = 0, []
 
@@ -60,6 +63,19 @@ class Faults:
 
     def kill_standby(self):
         self._replace(1 - self._leader)
+
+    def edit_district(self):
+        """Rename every line, or take a MER out or put it back. The daemons' files then differ."""
+        self._edits += 1
+        district_file(self._folder, NAME, self._edits % 4 in (1, 2), self._edits % 4 in (0, 1))
+        self.kill_standby()
+        self.kill_leader()
+
+    def undo_edits(self):
+        district_file(self._folder, NAME)
+        self._leader = self._crew.leader(NAME)
+        self.kill_standby()
+        self.kill_leader()
 
     def kill_solver(self):
         daemon = self._crew.daemons[self._leader]
@@ -102,7 +118,7 @@ class Faults:
 
 
 def run_storm(folder, names, seed):
-    outcome, files = Outcome(), [district_file(folder, NAME)]
+    outcome, files, glimpses = Outcome(), [district_file(folder, NAME)], []
     with (
         server_in(folder / "server") as server,
         Wire(server.port) as first,
@@ -110,14 +126,17 @@ def run_storm(folder, names, seed):
         Crew(folder, files, server.url, [first.url, second.url]) as crew,
     ):
         crew.wait_until_ready()
-        faults = Faults(server, crew, [first, second], seed)
+        faults = Faults(folder, server, crew, [first, second], seed)
         with Flow(server.url, NAME, seed) as flow:
             crew.wait_for_progress(NAME)
             for name in names:
                 faults.strike(name)
                 outcome.count(name.replace("_", " "))
+                glimpses.append(eventually(lambda: glimpse(crew.room(NAME))))
+            faults.undo_edits()
         crew.wait_until_ready()
         crew.audit({NAME: flow}, outcome)
+        outcome.faults += lost_clearances(crew.room(NAME), glimpses)
     if times := sorted(faults.takeovers):
         outcome.figures["takeover, median s"] = round(times[len(times) // 2], 1)
         outcome.figures["takeover, longest s"] = round(times[-1], 1)

@@ -3,9 +3,10 @@ import json
 import pytest
 
 from tests.chaos.audit import faults_found
+from tests.chaos.clearances import glimpse, lost_clearances
 from tests.chaos.storm import EACH_ONCE, run_storm
-from tests.service.rig import quick_daemon, wait_for_commands
-from tests.support import tiny
+from tests.service.rig import heartbeats, quick_daemon, wait_for_commands
+from tests.support import mer, tiny
 
 
 def test_every_promise_holds_through_one_fault_of_each_kind(tmp_path):
@@ -37,3 +38,16 @@ def test_the_audit_finds_a_broken_promise(room, tamper, words):
     assert faults_found(room, tiny()) == []
     tamper(room)
     assert any(words in fault for fault in faults_found(room, tiny()))
+
+
+def test_the_audit_finds_a_lost_clearance_and_a_serve_into_one(room):
+    with quick_daemon(room.url, tiny(fleet=[mer(start="c")])):
+        room.send("fault line=a-b")
+        wait_for_commands(room, "m1 serve c")
+        room.tell("clearance bus=b crew=k")
+        heartbeats(room, 1)
+    cursor, standing = glimpse(room)
+    assert lost_clearances(room, [(cursor, standing)]) + faults_found(room, tiny()) == []
+    assert lost_clearances(room, [(cursor, set())]) != []
+    room.redis.xadd(room.key("commands"), room.stream("commands")[0])
+    assert any("into a clearance" in fault for fault in faults_found(room, tiny()))

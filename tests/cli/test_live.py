@@ -80,7 +80,7 @@ def test_a_corrupt_key_is_named(room, call, command, name, text):
 
 
 def test_export_needs_no_daemon_and_leaves_out_what_one_would(room, call):
-    for text in ("fault line=a-b id=1", "fault line=b-c id=1", "fault line=x", "repair line=a-b"):
+    for text in ("fault line=a-b id=1", "fault line=a-b id=1", "fault line=x", "repair line=a-b"):
         room.send(text)
     done = call("export")
     assert [json.loads(line)["type"] for line in done.stdout.splitlines()] == ["fault", "repair"]

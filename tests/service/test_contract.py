@@ -124,14 +124,14 @@ def test_bad_entries_are_set_aside_with_their_reasons(room):
     assert (room.status["applied"], list(room.state["faults"])) == ("1", ["b-c"])
 
 
-def test_a_repeated_id_is_applied_once_even_across_a_restart(room):
+def test_a_repeat_is_applied_once_even_across_a_restart(room):
     with quick_daemon(room.url):
-        room.send("fault line=a-b id=7")
-        room.send("fault line=b-c id=7")
-        room.tell("repair line=a-b")
+        room.send("load bus=a load_kw=1 id=7")
+        room.send("load bus=a load_kw=1 id=7")
+        room.tell("load bus=a load_kw=2 id=7")
     with quick_daemon(room.url):
-        room.tell("fault line=a-b id=7")
-    assert room.state["faults"] == {}
+        room.tell("load bus=a load_kw=1 id=7")
+    assert room.state["loads"]["a"]["load_kw"] == 2
     assert [room.status[name] for name in ("applied", "duplicates")] == ["4", "2"]
 
 

@@ -28,16 +28,16 @@ def faults(findings):
     ],
 )
 def test_each_fault_of_the_server_is_found_with_its_remedy(room, command, words):
-    assert faults(doctor.check_server(parse_url(room.url), "tiny")) == []
+    assert faults(doctor.check_server(parse_url(room.url), Atlas(tiny()))) == []
     room.redis.execute_command(*command.split())
-    [fault] = faults(doctor.check_server(parse_url(room.url), "tiny"))
+    [fault] = faults(doctor.check_server(parse_url(room.url), Atlas(tiny())))
     assert words in fault
 
 
 def test_a_skewed_clock_and_an_old_version_are_found(room, monkeypatch):
     call = doctor.Store.time
     monkeypatch.setattr(doctor.Store, "time", lambda store: call(store) + 600)
-    [fault] = faults(doctor.check_server(parse_url(room.url), "tiny"))
+    [fault] = faults(doctor.check_server(parse_url(room.url), Atlas(tiny())))
     assert fault.startswith("clock: the server's is +")
     old = {"redis_version": "6.2.7", "role": "master", "maxmemory_policy": "noeviction"}
     assert "server: version 6.2.7" in faults(doctor._check_settings(None, old))

@@ -57,7 +57,9 @@ def test_a_trimmed_stream_exports_from_its_snapshot_and_replays(room, tiny_file)
         step(daemon, room, 0, "fault line=a-b eta_min=100 id=first")
         for time in range(1, 5):
             step(daemon, room, time, f"load bus=b load_kw={time}0")
-        step(daemon, room, 5, "fault line=grid-d id=first")  # a repeat of one that is trimmed next
+        step(
+            daemon, room, 5, "fault line=a-b eta_min=100 id=first"
+        )  # a repeat of one that is trimmed next
         step(daemon, room, 30, "load bus=c load_kw=0")
     events, _ = export(room, tiny_file)
     assert [event.type for event in events] == ["snapshot", "load", "load", "load"]

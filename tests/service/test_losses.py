@@ -208,7 +208,7 @@ def test_a_changed_district_keeps_what_applies_and_names_the_rest(room):
     with quick_daemon(room.url, tiny(buses=data["buses"][:-1], lines=data["lines"][:-1])):
         [message] = wait_for_alert(room, "district")
     assert "the fault on line grid-d" in message and "the MER m2" in message
-    assert (list(room.state["faults"]), room.redis.hkeys(room.key("fleet"))) == (["a-b"], ["m1"])
+    assert (list(room.state["faults"]), room.commands[-1]) == (["a-b"], "m2 standby d")
 
 
 def holds(whole, part):

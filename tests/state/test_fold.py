@@ -49,15 +49,11 @@ def test_a_fault_takes_the_default_estimate_and_a_repeat_revises_it():
 def test_an_older_event_does_not_overwrite_a_newer_one(texts):
     rows = list(enumerate(texts))
     in_order, reversed_ = (
-        state_after(*order).but(news=0) for order in itertools.permutations(rows)
+        state_after(*order).but(news=0, doubts=(), disputed=())
+        for order in itertools.permutations(rows)
     )
     assert in_order == reversed_
     assert in_order != state_after(rows[0]).but(news=0, stamps=in_order.stamps)
-
-
-def test_a_repeated_id_is_applied_once():
-    rows = (0, "fault line=a-b id=7"), (1, "repair line=a-b"), (2, "fault line=a-b id=7")
-    assert not state_after(*rows).faults
 
 
 def test_the_fold_leaves_its_input_as_it_was_and_the_state_survives_json():
@@ -94,15 +90,15 @@ def test_a_wrong_name_is_refused_with_the_nearest(text, message):
 def test_a_clearance_lifted_a_week_ago_is_forgotten_but_a_standing_one_is_not():
     rows = [(0, "clearance bus=a crew=stays"), (0, "clearance bus=b crew=left")]
     rows += [(1, "clearance bus=b crew=left active=no"), (11_000, "clearance bus=c crew=new")]
-    assert [key.split()[-1] for key in state_after(*rows).stamps] == ["stays", "new"]
+    assert {key.split()[-1] for key in state_after(*rows).stamps} == {"stays", "new"}
 
 
 def test_each_crew_lifts_its_own_clearance():
     taken = (0, "clearance line=a-b crew=north"), (1, "clearance line=a-b crew=south")
     left = state_after(*taken, (2, "clearance line=a-b crew=north active=false")).clearances
     assert [site.crew for site in left] == ["south"]
-    with pytest.raises(InputError, match="held by crew 'north' and crew 'south'"):
-        state_after(*taken, (2, "clearance line=a-b active=false"))
+    with pytest.raises(Refusal, match="held by crew 'north' and crew 'south'"):
+        apply(*folded(tiny(), *taken), event(2, "clearance line=a-b active=false"))
 
 
 @pytest.mark.parametrize(

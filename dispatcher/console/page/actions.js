@@ -123,8 +123,9 @@ class ActionForm {
     this.say("Sending…");
     const { entry } = await api.call(path, { ...event, by }, 10);
     for (let tries = 0; tries < VERDICT_TRIES; tries++) {
-      const { verdict, reason } = await api.call(`${path}/${entry}`).catch(() => ({}));
+      const { verdict, changed, reason } = await api.call(`${path}/${entry}`).catch(() => ({}));
       if (verdict === "rejected") return tell(`Rejected: ${reason}`, true);
+      if (verdict === "applied" && reason) return tell(`${changed ? "Applied" : "It changed nothing"}: ${reason}`);
       if (verdict === "applied") {
         if (current()) this.dialog.close();
         return toast(`Applied: ${title.toLowerCase().replace("mer", "MER")}.`);

@@ -32,6 +32,8 @@ class Board {
     showList("alerts", scene.alerts.map((alert) => alertRow(alert, now)), "None.");
     showList("proposals", scene.proposals.map(proposalRow));
     showList("rejected", scene.rejected.map((event) => rejectedRow(event, now)));
+    const unchanged = scene.remarks.filter(({ outcome }) => outcome === "unchanged");
+    showList("unchanged", unchanged.map(({ outcome, ...event }) => rejectedRow(event, now)));
   }
 }
 

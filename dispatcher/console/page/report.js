@@ -25,9 +25,10 @@ class Report {
   show(time) {
     const now = (this.now = Math.min(time, this.end));
     const recent = (records) => records.filter((record) => Date.parse(record.time) <= now).slice(-RECENT).reverse();
-    const { commands, alerts, rejected } = this.replay;
+    const { commands, alerts, rejected, remarks } = this.replay;
     const { scene } = this.frames.findLast((frame) => frame.time <= now);
-    this.board.show({ ...scene, commands: recent(commands), alerts: recent(alerts), rejected: recent(rejected) }, now);
+    const lists = Object.entries({ commands, alerts, rejected, remarks }).map(([name, all]) => [name, recent(all)]);
+    this.board.show({ ...scene, ...Object.fromEntries(lists) }, now);
     this.slider.value = Math.ceil((now - this.start) / MINUTE);
     this.slider.setAttribute("aria-valuetext", `${clock.day(now)} ${clock.face(now)}`);
   }
