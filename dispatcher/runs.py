@@ -12,7 +12,8 @@ from dispatcher.horizon.build import build_window
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Method, Plan
 from dispatcher.horizon.planner import Options, checked_plan, solve
-from dispatcher.horizon.solvers.choice import SolverChoice, SolverName, licence
+from dispatcher.horizon.solvers.choice import SolverChoice, SolverName
+from dispatcher.horizon.solvers.environment import configured
 from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at as place
 from dispatcher.replay.loop import Rehearsal
@@ -40,7 +41,8 @@ def make_options(
     params = tuple((name, str(value)) for name, value in (gurobi_params or {}).items())
     choice = SolverChoice(solver, evaluation, params)
     if solver != "highs":
-        licence(choice)  # a bad parameter is refused now, and start-up is not counted as solving
+        configured(params).close()  # a bad parameter is refused now
+        choice.access()  # so that the probe is not counted as solving
     return Options(method, choice, time_limit_s or settings.time_limit_s, settings.gap)
 
 

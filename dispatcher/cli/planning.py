@@ -82,7 +82,7 @@ def plan(
         save_model(build_window(atlas, state, now), method, write)
     made = runs.plan_state(atlas, state, now, options, refused)
 
-    _note_solver(options, made.solver)
+    _note_solver(options, made.solver, made.warnings)
     for warning in made.warnings:
         say(warning, "yellow", stderr=True)
     if csv:
@@ -192,9 +192,9 @@ def _time(flag: str, text: str | None, atlas: "Atlas") -> datetime | None:
         raise InputError(f"{flag} {text!r}: {error}") from error
 
 
-def _note_solver(options: "Options", used: str) -> None:
+def _note_solver(options: "Options", used: str, warnings: tuple[str, ...] = ()) -> None:
     from dispatcher.cli.terminal import say
     from dispatcher.horizon.solvers.choice import why_highs
 
-    if used == "highs" and (why := why_highs(options.solver)):
+    if used == "highs" and (why := why_highs(options.solver)) and why not in warnings:
         say(why, "dim", stderr=True)

@@ -95,7 +95,7 @@ def _trade(progress: Progress, groups: Sequence[Group], market: Market, deadline
         if not progress.proven:
             arcs = [np.concatenate([group.arcs_of(routes) for routes in drawn]) for group in groups]
             solve_arcs(progress, groups, arcs, deadline, whole=False)
-        if progress.bound - progress.best.value > 0.8 * gap:
+        if progress.refuted or progress.bound - progress.best.value > 0.8 * gap:
             stalls += 1
             market.shake()
 
@@ -108,12 +108,13 @@ def _solve_least_regret(
     A plan that takes an arc of regret r is worth at most the prices' bound less r.
     """
     arcs, left_out = [], np.inf
+    ceiling = np.inf if progress.refuted else quote.bound
     for group, best in zip(groups, quote.best, strict=True):
         tails, heads, regrets = best.arcs_within(group.vehicles, most // len(groups))
         if len(regrets) == most // len(groups):
             left_out = min(left_out, regrets.max())
-        useful = regrets <= quote.bound - progress.best.value + 1e-6
+        useful = regrets <= ceiling - progress.best.value + 1e-6
         arcs.append((tails * group.network.nodes + heads)[useful])
     bound = solve_arcs(progress, groups, arcs, deadline)
     progress.prove(max(bound, quote.bound - left_out))
-    return bool(quote.bound - left_out <= progress.best.value)
+    return bool(left_out >= ceiling - progress.best.value)

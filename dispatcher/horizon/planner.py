@@ -15,16 +15,21 @@ from dispatcher.horizon.flow import solve_flow
 from dispatcher.horizon.greedy import greedy
 from dispatcher.horizon.limited import bound_by_relaxing_trips, solve_limited
 from dispatcher.horizon.plan import Method, Plan, Status, routes_of
-from dispatcher.horizon.progress import PriceList, Progress, closes
+from dispatcher.horizon.progress import PriceList, Progress, closes, refutes
 from dispatcher.horizon.prune import Pruned, prune
 from dispatcher.horizon.routes import Draft, appraise
 from dispatcher.horizon.solvers.base import Solver, SolverError
 from dispatcher.horizon.solvers.choice import Chosen, SolverChoice
+from dispatcher.horizon.solvers.gurobi import one_environment
 from dispatcher.horizon.tidy import tidy
 from dispatcher.horizon.window import Window
 
 _AUTO_COMPACT = 12_000  # non-zeros up to which the paper's model proves about as fast as the flow
 _COMPACT_RATE = 500_000  # non-zeros a second; past it, loading the model overruns the time limit
+# It gives no figures, so that a fault that lasts raises one alert and not one for each plan.
+_FALSE_BOUND = (
+    "The plan beats a bound that was given as proven, so it has none and may not be best."
+)
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,13 @@ class Solution:
     fallback: bool = False
     warnings: tuple[str, ...] = ()
     prices: PriceList | None = None
+    refused: bool = False  # by the checker, so the draft is now that of standing by
 
     def proven(self, gap: float) -> bool:
         return self.bound is not None and closes(self.draft.value, self.bound, gap)
 
 
+@one_environment()
 def solve(
     window: Window,
     options: Options,
@@ -77,9 +84,21 @@ def solve(
         check(window, routes_of(window, draft))
     except (SolverError, BadPlan, MemoryError) as error:
         return _fallback(pruned, start, str(error) or "out of memory")
-    bound = max(progress.bound, draft.value) if window.all_stations else None
     warnings = (solver.failure,) if solver.failure else ()
-    return Solution(draft, bound, method, solver.name, warnings=warnings, prices=progress.prices)
+    found = Solution(
+        draft, progress.bound, method, solver.name, warnings=warnings, prices=progress.prices
+    )
+    found = _bound_tested(found, max(draft.value, progress.best.value))
+    return found if window.all_stations else replace(found, bound=None)
+
+
+def _bound_tested(solution: Solution, value: float) -> Solution:
+    """Hold the bound against a value that a plan reaches. Only rounding is made up."""
+    if solution.bound is None:
+        return solution
+    if refutes(value, solution.bound):
+        return replace(solution, bound=None, warnings=(*solution.warnings, _FALSE_BOUND))
+    return replace(solution, bound=max(solution.bound, value))
 
 
 def with_plain_bound(
@@ -89,8 +108,7 @@ def with_plain_bound(
     if window.unlimited or solution.bound is None:
         return solution
     plain = prune(replace(window, afterwards=None)).window
-    idle = appraise(plain, plain.resting, np.zeros(plain.resting.shape))
-    progress = Progress(plain, idle, solver, gap=0)
+    progress = Progress(plain, idle(plain), solver, gap=0)
     with contextlib.suppress(SolverError):
         bound_by_relaxing_trips(progress, groups_of(plain), deadline)
     return replace(solution, bound=progress.bound)
@@ -121,6 +139,11 @@ def suits_compact(window: Window) -> bool:
     return window.unlimited and compact.non_zeros(window) <= _AUTO_COMPACT
 
 
+def idle(window: Window) -> Draft:
+    """The last resort, which moves only those who must."""
+    return appraise(window, window.resting, np.zeros(window.resting.shape))
+
+
 def _grown(pruned: Pruned, draft: Draft) -> Draft:
     power = np.pad(draft.power, ((0, 0), (0, pruned.whole.spans - pruned.window.spans)))
     return appraise(pruned.whole, pruned.grow(draft.routes), power)
@@ -134,20 +157,32 @@ def _fallback(pruned: Pruned, start: Draft, cause: str) -> Solution:
 
 def checked_plan(window: Window, solution: Solution, gap: float, deadline: Deadline) -> Plan:
     """The plan that users see, scored by the checker and not by what made it."""
+    return checked(window, solution, gap, deadline)[1]
+
+
+def checked(
+    window: Window, solution: Solution, gap: float, deadline: Deadline
+) -> tuple[Solution, Plan]:
+    """What the check leaves of a solution, which is all that may be acted on, and its plan."""
     routes = routes_of(window, solution.draft)
     try:
         objective = check(window, routes)
-    except BadPlan as error:  # the last resort, which moves only those who must
-        idle = appraise(window, window.resting, np.zeros(window.resting.shape))
-        warning = f"No plan passed the check, so every MER stands by: {error}"
-        solution = replace(solution, draft=idle, fallback=True, warnings=(warning,))
-        routes = routes_of(window, idle)
+    except BadPlan as error:
+        warnings = (
+            *solution.warnings,
+            f"No plan passed the check, so every MER stands by: {error}",
+        )
+        solution = Solution(
+            idle(window), None, "greedy", "none", fallback=True, warnings=warnings, refused=True
+        )
+        routes = routes_of(window, solution.draft)
         objective = check(window, routes)
-    bound = None if solution.bound is None else max(solution.bound, objective)
+    solution = _bound_tested(solution, objective)
+    bound = solution.bound
     status: Status = (
         "optimal" if bound is not None and closes(objective, bound, gap) else "feasible"
     )
-    return Plan(
+    return solution, Plan(
         time=window.time,
         span_min=window.span_min,
         spans=window.spans,

@@ -30,8 +30,10 @@ class Program:
 
     @property
     def size(self) -> int:
-        """The larger of its two dimensions, which is what a licence limits."""
-        return int(max(self.matrix.shape))
+        """What a licence limits: its columns or its rows, of which a ranged one counts twice."""
+        lower, upper = self.row_lower, self.row_upper
+        ranged = np.isfinite(lower) & np.isfinite(upper) & (lower != upper)
+        return max(len(self.cost), len(lower) + int(ranged.sum()))
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))

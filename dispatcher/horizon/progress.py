@@ -15,8 +15,13 @@ from dispatcher.horizon.window import NO_CELL, Window
 from dispatcher.times import minutes_between
 
 
+def refutes(value: float, bound: float) -> bool:
+    """Whether a plan of this value beats the bound by more than the solvers' rounding."""
+    return value - bound > 1e-6 * abs(value) + 1e-4
+
+
 def closes(value: float, bound: float, gap: float) -> bool:
-    return bound - value <= gap * abs(value) + 1e-6
+    return bound - value <= gap * abs(value) + 1e-6 and not refutes(value, bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,11 @@ class Progress:
     @property
     def proven(self) -> bool:
         return closes(self.best.value, self.bound, self.gap)
+
+    @property
+    def refuted(self) -> bool:
+        """Some bound was false. This lasts, so no later one can end the search either."""
+        return refutes(self.best.value, self.bound)
 
     def offer(self, routes: Ints) -> Draft | None:
         """Set the best power on these routes, and keep them if they beat the best so far."""

@@ -10,12 +10,13 @@ from dispatcher.arrays import Ints
 from dispatcher.district.atlas import Atlas
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.planner import Options, Solution, checked_plan, solve, with_plain_bound
+from dispatcher.horizon.planner import Options, Solution, checked, idle, solve, with_plain_bound
 from dispatcher.horizon.power import set_power
 from dispatcher.horizon.progress import PriceList
 from dispatcher.horizon.routes import Draft, lay, trips_of
 from dispatcher.horizon.solvers.base import Solver, SolverError
 from dispatcher.horizon.solvers.choice import Chosen
+from dispatcher.horizon.solvers.gurobi import one_environment
 from dispatcher.horizon.tidy import tidy
 from dispatcher.horizon.window import Window
 from dispatcher.orders.dark import DarkIsland, left_dark
@@ -49,6 +50,7 @@ class Reply:
     prices: PriceList | None = None
 
 
+@one_environment()
 def replan(atlas: Atlas, request: Request) -> Reply:
     state, now, options = request.state, request.now, request.options
     deadline = Deadline(options.time_limit_s)
@@ -70,12 +72,15 @@ def replan(atlas: Atlas, request: Request) -> Reply:
     if not proven:
         seconds = request.bounding * deadline.left
         solution = with_plain_bound(window, solution, Chosen(options.solver), Deadline(seconds))
-    plan = checked_plan(window, solution, options.gap, deadline)
+    solution, plan = checked(window, solution, options.gap, deadline)
+    if solution.refused and diverted:  # the turn was made for the plan that was refused
+        state, window, diverted = request.state, hedged_window(atlas, request.state, now), {}
+        plan = checked(window, solution := replace(solution, draft=idle(window)), 0, deadline)[1]
     routes = solution.draft.routes
     return Reply(
         plan,
         _timed(window, routes, planned),
-        proven,
+        proven and plan.bound is not None,
         left_dark(atlas, state, window, plan),
         diverted,
         solution.prices,

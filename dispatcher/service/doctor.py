@@ -13,7 +13,8 @@ from dispatcher.district.islands import Layout
 from dispatcher.errors import InputError
 from dispatcher.horizon.program import Builder
 from dispatcher.horizon.solvers.base import SolverError
-from dispatcher.horizon.solvers.choice import Chosen, SolverChoice, licence
+from dispatcher.horizon.solvers.choice import Chosen, SolverChoice
+from dispatcher.horizon.solvers.licences import monitor
 from dispatcher.reading.notices import some
 from dispatcher.service.clock import CLOCK_SKEW_S
 from dispatcher.service.connection import Server, pairs
@@ -21,6 +22,8 @@ from dispatcher.service.damage import damage, stored_state
 from dispatcher.service.keys import key
 from dispatcher.service.store import Store
 from dispatcher.state.stored import carry_over
+
+_GET_LICENCE = "set GRB_LICENSE_FILE to a full licence, or use --solver auto"
 
 
 @dataclass(frozen=True)
@@ -100,18 +103,24 @@ def _check_stations(atlas: Atlas) -> Iterator[Finding]:
         )
 
 
-def check_solver(choice: SolverChoice) -> Iterator[Finding]:
-    held = licence(choice)
+def _check_licence(choice: SolverChoice) -> Finding:
+    licence, trouble = monitor(choice.gurobi_params).access()
     found = {
-        "full": "a full licence",
-        "bundled": "only the bundled evaluation licence",
-        "none": "no valid licence",
-    }[held]
-    mend = "set GRB_LICENSE_FILE to a full licence, or use --solver auto"
-    if choice.name == "gurobi" and held != "full":
-        yield Finding("failed", "licence", f"Gurobi has {found}", mend)
-    else:
-        yield Finding("ok", "licence", f"Gurobi has {found}")
+        "full": "Gurobi has a full licence",
+        "bundled": "Gurobi has only the bundled evaluation licence",
+        "none": "Gurobi has no valid licence",
+        "unreachable": str(trouble),
+    }[licence]
+    if licence == "unreachable" and choice.name != "highs":
+        mend = "check the server that the licence names; until it answers, HiGHS solves"
+        return Finding("failed" if choice.name == "gurobi" else "warning", "licence", found, mend)
+    return _judged(
+        choice.name != "gurobi" or licence == "full", "failed", "licence", found, _GET_LICENCE
+    )
+
+
+def check_solver(choice: SolverChoice) -> Iterator[Finding]:
+    yield _check_licence(choice)
     model, solver = Builder(), Chosen(choice)
     x = model.columns("x", (2,), upper=5, integer=True)
     model.gain([2, 3], x)
@@ -125,7 +134,7 @@ def check_solver(choice: SolverChoice) -> Iterator[Finding]:
             "" if right else "install it again",
         )
     except SolverError as error:
-        yield Finding("failed", "solver", str(error), mend)
+        yield Finding("failed", "solver", str(error), _GET_LICENCE)
 
 
 def check_server(server: Server, atlas: Atlas) -> Iterator[Finding]:

@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 
 from dispatcher.district.atlas import Atlas
 from dispatcher.horizon.solvers.choice import SolverChoice
+from dispatcher.horizon.solvers.environment import Access
 from dispatcher.orders.replan import Reply, Request, replan
 from dispatcher.service.logs import logger
 
@@ -30,7 +31,8 @@ class _Job:
 
 
 class _Process:
-    def __init__(self) -> None:
+    def __init__(self, choice: SolverChoice) -> None:
+        self._choice = choice
         ours, theirs = socket.socketpair()
         with theirs:
             command = [
@@ -57,7 +59,7 @@ class _Process:
         timer.start()
         try:
             self._connection.send(message)
-            reply: Reply | str = self._connection.recv()
+            answer: tuple[Reply | str, Access | None] = self._connection.recv()
         except (EOFError, OSError):
             self.process.kill()
             code = self.process.wait()
@@ -68,6 +70,9 @@ class _Process:
             )
         finally:
             timer.cancel()
+        reply, changed_access = answer
+        if changed_access:  # so that no other process waits for the same silent server
+            self._choice.record(changed_access)
         return reply
 
     def close(self) -> None:
@@ -84,6 +89,7 @@ class Pool:
 
     def __init__(self, atlases: Sequence[Atlas], choice: SolverChoice, size: int) -> None:
         self._setup = [atlas.district for atlas in atlases], choice
+        self._choice = choice
         self._jobs: list[_Job] = []
         self._thorough_left = max(size - min(len(atlases), 2), 1)
         self._changed = threading.Condition()
@@ -119,7 +125,8 @@ class Pool:
             while job := self._take(worker if failure == "ready" else None):
                 if failure == "ready":
                     seconds = job.request.options.time_limit_s * 1.2 + _GRACE_S
-                    reply = worker.ask((job.atlas.district.name, job.request), seconds)
+                    message = job.atlas.district.name, job.request, self._choice.access()
+                    reply = worker.ask(message, seconds)
                 else:
                     reply = failure
                 self._finish(job, reply)
@@ -133,7 +140,7 @@ class Pool:
         with self._changed:
             while not self._closed:
                 try:
-                    self._processes.add(worker := _Process())
+                    self._processes.add(worker := _Process(self._choice))
                 except OSError as error:  # out of memory or of processes
                     logger().error("solver_not_started", cause=str(error))
                     for job in [job for job in self._jobs if not job.request.thorough]:

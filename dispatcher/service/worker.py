@@ -10,8 +10,7 @@ from multiprocessing.connection import Connection
 
 from dispatcher.district.atlas import Atlas
 from dispatcher.horizon.build import build_window
-from dispatcher.horizon.solvers.choice import licence
-from dispatcher.orders.replan import replan
+from dispatcher.orders.replan import Reply, replan
 from dispatcher.state.fold import initial_state
 
 
@@ -20,15 +19,15 @@ def serve(connection: Connection) -> None:
     atlases = {district.name: Atlas(district) for district in districts}
     for atlas in atlases.values():  # so that the first fault finds the travel times ready
         build_window(atlas, initial_state(atlas), datetime.now(UTC))
-    if choice.name != "highs":
-        licence(choice)
-    connection.send("ready")
+    connection.send(("ready", None))
     while True:
-        name, request = connection.recv()
+        name, request, access = connection.recv()
+        choice.record(access)
         try:
-            connection.send(replan(atlases[name], request))
+            reply: Reply | str = replan(atlases[name], request)
         except Exception as error:
-            connection.send("".join(traceback.format_exception_only(error)).strip())
+            reply = "".join(traceback.format_exception_only(error)).strip()
+        connection.send((reply, None if choice.access() == access else choice.access()))
 
 
 def _die_with(parent: int) -> None:

@@ -4,21 +4,19 @@ import os
 import time
 from pathlib import Path
 
-from dispatcher.horizon.solvers.base import SolverError
-from dispatcher.horizon.solvers.gurobi import Gurobi
+from dispatcher.horizon.solvers import licences
+from dispatcher.horizon.solvers.environment import Access
+from dispatcher.horizon.solvers.gurobi import Gurobi, Unlicensed
 from dispatcher.horizon.solvers.highs import Highs
 
 _SWITCH = Path(os.environ["SOLVER_SWITCH"])
-
-
-def _licence(_):
-    return "none" if _SWITCH.read_text() == "lapse" else "full"
+_EXPIRED = "Gurobi error 10009: License expired"
 
 
 def _solve(_, *arguments):
     match _SWITCH.read_text():
         case "lapse":
-            raise SolverError("Gurobi error 10009: License expired")
+            raise Unlicensed(_EXPIRED, Access("none", _EXPIRED))
         case "hang":
             _SWITCH.with_suffix(".hung").touch()
             time.sleep(120)
@@ -29,4 +27,8 @@ def _solve(_, *arguments):
     return Highs().solve(*arguments)
 
 
-Gurobi.licence, Gurobi.solve = _licence, _solve
+def _probe(_):
+    return Access("none" if _SWITCH.read_text() == "lapse" else "full")
+
+
+Gurobi.solve, licences.probe = _solve, _probe

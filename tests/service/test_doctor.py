@@ -2,6 +2,8 @@ import pytest
 
 from dispatcher.district.atlas import Atlas
 from dispatcher.horizon.solvers.choice import SolverChoice
+from dispatcher.horizon.solvers.environment import Access
+from dispatcher.horizon.solvers.licences import Monitor
 from dispatcher.service import doctor
 from dispatcher.service.connection import parse_url
 from tests.support import mer, tiny, tiny_data
@@ -44,7 +46,7 @@ def test_a_skewed_clock_and_an_old_version_are_found(room, monkeypatch):
 
 
 def test_gurobi_asked_for_by_name_needs_a_full_licence(monkeypatch):
-    monkeypatch.setattr(doctor, "licence", lambda _: "none")
+    monkeypatch.setattr(Monitor, "access", lambda _: Access("none"))
     assert "licence: Gurobi has no valid licence" in faults(
         doctor.check_solver(SolverChoice("gurobi"))
     )

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from dispatcher.district.atlas import Atlas
+from dispatcher.horizon.solvers import licences
+from dispatcher.horizon.solvers.environment import Access
 from dispatcher.orders.replan import Request
 from dispatcher.runs import make_options
 from dispatcher.service import planning, pool
@@ -24,7 +26,12 @@ def switch(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     monkeypatch.setenv("SOLVER_SWITCH", str(path := tmp_path / "switch"))
     path.write_text("well")
-    return path
+    monkeypatch.setattr(
+        licences, "probe", lambda _: Access("none" if path.read_text() == "lapse" else "full")
+    )
+    licences.monitor.cache_clear()
+    yield path
+    licences.monitor.cache_clear()
 
 
 def on_gurobi(url, *districts, **setup):
@@ -55,12 +62,14 @@ def test_a_failing_solver_gives_the_greedy_plan_and_an_alert_and_is_tried_again(
     assert registry.get_sample_value("dispatcher_fallbacks_total", {"district": "tiny"}) >= 3
 
 
-def test_highs_stands_in_while_the_gurobi_licence_has_lapsed(room, switch):
+def test_highs_stands_in_while_the_gurobi_licence_has_lapsed(room, switch, monkeypatch):
+    monkeypatch.setattr(licences, "_RETRY_S", 0)
     with on_gurobi(room.url, tiny({"first_answer_s": 5})):
         room.send("fault line=a-b")
         wait_for_commands(room, "m1 go b")
         for kw, (state, solver) in enumerate([("lapse", "highs"), ("well", "gurobi")], 60):
             switch.write_text(state)
+            eventually(lambda: licences.monitor(()).access().licence == "full")
             room.send(f"load bus=b load_kw={kw}")
             wait_for_plan(room, status="optimal", solver=solver)
     assert "10009" in room.alerts("solver")[0]

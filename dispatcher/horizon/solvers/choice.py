@@ -2,18 +2,20 @@
 
 The licence inside the gurobipy wheel is for evaluation only, and takes small models. So `auto` is
 Gurobi under any full licence; the bundled one only where `evaluation` is set and the model fits;
-and HiGHS otherwise.
+and HiGHS otherwise. While a licence server is out of reach, HiGHS stands in even for `gurobi`.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal
 
 from dispatcher.arrays import Floats
+from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.program import Program
-from dispatcher.horizon.solvers.base import Result, Solver, SolverError
-from dispatcher.horizon.solvers.gurobi import BUNDLED_SIZE, Gurobi, Licence
+from dispatcher.horizon.solvers.base import Result, Solver
+from dispatcher.horizon.solvers.environment import BUNDLED_SIZE, Access, Params
+from dispatcher.horizon.solvers.gurobi import Gurobi, Unlicensed
 from dispatcher.horizon.solvers.highs import Highs
+from dispatcher.horizon.solvers.licences import monitor
 
 SolverName = Literal["auto", "gurobi", "highs"]
 
@@ -22,25 +24,24 @@ SolverName = Literal["auto", "gurobi", "highs"]
 class SolverChoice:
     name: SolverName = "auto"
     evaluation: bool = True
-    gurobi_params: tuple[tuple[str, str], ...] = ()
+    gurobi_params: Params = ()
 
+    def access(self) -> Access:
+        """The licence as last found. `highs` never looks for one."""
+        return Access("none") if self.name == "highs" else monitor(self.gurobi_params).access()
 
-@cache
-def _gurobi(params: tuple[tuple[str, str], ...]) -> tuple[Gurobi, Licence]:
-    """One environment for the process, since starting one may be a trip to a licence server."""
-    gurobi = Gurobi(dict(params))
-    return gurobi, gurobi.licence()
-
-
-def licence(choice: SolverChoice) -> Licence:
-    return _gurobi(choice.gurobi_params)[1]
+    def record(self, access: Access) -> None:
+        monitor(self.gurobi_params).record(access)
 
 
 def why_highs(choice: SolverChoice) -> str | None:
-    """The sentence to say, once, when `auto` may pass over Gurobi."""
-    if choice.name != "auto" or licence(choice) == "full":
+    """The sentence to say, once, when Gurobi may be passed over."""
+    if failure := Chosen(choice).failure:
+        return failure
+    licence = choice.access().licence
+    if choice.name != "auto" or licence == "full":
         return None
-    if licence(choice) == "none":
+    if licence == "none":
         return "Gurobi has no valid licence, so HiGHS solves."
     if choice.evaluation:
         return (
@@ -53,33 +54,35 @@ class Chosen:
     """Sends each program of one solve to the right solver, and remembers who took the largest."""
 
     def __init__(self, choice: SolverChoice) -> None:
-        self._choice = choice
+        self._choice, self._access = choice, choice.access()
         self._largest = 0
-        self._lapsed = False
-        self.failure: str | None = None  # why Gurobi was given up in mid-solve
 
     @property
     def name(self) -> str:
         return self._solver(self._largest).name
 
+    @property
+    def failure(self) -> str | None:
+        """Why HiGHS stands in for a Gurobi that should have solved."""
+        trouble = self._access.trouble
+        return f"HiGHS took over: {trouble}" if trouble and self.name == "highs" else None
+
     def solve(
         self, program: Program, seconds: float, gap: float = 0, start: Floats | None = None
     ) -> Result:
-        self._largest = max(self._largest, program.size)
-        solver = self._solver(program.size)
+        size, deadline = program.size, Deadline(seconds)
+        self._largest = max(self._largest, size)
         try:
-            return solver.solve(program, seconds, gap, start)
-        except SolverError as error:
-            lapsed = solver.name == "gurobi" and _gurobi(self._choice.gurobi_params)[0].licence()
-            if lapsed != "none" or self._choice.name != "auto":
+            return self._solver(size).solve(program, seconds, gap, start)
+        except Unlicensed as error:
+            self._access = error.access
+            self._choice.record(error.access)
+            if self._solver(size).name == "gurobi":
                 raise
-            self._lapsed, self.failure = True, f"{error}; HiGHS took over"
-            return Highs().solve(program, seconds, gap, start)
+            return Highs().solve(program, deadline.left, gap, start)
 
     def _solver(self, size: int) -> Solver:
-        choice = self._choice
-        if choice.name == "highs" or self._lapsed:
-            return Highs()
-        gurobi, held = _gurobi(choice.gurobi_params)
-        fits = held == "bundled" and choice.evaluation and size <= BUNDLED_SIZE
-        return gurobi if choice.name == "gurobi" or held == "full" or fits else Highs()
+        choice, licence = self._choice, self._access.licence
+        named = choice.name == "gurobi" and licence != "unreachable"
+        fits = licence == "bundled" and choice.evaluation and size <= BUNDLED_SIZE
+        return Gurobi(choice.gurobi_params) if named or licence == "full" or fits else Highs()

@@ -1,42 +1,56 @@
-"""The Gurobi adapter, and finding out which licence it has."""
+"""The Gurobi adapter."""
 
-import contextlib
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
 
 import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 from scipy.sparse import csr_matrix
 
-from dispatcher.arrays import Floats
-from dispatcher.errors import InputError
+from dispatcher.arrays import Floats, Ints
 from dispatcher.horizon.program import Program
 from dispatcher.horizon.solvers.base import Infeasible, Result, SolverError
+from dispatcher.horizon.solvers.environment import (
+    SILENT,
+    Access,
+    Params,
+    access_after,
+    describe,
+    started,
+)
 
-Licence = Literal["full", "bundled", "none"]
-BUNDLED_SIZE = 2_000  # variables, and constraints, that the licence inside the wheel takes
+_shared: ContextVar[Callable[[Params], gp.Env]] = ContextVar("gurobi_environment")
+
+
+class Unlicensed(SolverError):
+    """The licence stood in the way, so another solver may do better."""
+
+    def __init__(self, message: str | None, access: Access) -> None:
+        super().__init__(message)
+        self.access = access
+
+
+@contextmanager
+def one_environment() -> Iterator[None]:
+    """Programs solved within the outermost such block share an environment, and so one token.
+
+    The first of them starts it, and the end of the block disposes of it.
+    """
+    with ExitStack() as stack:
+        if _shared.get(None) is None:
+            start = cache(lambda params: stack.enter_context(started(params)))
+            stack.callback(_shared.reset, _shared.set(start))
+        yield
 
 
 class Gurobi:
     name = "gurobi"
 
-    def __init__(self, params: Mapping[str, str] | None = None) -> None:
-        self._params = dict(params or {})
-        self._env: gp.Env | None = None
-
-    def licence(self) -> Licence:
-        """Found by trying a model one variable too large for the bundled licence."""
-        try:
-            with gp.Model(env=self._environment()) as model:
-                model.addMVar(BUNDLED_SIZE + 1)
-                model.optimize()
-        except gp.GurobiError as error:
-            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-                return "bundled"
-            self._close()
-            return "none"
-        return "full"
+    def __init__(self, params: Params = ()) -> None:
+        self._params = params
 
     def solve(
         self, program: Program, seconds: float, gap: float = 0, start: Floats | None = None
@@ -44,25 +58,25 @@ class Gurobi:
         if seconds <= 0:
             return Result()
         try:
-            with gp.Model(env=self._environment()) as model:
+            with one_environment(), gp.Model(env=_shared.get()(self._params)) as model:
                 return self._optimize(model, program, seconds, gap, start)
+        except TimeoutError:
+            raise Unlicensed(SILENT.trouble, SILENT) from None
         except gp.GurobiError as error:
-            self._close()  # so that a renewed licence is read on the next try
-            raise SolverError(f"Gurobi error {error.errno}: {error.message}") from error
+            if access := access_after(error):
+                raise Unlicensed(describe(error), access) from error
+            raise SolverError(describe(error)) from error
 
     def _optimize(
         self, model: gp.Model, program: Program, seconds: float, gap: float, start: Floats | None
     ) -> Result:
         model.Params.TimeLimit = seconds
-        if "mipgap" not in map(str.lower, self._params):
+        if "mipgap" not in (name.lower() for name, _ in self._params):
             model.Params.MIPGap = gap
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
         x = model.addMVar(len(kinds), program.lower, program.upper, program.cost, kinds)
         model.ModelSense, model.ObjCon = GRB.MAXIMIZE, program.offset
-        lower, upper = program.row_lower, program.row_upper  # no row has two different bounds
-        sense = np.where(lower == upper, "=", np.where(np.isfinite(upper), "<", ">"))
-        rhs = np.where(np.isfinite(upper), upper, lower)
-        rows = model.addMConstr(csr_matrix(program.matrix), x, sense, rhs)  # type: ignore[call-overload]
+        constraints, rows = _add_rows(model, x, program)
         if start is not None:
             x.setAttr("Start", start)
         model.optimize()
@@ -78,28 +92,17 @@ class Gurobi:
             return Result(values, model.ObjBound if abs(model.ObjBound) < 1e30 else np.inf)
         if model.Status != GRB.OPTIMAL:
             return Result()
-        return Result(np.array(x.X), model.ObjVal, np.array(rows.Pi))
-
-    def _environment(self) -> gp.Env:
-        if self._env is None:
-            env = gp.Env(empty=True)
-            env.setParam("OutputFlag", 0)  # before the start, or a banner goes to standard output
-            for name, value in self._params.items():
-                _set_param(env, name, value)
-            self._env = env.start()
-        return self._env
-
-    def _close(self) -> None:
-        if self._env is not None:
-            self._env.close()
-        self._env = None
+        duals = np.zeros(len(program.row_lower))
+        np.add.at(duals, rows, constraints.Pi)
+        return Result(np.array(x.X), model.ObjVal, duals)
 
 
-def _set_param(env: gp.Env, name: str, text: str) -> None:
-    if name.lower() not in map(str.lower, dir(GRB.Param)):
-        raise InputError(f"Gurobi has no parameter {name!r}")
-    for kind in (int, float, str):
-        with contextlib.suppress(ValueError, TypeError, gp.GurobiError):
-            env.setParam(name, kind(text))
-            return
-    raise InputError(f"Gurobi's parameter {name} does not take that value")  # it may be a secret
+def _add_rows(model: gp.Model, x: gp.MVar, program: Program) -> tuple[gp.MConstr, Ints]:
+    """The constraints and the row of each. A ranged row makes two, and a free row none."""
+    lower, upper = program.row_lower, program.row_upper
+    equal = lower == upper
+    sides = np.column_stack([equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal])
+    rows, side = np.nonzero(sides)
+    sense = np.array(["=", "<", ">"])[side]
+    rhs = np.where(sense == ">", lower[rows], upper[rows])
+    return model.addMConstr(csr_matrix(program.matrix)[rows], x, sense, rhs), rows  # type: ignore[call-overload]

@@ -1,0 +1,107 @@
+"""A false bound is dropped and reported, and nothing is kept of a plan that the checker refuses."""
+
+from dataclasses import replace
+
+import pytest
+
+import dispatcher
+from dispatcher.horizon import planner
+from dispatcher.horizon.build import build_window
+from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.progress import Progress
+from dispatcher.orders import replan as replanning
+from dispatcher.orders.replan import Request, replan
+from dispatcher.runs import make_options
+from tests.random_windows import random_window
+from tests.support import START, at, folded, latitude, legs, mapped, mer, replay, tiny
+
+FAULT = (0, "fault line=a-b eta_min=60")
+OPTIONS = make_options(tiny().settings, solver="highs")
+
+
+def halve_bounds(monkeypatch):
+    prove, ceiling = Progress.prove, dispatcher.horizon.progress.ceiling
+    monkeypatch.setattr(Progress, "prove", lambda self, bound: prove(self, bound / 2))
+    monkeypatch.setattr("dispatcher.horizon.progress.ceiling", lambda window: ceiling(window) / 2)
+
+
+def planned(window, method):
+    deadline = Deadline(60)
+    solution = planner.solve(window, replace(OPTIONS, method=method), deadline)
+    return planner.checked_plan(window, solution, OPTIONS.gap, deadline)
+
+
+@pytest.mark.parametrize("method", ["auto", "compact", "flow"])
+@pytest.mark.parametrize("size", [(1, 6, 6, 3), (19, 16, 16, 3)], ids=["listed", "priced"])
+def test_a_false_bound_is_dropped_and_does_not_end_the_search(monkeypatch, size, method):
+    seed, buses, spans, mers = size
+    window = random_window(seed, buses=buses, spans=spans, mers=mers)
+    best = planned(window, "flow")
+    assert best.status == "optimal"
+    assert planned(window, "greedy").objective < 0.99 * best.objective
+    halve_bounds(monkeypatch)
+    monkeypatch.setattr("dispatcher.horizon.compact._PATIENCE", 1)
+    made = planned(window, method)
+    assert (made.status, made.bound) == ("feasible", None)
+    assert made.objective == pytest.approx(best.objective)
+    assert made.warnings == (planner._FALSE_BOUND,)
+
+
+def test_a_false_bound_raises_one_alert_however_many_plans_it_spoils(monkeypatch):
+    halve_bounds(monkeypatch)
+    result = replay(tiny(), FAULT, until=40)
+    assert result.solves > 1
+    assert [a.message for a in result.alerts if a.kind == "solver"] == [planner._FALSE_BOUND]
+
+
+@pytest.mark.parametrize(("short", "status"), [(1e-5, "optimal"), (0.01, "feasible")])
+def test_only_rounding_is_made_up_in_a_bound(short, status):
+    window, deadline = build_window(*folded(tiny(), FAULT), START), Deadline(60)
+    solution = planner.solve(window, OPTIONS, deadline)
+    solution = replace(solution, bound=solution.draft.value - short)
+    made = planner.checked_plan(window, solution, OPTIONS.gap, deadline)
+    assert (made.status, solution.proven(OPTIONS.gap)) == (status, status == "optimal")
+    assert made.bound == (made.objective if status == "optimal" else None)
+
+
+def test_a_false_bound_from_the_relaxation_is_dropped_too(monkeypatch):
+    monkeypatch.setattr(planner, "bound_by_relaxing_trips", lambda found, *_: found.prove(1))
+    fleet = [mer(power_kw=60, capacity_kwh=20)]
+    atlas, state = folded(tiny(fleet=fleet), FAULT)
+    reply = replan(atlas, Request(state, START, replace(OPTIONS, patience=1), bounding=1))
+    assert (reply.plan.bound, reply.plan.warnings) == (None, (planner._FALSE_BOUND,))
+
+
+def overfeed(monkeypatch):
+    """Spoil the loop's draft after the planner's own check."""
+
+    def solve(*arguments):
+        found = planner.solve(*arguments)
+        return replace(found, draft=replace(found.draft, power=found.draft.power + 1e4))
+
+    monkeypatch.setattr(replanning, "solve", solve)
+
+
+def test_a_refused_plan_leaves_no_move_no_proof_and_no_bound(monkeypatch):
+    atlas, state = folded(tiny(), FAULT)
+    sound = replan(atlas, request := Request(state, START, OPTIONS))
+    assert sound.proven and sound.moves["m1"]
+    overfeed(monkeypatch)
+    reply = replan(atlas, request)
+    assert (reply.moves, reply.proven, reply.plan.bound) == ({"m1": ()}, False, None)
+    assert (reply.plan.status, legs(reply.plan)) == ("fallback", ["park grid 1-12"])
+    assert "stands by" in reply.plan.warnings[0]
+
+
+def test_a_refused_plan_turns_no_mer_round(monkeypatch):
+    atlas, state = folded(
+        mapped({"divert": True}),
+        (0, "position mer=m1 to=d eta_min=10"),
+        (2, f"position mer=m1 lat={latitude(-0.2)} lon=10"),
+        (3, "fault line=a-b eta_min=110"),
+    )
+    request = Request(state, at(3), OPTIONS)
+    assert replan(atlas, request).diverted["m1"][0] == "b"
+    overfeed(monkeypatch)
+    reply = replan(atlas, request)
+    assert (reply.diverted, legs(reply.plan)) == ({}, ["travel d 1-1", "park d 2-12"])
