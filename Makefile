@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 
-.PHONY: demo test lint bench chaos install
+.PHONY: demo test lint bench chaos lowest install
 
 demo: $(VENV)/.product
 	$(BIN)/dispatcher demo
@@ -20,6 +21,17 @@ bench: $(VENV)/.test
 
 chaos: $(VENV)/.test
 	$(BIN)/python -m tests.chaos
+
+# The extras come last, since pandapower needs newer networkx and scipy than the package does.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/floors.py > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install -q -r $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install -q --no-build-isolation --no-deps .
+	$(LOWEST)/bin/dispatcher demo --seconds 0
+	$(PYTHON) .ci/floors.py opendss pandapower > $(LOWEST)/extras.txt
+	$(LOWEST)/bin/python -m pip install -q -r $(LOWEST)/extras.txt pytest
+	$(LOWEST)/bin/pytest -q tests/district/importers
 
 install: $(VENV)/.product
 
