@@ -75,7 +75,8 @@ def replan(atlas: Atlas, request: Request) -> Reply:
     solution, plan = checked(window, solution, options.gap, deadline)
     if solution.refused and diverted:  # the turn was made for the plan that was refused
         state, window, diverted = request.state, hedged_window(atlas, request.state, now), {}
-        plan = checked(window, solution := replace(solution, draft=idle(window)), 0, deadline)[1]
+        solution = replace(solution, draft=idle(window))
+        solution, plan = checked(window, solution, options.gap, deadline)
     routes = solution.draft.routes
     return Reply(
         plan,
