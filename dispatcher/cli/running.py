@@ -52,6 +52,9 @@ def run(
         int, typer.Option(min=1, help="Trim read events past this many")
     ] = 500_000,
     keep_days: Annotated[float, typer.Option(min=0.001, max=36_500, help="Or past this age")] = 30,
+    keep_mb: Annotated[
+        int, typer.Option(min=1, help="Or once a district's streams take this many MiB")
+    ] = 512,
 ) -> None:
     """Run the daemon: events in from Redis, commands out."""
     _on_stop_signal(lambda: os._exit(0))  # until the daemon starts, there is nothing to save
@@ -84,9 +87,8 @@ def run(
             server = parse_url(embedded.url)
             log.info("embedded_server", url=embedded.url, data_dir=str(embedded.folder))
             typer.echo(f"redis-cli -h 127.0.0.1 -p {embedded.port}")
-        daemon = Daemon(
-            jobs, Setup(server, workers, Retention(keep_events, keep_days), wait_replicas)
-        )
+        retention = Retention(keep_events, keep_days, keep_mb)
+        daemon = Daemon(jobs, Setup(server, workers, retention, wait_replicas))
         if http:
             from dispatcher.console.server import serving
 

@@ -1,13 +1,22 @@
-"""Bounding the event stream. It is trimmed to a checkpoint, which is always behind the cursor."""
+"""Bounding the streams. `events` is trimmed to a checkpoint, which is never past the cursor."""
 
+import time
+from collections.abc import Callable
 from datetime import datetime
 
 from pydantic import ValidationError
 
+from dispatcher import limits
 from dispatcher.service.ledger import Ledger
 from dispatcher.service.store import Store, Write, position
+from dispatcher.service.usage import INPUT, OUTPUT, Usage, measure
 from dispatcher.service.writes import Checkpoint, Retention
 from dispatcher.state.model import State
+
+_MEASURE_S = 0.5
+_WARN_S = 60
+_INPUT_SHARE, _OUTPUT_SHARE = 5 / 8, 1 / 8  # of the budget: for all of INPUT, for each of OUTPUT
+_FEWEST_OUTPUT, _FEWEST_REJECTED = 100, 10  # the newest entries are left for people to read
 
 
 def kept_checkpoint(store: Store, name: str) -> Checkpoint | None:
@@ -19,8 +28,15 @@ def kept_checkpoint(store: Store, name: str) -> Checkpoint | None:
 
 
 class Trimmer:
-    def __init__(self, retention: Retention, kept: Checkpoint | None) -> None:
-        self._retention, self._last = retention, kept
+    def __init__(
+        self,
+        store: Store,
+        retention: Retention,
+        kept: Checkpoint | None,
+        notify: Callable[[str, str], None],
+    ) -> None:
+        self._store, self._retention, self._last, self._notify = store, retention, kept, notify
+        self._measure_at = self._warn_at = 0.0
 
     def start_afresh(self, now: datetime, ledger: Ledger, state: State) -> list[Write]:
         """The stream no longer leads to `state`, so that becomes the snapshot."""
@@ -28,16 +44,62 @@ class Trimmer:
         return [self._last.write("snapshot"), self._last.write("checkpoint")]
 
     def writes(self, now: datetime, ledger: Ledger, state: State) -> list[Write]:
-        """Trim up to the last checkpoint when the next is due."""
-        last = self._last
-        if last and position(last.cursor) > position(ledger.cursor):
-            last = None
-        if last and not last.is_old(now, ledger.consumed, self._retention):
-            return []
-        self._last = _checkpoint(now, ledger, state)
-        trims = last.trim_writes() if last and last.consumed else []
-        return [*trims, self._last.write("checkpoint")]
+        """Whatever trimming is due, by count, age or size. It goes after a commit's appends."""
+        if self._last and position(self._last.cursor) > position(ledger.cursor):
+            self._last = None
+        last, usage, writes = self._last, self._usage(), []
+        due = not last or last.is_old(now, ledger.consumed, self._retention)
+        if usage:
+            budget = usage.budget(self._retention.megabytes * 2**20)
+            writes += self._output_trims(usage, budget * _OUTPUT_SHARE)
+            size, share = sum(usage.sizes[name] for name in INPUT), budget * _INPUT_SHARE
+            if last and size > share:
+                due = True
+                writes += _rejected_trims(last, ledger, share)
+            elif last and not last.consumed and size > share / 2:
+                due = True  # a checkpoint half-way, so that the first trim keeps the newer half
+        if due:
+            self._last = _checkpoint(now, ledger, state)
+            writes += last.trim_writes() if last and last.consumed else []
+            writes.append(self._last.write("checkpoint"))
+        return writes
+
+    def _usage(self) -> Usage | None:
+        """None if it is too soon to measure again."""
+        store, now = self._store, time.monotonic()
+        if store.was_full and now >= self._warn_at:
+            self._warn_at = now + _WARN_S
+            self._notify(
+                "redis",
+                "Redis ran out of memory, so the oldest history is being trimmed to make room. "
+                "Send again any event that it refused.",
+            )
+        if now < self._measure_at and not store.was_full:
+            return None
+        self._measure_at = now + _MEASURE_S
+        return measure(store.link, store.district)
+
+    def _output_trims(self, usage: Usage, share: float) -> list[Write]:
+        writes: list[Write] = []
+        for name in OUTPUT:
+            if usage.sizes[name] > share:
+                length = self._store.link.call("XLEN", self._store.key(name))
+                fitting = int(length * share / usage.sizes[name])
+                writes.append(("XTRIM", name, "MAXLEN", max(fitting * 3 // 4, _FEWEST_OUTPUT)))
+        return writes
+
+
+def _rejected_trims(last: Checkpoint, ledger: Ledger, share: float) -> list[Write]:
+    """`export` needs the rejection of every event that is kept, which is those after `last`."""
+    needed = ledger.rejected - last.rejected
+    if needed < 0:  # `status` was damaged, and its count began again
+        return []
+    fewest = min(_FEWEST_REJECTED, int(share / 2 / limits.EVENT_BYTES))
+    return [("XTRIM", "rejected", "MAXLEN", max(needed, fewest))]
 
 
 def _checkpoint(now: datetime, ledger: Ledger, state: State) -> Checkpoint:
-    return Checkpoint(time=now, cursor=ledger.cursor, consumed=ledger.consumed, state=state)
+    consumed, rejected = ledger.consumed, ledger.rejected
+    return Checkpoint(
+        time=now, cursor=ledger.cursor, consumed=consumed, rejected=rejected, state=state
+    )

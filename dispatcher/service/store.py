@@ -15,6 +15,7 @@ from dispatcher import limits
 from dispatcher.errors import InputError
 from dispatcher.service.connection import Link, pairs
 from dispatcher.service.keys import TYPES, key
+from dispatcher.service.usage import measure
 
 LEASE_MS = 3_000
 START = "0-0"
@@ -22,6 +23,7 @@ Entry = tuple[str, list[bytes]]  # a stream entry's id, and its names and values
 Write = tuple[Any, ...]  # a command, a key's short name, and the command's other words
 _ENTRY_ID = re.compile(r"[0-9]{1,20}-[0-9]{1,20}")
 _COUNTS = ("applied", "rejected", "duplicates", "seq", "revision")
+_PAST_THE_LIMIT = "#!lua flags=allow-oom\n"
 _FENCES = {
     b"deposed": "the lease has lapsed, or another daemon holds it",
     b"conflict": "`status` was changed by another program",
@@ -92,14 +94,13 @@ def text_fields(flat: list[bytes]) -> dict[str, str]:
 class Store:
     def __init__(self, link: Link, district: str, token: str = "") -> None:
         self.link, self.district, self._token = link, district, token
+        self.was_full = False  # at the last lease or commit
 
     def key(self, name: str) -> str:
         return key(self.district, name)
 
     def take_lease(self) -> bool:
-        return bool(
-            self.link.call("EVAL", script("lease"), 1, self.key("lease"), self._token, LEASE_MS)
-        )
+        return bool(self._write("lease", 1, self.key("lease"), self._token, LEASE_MS))
 
     def release_lease(self) -> None:
         self.link.call("EVAL", script("lease"), 1, self.key("lease"), self._token, 0)
@@ -115,7 +116,7 @@ class Store:
         words += [TYPES[name] for name in names]
         for command, name, *rest in writes:
             words += [2 + len(rest), command, self.key(name), *rest]
-        reply = self.link.call("EVAL", script("commit"), len(names), *map(self.key, names), *words)
+        reply = self._write("commit", len(names), *map(self.key, names), *words)
         if isinstance(reply, bytes):
             raise Deposed(_FENCES[reply])
         appends = (write for write in writes if write[0] == "XADD")
@@ -124,6 +125,21 @@ class Store:
             for entry_id, write in zip(reply, appends, strict=True)
             if write[1] == "commands" and write[2] == "MAXLEN"  # else it is one being restored
         ]
+
+    def _write(self, name: str, *words: object) -> Any:
+        """Run a script, past `maxmemory` if the trimming that follows will make up for it.
+
+        Events can be trimmed only once a commit has consumed them, so a server that is full of
+        unread ones would otherwise stay full. A script refused for memory has written nothing.
+        """
+        self.was_full = False
+        try:
+            return self.link.call("EVAL", script(name), *words)
+        except redis.ResponseError as error:
+            if "maxmemory" not in str(error) or not measure(self.link, self.district).can_make_room:
+                raise
+        self.was_full = True
+        return self.link.call("EVAL", _PAST_THE_LIMIT + script(name), *words)
 
     def check_version(self) -> None:
         """Asked of Lua, which has had this field since 7.0, as a user may be denied `INFO`."""

@@ -45,7 +45,7 @@ class Term:
         self._planning = Planning(self._desk, post.pool)
         self._reporter = Reporter(post.vitals, self._ledger)
         kept = None if opening.rebuilt else kept_checkpoint(store, "checkpoint")
-        self._trimmer = Trimmer(post.retention, kept)
+        self._trimmer = Trimmer(store, post.retention, kept, post.notify)
         self._saved: State | None = None
         self._committed = 0.0
         self._replicated = True

@@ -51,10 +51,14 @@ def fleet_writes(state: State) -> list[Write]:
 
 @dataclass(frozen=True)
 class Retention:
-    """The stream keeps at least this much, and at most twice as much, of what has been read."""
+    """`events` keeps at least this much, and at most twice as much, of what has been read.
+
+    `megabytes` bounds all of a district's streams together, and overrules the other two.
+    """
 
     events: int = 500_000
     days: float = 30
+    megabytes: int = 512
 
 
 class Checkpoint(Frozen):
@@ -63,6 +67,7 @@ class Checkpoint(Frozen):
     time: datetime
     cursor: str = Field(pattern=r"^[0-9]+-[0-9]+$")
     consumed: int
+    rejected: int = 0  # of those consumed
     state: State
 
     def write(self, name: str) -> Write:
