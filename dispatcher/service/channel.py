@@ -1,101 +1,164 @@
-"""Copying messages from the `events` channel into the stream of the same name.
+"""The leader copies messages from the `events` channel into the stream of the same name.
 
-A message has no id, and two may be identical. But every subscriber hears one order. So a daemon
-that subscribes announces a new round on a second channel, and all daemons number the messages from
-there. The server copies each number of a round once, whichever daemon brings it and however often.
+A message has no id, and two may be identical. So a relay numbers them as it hears them, and the
+server keeps the last number copied: a copy whose reply was lost can be sent again. A channel keeps
+nothing, so every break in the subscription is an alert.
 """
 
 import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from itertools import islice, takewhile
-from typing import NamedTuple
+from collections.abc import Mapping
+from itertools import islice
 
 import redis
 
 from dispatcher import limits
-from dispatcher.service.connection import Link, Subscription
+from dispatcher.service.connection import Subscription
 from dispatcher.service.entries import message_fields
-from dispatcher.service.keys import key
 from dispatcher.service.logs import logger
 from dispatcher.service.lookout import Lookout
-from dispatcher.service.store import script
+from dispatcher.service.post import Post
+from dispatcher.service.store import Store, script
 
 MOST_WAITING = 100_000
 MOST_WAITING_BYTES = 64 * 2**20
-_ROUND_S = 3_600  # how long the server remembers what was copied
-_STANDBY_S = 1.0  # a standby may have joined late, so it lets the leader copy what came before
+_MOST_WAITING_S = 3_600
+_READY_S = 1.5  # half the lease
 _RETRY_S = 0.2
 _PING_S = 2.0
 _BATCH = 500
-
-
-class _Message(NamedTuple):
-    round: str
-    number: int
-    data: bytes
-    since: float  # it was published no earlier than this
+_MARK = "copied:last"
+_LOST = "What was published then may be lost; send it again with XADD."
 
 
 class Bridge:
-    """A channel keeps nothing, so what is published while no daemon listens is gone."""
+    """A relay outlasts its daemon's troubles with Redis, but not another daemon's lead."""
 
-    def __init__(
-        self,
-        lookout: Lookout,
-        district: str,
-        leading: Callable[[], bool],
-        warn: Callable[[str], None],
-    ) -> None:
-        self._lookout, self._leading, self._warn = lookout, leading, warn
-        self._stream, self._rounds = key(district, "events"), key(district, "copied")
-        self._waiting: deque[_Message] = deque()
-        self._bytes = self._dropped = self._number = 0
-        self._round = ""
-        self._drained = self._answered = 0.0
-        self._deaf_since: float | None = None
-        self.listening = threading.Event()
+    def __init__(self, post: Post, lookout: Lookout) -> None:
+        self._post, self._lookout = post, lookout
+        self._relay: Relay | None = None
+        self._revision: str | None = None  # of the last commit before the relay began
 
-    def run(self, stop: threading.Event) -> None:
-        refused = False
-        while not stop.is_set():
+    def open(self, status: Mapping[str, str]) -> None:
+        """Call it with the lease in hand and before the first commit, so that a leader listens."""
+        self.follow(status)
+        if self._relay is None:
+            if since := (status or self._post.memory.stored.status).get("heartbeat"):
+                message = f"The channel went unheard from about {since}, as the leader changed."
+                self._post.notify("channel", f"{message} {_LOST}")
+            self._relay, self._revision = Relay(self._post, self._lookout), status.get("revision")
+            threading.Thread(target=self._relay.run, name="channel", daemon=True).start()
+        self._relay.wait_until_ready()
+
+    def follow(self, status: Mapping[str, str]) -> None:
+        """Stop listening if `status` shows that another daemon has led."""
+        token = self._post.token
+        if status.get("leader", token) != token and status.get("revision") != self._revision:
+            self.close()
+
+    def close(self) -> None:
+        if self._relay:
+            self._relay.stop.set()
+        self._relay = None
+
+
+class Queue:
+    """Messages heard and not yet known to be copied, oldest first."""
+
+    def __init__(self) -> None:
+        self._messages: deque[tuple[float, bytes]] = deque()
+        self._bytes = 0
+        self.released = self.dropped = 0
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    def add(self, data: bytes) -> None:
+        if len(self) < MOST_WAITING and self._bytes < MOST_WAITING_BYTES:
+            self._messages.append((time.monotonic(), data))
+            self._bytes += len(data)
+        else:
+            self.dropped += 1
+
+    def oldest(self) -> list[bytes]:
+        while self and time.monotonic() - self._messages[0][0] > _MOST_WAITING_S:
+            self.drop(1)
+        return [data for _, data in islice(self._messages, _BATCH)]
+
+    def release(self, count: int) -> None:
+        self._bytes -= sum(len(self._messages.popleft()[1]) for _ in range(count))
+        self.released += count
+
+    def drop(self, count: int) -> None:
+        self.release(count)
+        self.dropped += count
+
+
+class Relay:
+    def __init__(self, post: Post, lookout: Lookout) -> None:
+        self._post, self._lookout, self._queue = post, lookout, Queue()
+        self._name = ""
+        self._first_mark = b""
+        self._answered = time.monotonic()
+        self._missed = False  # there is a break that no alert has told of
+        self._ready = threading.Event()
+        self.stop = threading.Event()
+
+    def wait_until_ready(self) -> None:
+        """Until it is subscribed, and has checked afresh that it may copy what it hears."""
+        self._ready.clear()
+        if not self._ready.wait(_READY_S):
+            self._missed = True
+
+    def run(self) -> None:
+        post, refused = self._post, False
+        while not self.stop.is_set():
             try:
                 with self._lookout.connect() as link:
-                    self._relay(link, self._join(link), stop)
+                    store = Store(link, post.name)
+                    self._relay(store, self._subscribe(store))
             except redis.exceptions.NoPermissionError as error:
                 if not refused:  # the main loop reports a lost server, but would never see this
-                    self._warn(f"The channel {self._stream} cannot be used: {error}")
+                    post.notify("channel", f"The `events` channel cannot be used: {error}")
                 refused = True
+                self._ready.set()
             except (redis.RedisError, OSError):
                 pass
             except Exception as error:  # the channel must not go deaf for good
                 logger().error("channel_failed", exc_info=error)
-            if self.listening.is_set():
-                self._deaf_since = self._answered
-                self.listening.clear()
-            stop.wait(_RETRY_S)
+            self._missed = True
+            self.stop.wait(_RETRY_S)
+        self._queue.drop(len(self._queue))
+        self._report_drops()
 
-    def _join(self, link: Link) -> Subscription:
-        name = secrets.token_hex(8)
-        listener = link.subscribe([self._rounds, self._stream], ("PUBLISH", self._rounds, name))
-        self._round, self._number = name, 0
-        self._drained = self._answered = time.monotonic()
-        self.listening.set()
-        if self._deaf_since is not None:
-            self._warn(
-                f"The channel went unheard for up to {self._answered - self._deaf_since:,.0f} s. "
-                "What was published then is lost, unless another daemon heard it."
-            )
-            self._deaf_since = None
-        return listener
+    def _subscribe(self, store: Store) -> Subscription:
+        if not self._name:  # the mark is read first, so that it is older than all that is heard
+            self._first_mark = store.link.call("GET", store.key(_MARK)) or b""
+            self._name = secrets.token_hex(8)
+        return store.link.subscribe(store.key("events"))
 
-    def _relay(self, link: Link, listener: Subscription, stop: threading.Event) -> None:
-        pinged, busy = time.monotonic(), False
-        while not (stop.is_set() or self._lookout.has_left(link)):
-            self._hear(listener, 0 if busy else _RETRY_S)
-            busy = self._copy(link)
+    def _relay(self, store: Store, listener: Subscription) -> None:
+        """Returns when the subscription must be made again."""
+        pinged, busy = time.monotonic(), True
+        self._report_break()
+        self._answered = pinged
+        while not (self.stop.is_set() or self._lookout.has_left(store.link)):
+            asked = not self._ready.is_set()
+            self._hear(listener, 0 if busy or asked else _RETRY_S)
+            batch = self._queue.oldest()
+            outcome = self._copy(store, batch) if batch or asked else None
+            if outcome == b"overtaken":
+                self._queue.drop(len(self._queue))
+                self._name = ""
+                return
+            if busy := outcome == b"copied":
+                self._queue.release(len(batch))
+            if asked:
+                self._ready.set()
+            self._report_break()
+            self._report_drops()
             if time.monotonic() - pinged > _PING_S:  # a dead subscription is merely silent
                 if self._answered < pinged - _PING_S:
                     raise redis.TimeoutError("no answer to PING")
@@ -104,60 +167,36 @@ class Bridge:
 
     def _hear(self, listener: Subscription, wait_s: float) -> None:
         for count in range(_BATCH):
-            asked = time.monotonic()
             if (message := listener.receive(0 if count else wait_s)) is None:
-                self._drained = asked
                 return
             self._answered = time.monotonic()
-            if message[0] != b"message":
-                continue
-            if message[1] == self._rounds.encode():
-                self._round, self._number = message[2][:32].decode(errors="replace"), 0
-            else:
-                self._number += 1
-                data = message[2][: limits.EVENT_BYTES + 1]
-                self._hold(_Message(self._round, self._number, data, self._drained))
+            if message[0] == b"message":
+                self._queue.add(message[2][: limits.EVENT_BYTES + 1])
 
-    def _hold(self, message: _Message) -> None:
-        if len(self._waiting) < MOST_WAITING and self._bytes < MOST_WAITING_BYTES:
-            self._waiting.append(message)
-            self._bytes += len(message.data)
-        else:
-            self._dropped += 1
+    def _copy(self, store: Store, batch: list[bytes]) -> bytes | None:
+        """What `copy.lua` returns, or None if it should be tried again on this connection."""
+        words: list[object] = [self._post.token, self._name, self._first_mark, self._queue.released]
+        for fields in map(message_fields, batch):
+            words += [len(fields), *fields]
+        keys = map(store.key, ("lease", "events", _MARK))
+        try:
+            return bytes(store.link.call("EVAL", script("copy"), 3, *keys, *words))
+        except (redis.exceptions.MovedError, redis.ReadOnlyError):
+            raise
+        except redis.ResponseError:  # such as a full server, which still delivers messages
+            return None
 
-    def _release(self, count: int) -> None:
-        self._bytes -= sum(len(self._waiting.popleft().data) for _ in range(count))
+    def _report_break(self) -> None:
+        if self._missed:
+            self._missed, seconds = False, max(time.monotonic() - self._answered, 1)
+            message = f"The channel went unheard for up to {seconds:,.0f} s."
+            self._post.notify("channel", f"{message} {_LOST}")
 
-    def _copy(self, link: Link) -> bool:
-        """Copy the oldest messages that are due. True if there were any."""
-        now, waiting = time.monotonic(), self._waiting
-        while waiting and now - waiting[0].since > _ROUND_S:  # it might be copied a second time
-            self._release(1)
-            self._dropped += 1
-        due = now if self._leading() else now - _STANDBY_S
-        batch = list(
-            takewhile(
-                lambda m: m.since <= due and m.round == waiting[0].round, islice(waiting, _BATCH)
+    def _report_drops(self) -> None:
+        if self._queue.dropped and not self._queue:
+            self._post.notify(
+                "channel",
+                f"{self._queue.dropped:,} channel messages were dropped, since too many waited, "
+                "they waited too long, or another daemon took the lead. Send them again with XADD.",
             )
-        )
-        if batch:
-            try:
-                link.call(*self._command(batch))
-            except redis.ResponseError:  # such as a full server: go on listening, and try again
-                return False
-            self._release(len(batch))
-        if self._dropped and not waiting:
-            self._warn(
-                f"{self._dropped:,} channel messages were dropped, since too many waited or they "
-                "waited too long. Send them again with XADD."
-            )
-            self._dropped = 0
-        return bool(batch)
-
-    def _command(self, batch: list[_Message]) -> list[object]:
-        keys = self._stream, f"{self._rounds}:{batch[0].round}"
-        words: list[object] = ["EVAL", script("copy"), 2, *keys, _ROUND_S * 1000]
-        for message in batch:
-            fields = message_fields(message.data)
-            words += [message.number, len(fields), *fields]
-        return words
+            self._queue.dropped = 0

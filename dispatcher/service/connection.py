@@ -6,8 +6,8 @@ have landed, and only the caller can find out. After any error the caller connec
 
 import re
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -17,10 +17,9 @@ from redis.retry import Retry
 
 from dispatcher.errors import InputError
 from dispatcher.reading.names import nearest
+from dispatcher.service.discovery import ASK_S, Cluster, Host, Sentinels
 
 TIMEOUT_S = 2.5
-_ASK_S = 1.0  # for each Sentinel or seed node, before the next is asked
-Host = tuple[str, int]
 _SCHEMES = [
     f"{base}{kind}" for kind in ("", "+sentinel", "+cluster") for base in ("redis", "rediss")
 ]
@@ -88,13 +87,11 @@ class Link:
             pipeline.execute_command(*words)  # type: ignore[no-untyped-call]
         return pipeline.execute()
 
-    def subscribe(self, channels: Sequence[str], first: tuple[object, ...]) -> Subscription:
-        """Run the command `first` and subscribe in one transaction, so nothing comes between."""
+    def subscribe(self, channel: str) -> Subscription:
+        """Not redis-py's `PubSub`, which hides a break by subscribing again."""
         connection: Any = self._client.connection_pool.get_connection()
-        commands = [("MULTI",), first, *(("SUBSCRIBE", name) for name in channels), ("EXEC",)]
-        connection.send_packed_command(connection.pack_commands(commands))
-        for _ in commands:
-            connection.read_response()
+        connection.send_command("SUBSCRIBE", channel)
+        connection.read_response()
         return Subscription(connection)
 
 
@@ -124,6 +121,10 @@ class Server:
     def can_move(self) -> bool:
         return "+" in self.scheme
 
+    @property
+    def has_sentinels(self) -> bool:
+        return self.scheme.endswith("sentinel")
+
     def connect(self, key: str) -> Link:
         """A connection to the server that takes writes to `key`."""
         if self.scheme == "unix":
@@ -134,30 +135,23 @@ class Server:
     def locate(self, key: str) -> Host:
         if not self.can_move:
             return self.hosts[0] if self.hosts else ("", 0)
-        ask = self._ask_sentinel if self.scheme.endswith("sentinel") else self._ask_cluster
-        causes = []
-        for host in self.hosts:
-            try:
-                return ask(host, key)
-            except (redis.RedisError, OSError) as error:
-                causes.append(str(error))
-        raise redis.ConnectionError("; ".join(dict.fromkeys(causes)))
+        return self._finder.locate(key)
 
-    def _ask_sentinel(self, host: Host, key: str) -> Host:
+    @cached_property
+    def _finder(self) -> Sentinels | Cluster:
+        if not self.has_sentinels:
+            return Cluster(self.hosts, self.options)
         tls = {name: value for name, value in self.options.items() if name.startswith("ssl")}
-        with Link(_ASK_S, host=host[0], port=host[1], **tls, **self.sentinel_login) as sentinel:
-            found = sentinel.call("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.path)
-        if not found:
-            raise redis.ConnectionError(f"Sentinel knows no master named {self.path!r}")
-        return found[0].decode(), int(found[1])
+        return Sentinels(self.hosts, self.path, tls | self.sentinel_login, self._is_master)
 
-    def _ask_cluster(self, host: Host, key: str) -> Host:
-        with Link(_ASK_S, host=host[0], port=host[1], **self.options) as node:
-            slot = node.call("CLUSTER", "KEYSLOT", key)
-            for first, last, master, *_ in node.call("CLUSTER", "SLOTS"):
-                if first <= slot <= last:
-                    return (master[0] or b"").decode() or host[0], int(master[1])
-        raise redis.ConnectionError(f"no node of the cluster serves slot {slot}")
+    def _is_master(self, host: Host) -> bool:
+        try:
+            with Link(ASK_S, host=host[0], port=host[1], **self.options) as link:
+                return bool(pairs(link.call("HELLO"))["role"] == b"master")  # no ACL can deny it
+        except (redis.AuthenticationError, redis.ResponseError):
+            return True  # it is alive, and the caller's own connection will name the refusal
+        except (redis.RedisError, OSError):
+            return False
 
 
 def parse_url(url: str, password: str | None = None) -> Server:

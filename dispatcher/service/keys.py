@@ -16,6 +16,7 @@ TYPES = {
     "exceptions": "zset",  # entries that were skipped as repeats, or given another time
     "checkpoint": "string",
     "snapshot": "string",
+    "copied:last": "string",  # the last message copied from the `events` channel
 }
 
 

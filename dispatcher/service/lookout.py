@@ -1,4 +1,7 @@
-"""Noticing that Sentinel or the cluster has moved a district to another server."""
+"""Noticing that Sentinel has named another master, while the old one still takes writes.
+
+A node of a cluster says so itself, with MOVED. There, asking only keeps the list of nodes fresh.
+"""
 
 import contextlib
 import threading
@@ -6,10 +9,12 @@ import time
 
 import redis
 
-from dispatcher.service.connection import Host, Link, Server
+from dispatcher.service.connection import Link, Server
+from dispatcher.service.discovery import Host
 from dispatcher.service.keys import key
 
-_EVERY_S = 0.5
+_SENTINEL_S = 0.5
+_CLUSTER_S = 5.0
 
 
 class Lookout:
@@ -27,6 +32,9 @@ class Lookout:
         return seen is not None and seen[0] > link.opened and seen[1] != link.host
 
     def run(self, stop: threading.Event) -> None:
-        while self._server.can_move and not stop.wait(_EVERY_S):
+        server = self._server
+        every_s = _SENTINEL_S if server.has_sentinels else _CLUSTER_S
+        while server.can_move and not stop.wait(every_s):
             with contextlib.suppress(redis.RedisError):  # silence is not a move
-                self._seen = time.monotonic(), self._server.locate(self._key)
+                seen = time.monotonic(), server.locate(self._key)
+                self._seen = seen if server.has_sentinels else None

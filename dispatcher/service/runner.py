@@ -3,7 +3,6 @@
 import threading
 import time
 from datetime import timedelta
-from functools import partial
 
 from dispatcher.errors import InputError
 from dispatcher.service.channel import Bridge
@@ -30,18 +29,13 @@ class Runner:
         self._log = logger(district=post.name)
         self._lookout, self._trouble = Lookout(server, post.name), Trouble(post, server)
         self._clocks = ClockWatch(post.clock)
-        self._bridge = Bridge(
-            self._lookout,
-            post.name,
-            lambda: post.vitals.role == "leader",
-            partial(post.notify, "channel"),
-        )
+        self._bridge = Bridge(post, self._lookout)
         self._differing: str | None = None  # the leader's district, when it was last compared
         self.refusal: InputError | None = None  # why this district cannot be run as it is
 
     def run(self) -> None:
-        for name, work in (("channel", self._bridge.run), ("lookout", self._lookout.run)):
-            threading.Thread(target=work, args=(self._stop,), name=name, daemon=True).start()
+        watch = self._lookout.run
+        threading.Thread(target=watch, args=(self._stop,), name="lookout", daemon=True).start()
         while not self._stop.is_set():
             try:
                 with self._lookout.connect() as link:
@@ -54,6 +48,7 @@ class Runner:
                 self._refuse(error)
             except Exception as error:
                 self._stop.wait(self._trouble.met(error))
+        self._bridge.close()
 
     def _refuse(self, error: InputError) -> None:
         """The other districts go on, and this one is tried again in case it is mended."""
@@ -66,9 +61,9 @@ class Runner:
     def _serve(self, store: Store) -> None:
         store.check_version()
         store.check_types()
-        self._bridge.listening.wait(0.5)
         if not self._stand_by(store):
             return
+        self._bridge.open(store.load().status)
         try:
             term = Term(self._post, store)
         except InputError:
@@ -104,6 +99,7 @@ class Runner:
         agreed = time.monotonic()
         while self._staying(store):
             found = store.load()
+            self._bridge.follow(found.status)
             known = found.state == memory.stored.state and not found.unreadable
             damaged = not known and damage(store, found) is not None
             lost = memory.knows_better(found, damaged)

@@ -1,4 +1,4 @@
-"""URLs, TLS and secrets."""
+"""URLs, TLS, secrets, and finding the master."""
 
 import shutil
 import socket
@@ -6,11 +6,12 @@ import subprocess
 from contextlib import ExitStack
 
 import pytest
+import redis
 
 from dispatcher.errors import InputError
 from dispatcher.service.connection import parse_url
 from dispatcher.service.embedded import free_port
-from tests.chaos.topologies import cluster
+from tests.chaos.topologies import cluster, sentinel
 from tests.live import Room, eventually, server_in
 from tests.service.rig import quick_daemon, run, wait_for_commands, wait_for_problem
 
@@ -92,6 +93,49 @@ def test_a_url_to_a_replica_says_what_is_wrong(tmp_path):
         options = "--replicaof", "127.0.0.1", str(master.getsockname()[1])
         with server_in(tmp_path, *options) as replica, quick_daemon(replica.url) as daemon:
             wait_for_problem(daemon, "has become a replica")
+
+
+def sentinel_url(*ports):
+    return f"redis+sentinel://{','.join(f'127.0.0.1:{port}' for port in ports)}/grid"
+
+
+def test_a_sentinel_that_names_a_dead_master_or_a_replica_is_passed_over(tmp_path, server):
+    with (
+        server_in(tmp_path / "old", "--replicaof", "127.0.0.1", str(free_port())) as demoted,
+        sentinel(tmp_path, free_port(), down_ms=60_000) as (_, dead),
+        sentinel(tmp_path, demoted.port, down_ms=60_000) as (_, stale),
+        sentinel(tmp_path, server.port) as (_, sound),
+    ):
+        assert parse_url(sentinel_url(dead, stale, sound)).locate("")[1] == server.port
+
+
+def test_an_older_master_is_not_gone_back_to_while_the_newer_one_lives(tmp_path, server):
+    with (
+        server_in(tmp_path / "newer") as newer,
+        sentinel(tmp_path, newer.port, "config-epoch grid 1") as (process, sound),
+        sentinel(tmp_path, server.port) as (_, stale),
+    ):
+        found = parse_url(sentinel_url(sound, stale))
+        assert found.locate("")[1] == newer.port
+        process.kill()
+        process.wait()
+        with pytest.raises(redis.ConnectionError, match=f"No master found.*127.0.0.1:{sound}"):
+            found.locate("")
+        newer.__exit__()
+        assert found.locate("")[1] == server.port
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        f"redis+sentinel://:{SECRET}@HOST/grid?sentinel_password={SECRET}",
+        f"redis+cluster://:{SECRET}@HOST",
+    ],
+)
+def test_a_failed_search_names_its_cause_and_no_password(url):
+    with pytest.raises(redis.ConnectionError, match="refused") as failure:
+        parse_url(url.replace("HOST", f"127.0.0.1:{free_port()}")).locate("")
+    assert SECRET not in str(failure.value)
 
 
 def test_a_plain_url_to_the_wrong_node_of_a_cluster_says_what_to_use(tmp_path):
