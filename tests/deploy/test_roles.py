@@ -1,51 +1,21 @@
 """The shipped Redis configuration, ACL rules and gateway, on a real server."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack
 
 import pytest
 import redis
 
 from dispatcher.service.connection import parse_url
 from dispatcher.service.doctor import check_server
-from dispatcher.service.embedded import free_port
 from dispatcher.service.writes import Retention
-from tests.live import Room, binary, eventually
+from tests.chaos.topologies import QUICK_SYNC, cluster, sentinel
+from tests.deploy.rig import Guarded, gateway
+from tests.live import Room, eventually, server_in
 from tests.service.rig import quick_daemon, wait_for_alert, wait_for_commands, wait_for_role
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
-
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
-
-
-class Guarded:
-    def __init__(self, folder):
-        self.folder, self.port = folder, str(free_port())
-        subprocess.run([DEPLOY / "make-secrets.sh", folder], check=True)
-
-    def password(self, role):
-        return (self.folder / f"{role}.password").read_text().strip()
-
-    def url(self, role):
-        return f"redis://{role}:{self.password(role)}@127.0.0.1:{self.port}"
-
-    def start(self):
-        place = "--port", self.port, "--dir", self.folder, "--aclfile", self.folder / "users.acl"
-        self.process = subprocess.Popen(
-            [binary(), DEPLOY / "redis/redis.conf", *place],
-            stdout=subprocess.DEVNULL,
-            env=os.environ | {"LC_ALL": "C"},
-        )
-        eventually(lambda: Room(self.url("admin")).redis.dbsize() >= 0)
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
 
 
 @pytest.fixture
@@ -89,6 +59,8 @@ FORBIDDEN = {
         "PUBLISH mer:{tiny}:commands x",
         "GET mer:{tiny}:state",
     ],
+    "replica": ["GET mer:{tiny}:state", "XADD mer:{tiny}:events * type hold"],
+    "sentinel": ["GET mer:{tiny}:state", "PUBLISH mer:{tiny}:events x", "FLUSHALL"],
     "dispatcher": ["FLUSHALL", "CONFIG SET appendonly no", "SET another x", "ACL LIST"],
 }
 
@@ -103,47 +75,127 @@ def test_no_role_can_do_anothers_job(guarded):
     assert guarded.password("source") not in (guarded.folder / "users.acl").read_text()
 
 
-@contextmanager
-def gateway(guarded):
-    """Yields a function that gives the seq of each command delivered so far, by any run."""
-    url, path = f"redis://reader@127.0.0.1:{guarded.port}", guarded.folder / "delivered"
-    with path.open("a") as out:
-        process = subprocess.Popen(
-            [sys.executable, DEPLOY / "gateway.py", url, "tiny", guarded.folder / "place"],
-            stdout=out,
-            env=os.environ | {"REDIS_PASSWORD": guarded.password("reader")},
-        )
-    try:
-        yield lambda: [int(json.loads(line)["seq"]) for line in path.read_text().split("\n")[:-1]]
-    finally:
-        process.kill()
-        process.wait()
+def move(room, station):
+    """Returns the `seq` of the command that this causes."""
+    room.send(f"position mer=m1 station={eventually(lambda: room.state)['fleet']['m1']['station']}")
+    room.send(f"pin mer=m1 station={station}")
+    eventually(lambda: room.commands[-1:] == [f"m1 go {station}"])
+    return room.state["seq"]
 
 
 def test_the_gateway_misses_nothing_through_its_own_death_and_the_servers(guarded):
     room, place = Room(guarded.url("admin")), guarded.folder / "place"
 
-    def move(station):
-        room.send(f"position mer=m1 station={room.state['fleet']['m1']['station']}")
-        room.send(f"pin mer=m1 station={station}")
-        wait_for_commands(room, f"m1 go {station}")
-        return room.state["seq"]
-
     with quick_daemon(guarded.url("dispatcher")):
         with gateway(guarded):
             eventually(lambda: place.exists() and room.state)
-            last = move("a")
+            last = move(room, "a")
             eventually(lambda: json.loads(place.read_text())[1] == last)
-        move("b")
+        move(room, "b")
         with gateway(guarded) as delivered:
             guarded.kill()
             guarded.start()
-            last = move("c")
+            last = move(room, "c")
             eventually(lambda: json.loads(place.read_text())[1] == last)
             assert delivered() == list(range(1, last + 1))
-        move("d")
-        newest = move("grid")
+        move(room, "d")
+        newest = move(room, "grid")
         room.redis.xtrim(room.key("commands"), 1, approximate=False)
         with gateway(guarded) as delivered:
             eventually(lambda: delivered()[last:] == [newest])
     assert room.alerts("data_loss") == []
+
+
+def test_after_a_restore_the_gateway_delivers_the_commands_in_force_and_the_new_ones(guarded):
+    room = Room(guarded.url("admin"))
+    with gateway(guarded) as delivered:
+        with quick_daemon(guarded.url("dispatcher")):
+            kept = move(room, "a")
+            room.redis.save()
+            lost = move(room, "b")
+            eventually(lambda: delivered()[-1:] == [lost])
+        before = len(delivered())
+        guarded.kill()
+        shutil.rmtree(guarded.folder / "appendonlydir")
+        guarded.start("--appendonly", "no")
+        eventually(lambda: delivered()[before:] == [kept])
+        with quick_daemon(guarded.url("dispatcher")):
+            assert move(room, "c") == lost
+            eventually(lambda: delivered("station")[before:] == ["a", "c"])
+
+
+@pytest.mark.parametrize(
+    ("saved", "wanted"),
+    [
+        (["2-0", 2], [3, 4]),  # as an earlier release saved it
+        (["2-0", 2, "2 noon"], [3, 4]),
+        (["3-0", 3, "u3"], [4]),
+        (["3-0", 3, "of another history"], [1, 4]),
+    ],
+)
+def test_the_gateway_knows_its_place_by_uid_or_else_by_seq_and_time(guarded, saved, wanted):
+    room = Room(guarded.url("admin"))
+    for seq, mer in enumerate(["m1", "m2", "m2", "m2"], 1):
+        command = {"seq": seq, "time": "noon", "mer": mer} | ({"uid": f"u{seq}"} if seq > 2 else {})
+        room.redis.xadd(room.key("commands"), command, f"{seq}-0")
+        room.redis.hset(room.key("fleet"), mer, json.dumps(command))
+    (guarded.folder / "place").write_text(json.dumps(saved))
+    with gateway(guarded) as delivered:
+        eventually(lambda: 4 in delivered())
+        assert delivered() == wanted
+
+
+def outlives_a_failover(guarded, url, rooms, fail_over):
+    """A daemon and a gateway, each in its own role, on the first room and then on the second."""
+    with (
+        quick_daemon(url.replace("//", f"//{guarded.login('dispatcher')}@")),
+        gateway(guarded, url.replace("//", "//reader@")) as delivered,
+    ):
+        first = move(rooms[0], "a")
+        eventually(lambda: first in delivered() and rooms[1].redis.info("keyspace"))
+        fail_over()
+        eventually(lambda: rooms[1].redis.info()["role"] == "master" and rooms[1].alerts("channel"))
+        rooms[1].redis.publish(rooms[1].key("events"), '{"type": "fault", "line": "grid-d"}')
+        eventually(lambda: rooms[1].state["faults"])
+        last = move(rooms[1], "b")
+        eventually(lambda: last in delivered())
+        assert delivered()[:last] == list(range(1, last + 1))
+
+
+def test_the_roles_and_the_gateway_outlive_a_master_behind_a_stale_sentinel(tmp_path):
+    guarded = Guarded(tmp_path / "secrets")
+    with ExitStack() as stack:
+        options = *guarded.options, *QUICK_SYNC
+        master = stack.enter_context(server_in(tmp_path / "a", *options))
+        following = "--replicaof", "127.0.0.1", str(master.port)
+        replica = stack.enter_context(server_in(tmp_path / "b", *options, *following))
+        rooms = [Room(guarded.url("admin", server.port)) for server in (master, replica)]
+        eventually(lambda: rooms[1].redis.info()["master_link_status"] == "up")
+        login = "auth-user grid sentinel", f"auth-pass grid {guarded.password('sentinel')}"
+        # With no login, the stale one never hears of the failover.
+        _, stale = stack.enter_context(sentinel(tmp_path, master.port, down_ms=60_000))
+        _, sound = stack.enter_context(
+            sentinel(tmp_path, master.port, *login, quorum=1, down_ms=1000)
+        )
+        url = f"redis+sentinel://127.0.0.1:{stale},127.0.0.1:{sound}/grid"
+        outlives_a_failover(guarded, url, rooms, master.process.kill)
+
+
+def test_the_roles_and_the_gateway_outlive_the_one_seed_of_a_cluster(tmp_path):
+    guarded = Guarded(tmp_path / "secrets")
+    with ExitStack() as stack:
+        shape = {"masters": 1, "replicas": True, "login": guarded.login("admin")}
+        (master, first), (replica, second) = cluster(stack, tmp_path, *guarded.options, **shape)
+        url = master.url.replace(":", "+cluster:", 1)
+        first.call("ACL", "SETUSER", "source", "-cluster|slots")
+        with pytest.raises(redis.ConnectionError, match=r"cluster\|slots"):
+            parse_url(url.replace("//", f"//{guarded.login('source')}@")).locate("")
+        for link in (first, second):  # the daemon needs none of what was added to its role
+            link.call("ACL", "SETUSER", "dispatcher", "-command", "-asking", "-cluster|shards")
+
+        def fail_over():
+            master.process.kill()
+            second.call("CLUSTER", "FAILOVER", "TAKEOVER")  # no other master is there to vote
+
+        rooms = [Room(guarded.url("admin", server.port)) for server in (master, replica)]
+        outlives_a_failover(guarded, url, rooms, fail_over)
