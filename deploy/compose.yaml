@@ -13,15 +13,15 @@ x-confined: &confined
 x-daemon: &daemon
   <<: *confined
   image: mer-dispatcher:0.1.0
-  build: {context: .., dockerfile: deploy/Dockerfile}
-  command: [run, /etc/dispatcher/district.json, --http, "0.0.0.0:8080"]
+  # The name has no suffix, so the content decides between JSON and YAML.
+  command: [run, /etc/dispatcher/district, --http, "0.0.0.0:8080"]
   environment:
     DISPATCHER_REDIS_URL: redis://dispatcher@redis:6379
     DISPATCHER_REDIS_PASSWORD_FILE: /run/secrets/dispatcher.password
     DISPATCHER_TOKEN_FILE: /run/secrets/token
   secrets: [dispatcher.password, token]
   volumes:
-    - ${DISTRICT:-../dispatcher/examples/ieee37.json}:/etc/dispatcher/district.json:ro
+    - ${DISTRICT:-../dispatcher/examples/ieee37.json}:/etc/dispatcher/district:ro
   tmpfs: [/tmp]
   init: true
   depends_on: [redis]
@@ -45,9 +45,14 @@ services:
     ports: ["127.0.0.1:6379:6379"]
   dispatcher:
     <<: *daemon
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    pull_policy: build
     ports: ["127.0.0.1:8080:8080"]
   standby:
     <<: *daemon
+    # It runs the image that `dispatcher` builds: two builds of one tag can fail each other.
+    pull_policy: never
+    depends_on: [redis, dispatcher]
     ports: ["127.0.0.1:8081:8080"]
 
 volumes:

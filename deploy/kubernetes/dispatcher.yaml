@@ -30,7 +30,8 @@ spec:
       containers:
         - name: dispatcher
           image: mer-dispatcher:0.1.0
-          args: [run, /etc/dispatcher/district.json, --http, "0.0.0.0:8080"]
+          # With an image from district.Dockerfile, the path is /srv/district.
+          args: [run, /etc/dispatcher/district, --http, "0.0.0.0:8080"]
           env:
             - {name: DISPATCHER_REDIS_URL, value: "redis://dispatcher@dispatcher-redis:6379"}
             - {name: DISPATCHER_REDIS_PASSWORD_FILE, value: /run/secrets/dispatcher.password}
@@ -62,7 +63,11 @@ spec:
             - {name: tmp, mountPath: /tmp}
       volumes:
         - name: district
-          configMap: {name: dispatcher-district}
+          configMap:
+            name: dispatcher-district
+            optional: true  # a large district is in the image
+            items:  # the path has no suffix, so the content decides between JSON and YAML
+              - {key: district.json, path: district}
         - name: secrets
           secret:
             secretName: dispatcher

@@ -1,5 +1,6 @@
 """The deployment files, under real validators, and against the command that they run."""
 
+import json
 import re
 import shlex
 import shutil
@@ -12,13 +13,18 @@ import typer.main
 import yaml
 from prometheus_client import generate_latest
 
+import dispatcher
 from dispatcher.cli import app
 from dispatcher.service.vitals import SERVICE_ALERTS, Metrics, Vitals
+from tests.support import tiny, tiny_data
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "systemd/dispatcher@.service"
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
+SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+DEPLOYMENT = next(yaml.safe_load_all((DEPLOY / "kubernetes/dispatcher.yaml").read_text()))
+POD = DEPLOYMENT["spec"]["template"]["spec"]
 
 
 def validate(tool, *words):
@@ -70,11 +76,39 @@ def test_the_operations_page_covers_every_alert():
     assert [n for n in (*kinds, *(r["alert"] for r in RULES)) if f"| `{n}` |" not in page] == []
 
 
+def test_compose_builds_its_image_once_and_never_pulls_it():
+    ours = [service for service in SERVICES.values() if "mer-dispatcher" in service["image"]]
+    assert [("build" in s, s["pull_policy"]) for s in ours] == [(True, "build"), (False, "never")]
+
+
+def district_paths():
+    """Where each way of deploying puts the district file."""
+    compose = SERVICES["standby"]["volumes"][0].split(":")[-2]
+    folder = POD["containers"][0]["volumeMounts"][0]["mountPath"]
+    mapped = f"{folder}/{POD['volumes'][0]['configMap']['items'][0]['path']}"
+    copied = re.search(r"^COPY .* (\S+)$", (DEPLOY / "district.Dockerfile").read_text(), re.M)[1]
+    return compose, mapped, copied
+
+
+@pytest.mark.parametrize("dump", [json.dumps, yaml.safe_dump])
+def test_a_district_in_either_form_opens_where_it_is_mounted(tmp_path, dump):
+    paths = district_paths()
+    assert paths[:2] == (SERVICES["standby"]["command"][1], POD["containers"][0]["args"][1])
+    for path in paths:
+        (file := tmp_path / Path(path).name).write_text(dump(tiny_data()))
+        assert dispatcher.load_district(file) == tiny()
+
+
+def test_a_district_in_the_image_needs_no_config_map_and_is_under_no_mount():
+    path, mounts = Path(district_paths()[2]), POD["containers"][0]["volumeMounts"]
+    assert POD["volumes"][0]["configMap"]["optional"]
+    assert not any(path.is_relative_to(mount["mountPath"]) for mount in mounts)
+    assert f"`{path}`" in (ROOT / "docs/operations.md").read_text()
+
+
 def launches():
-    service = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["standby"]
-    yield service["command"], list(service["environment"])
-    deployment = next(yaml.safe_load_all((DEPLOY / "kubernetes/dispatcher.yaml").read_text()))
-    container = deployment["spec"]["template"]["spec"]["containers"][0]
+    yield SERVICES["standby"]["command"], list(SERVICES["standby"]["environment"])
+    container = POD["containers"][0]
     yield container["args"], [variable["name"] for variable in container["env"]]
     command = re.search(r"^ExecStart=(.*)", UNIT.read_text(), re.M)[1]
     yield shlex.split(command)[1:], re.findall(r"(DISPATCHER_\w+)=", UNIT.read_text())
