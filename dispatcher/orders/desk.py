@@ -172,6 +172,15 @@ class Desk:
         self._watched = None
         self.tick(now)
 
+    def mark(self) -> tuple[State, Batch]:
+        """A point to `rewind` to."""
+        batch = self._batch
+        return self.state, Batch(batch.plan, batch.commands[:], batch.proposals[:], batch.alerts[:])
+
+    def rewind(self, mark: tuple[State, Batch]) -> None:
+        """Forget what was decided since the mark, which was not sent, and plan again."""
+        self.state, self._batch = mark[0].but(news=self.state.news + 1), mark[1]
+
     def abandon(self, request: Request) -> None:
         """No reply will come. The solve stays due."""
         del self._out[request.thorough]

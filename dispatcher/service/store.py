@@ -35,6 +35,10 @@ class Deposed(Exception):
     """A commit was fenced off: the lease was lost, or another commit came between."""
 
 
+class Overtaken(Exception):
+    """A commit was not made, since an event of a type that it named has come and is unread."""
+
+
 @dataclass(frozen=True)
 class Stored:
     """The state and the status, read at one instant."""
@@ -117,6 +121,8 @@ class Store:
         for command, name, *rest in writes:
             words += [2 + len(rest), command, self.key(name), *rest]
         reply = self._write("commit", len(names), *map(self.key, names), *words)
+        if reply == b"overtaken":
+            raise Overtaken
         if isinstance(reply, bytes):
             raise Deposed(_FENCES[reply])
         appends = (write for write in writes if write[0] == "XADD")

@@ -5,6 +5,7 @@ among them, the next term reads what really happened and nothing is done twice.
 """
 
 import time
+from copy import copy
 from dataclasses import asdict
 from datetime import datetime, timedelta
 
@@ -18,7 +19,7 @@ from dispatcher.service.post import Post
 from dispatcher.service.recovery import recover
 from dispatcher.service.reporting import Reporter
 from dispatcher.service.retention import Trimmer, kept_checkpoint
-from dispatcher.service.store import Store, Stored, Write, flatten
+from dispatcher.service.store import Overtaken, Store, Stored, Write, flatten
 from dispatcher.service.writes import batch_writes, fleet_writes
 from dispatcher.state.model import State
 from dispatcher.state.stamps import without_the_future
@@ -30,6 +31,8 @@ __all__ = ["Term", "live_state", "stored_state"]
 _HEARTBEAT_S = 0.5
 _POLL_S = 0.01  # while a solve is out; a blocking read would not see it finish
 _CURRENT_S = 1.0  # a backlog younger than this does not hold up planning
+_MAY_ENERGISE = ("repair", "switch", "source")
+_PATIENCE = 3
 
 
 def live_state(store: Store, atlas: Atlas) -> State:
@@ -50,6 +53,7 @@ class Term:
         self._committed = 0.0
         self._replicated = True
         self._rereading = opening.rebuilt
+        self._overtaken = 0  # commits in a row that unread events have stopped
         self._last_now: datetime | None = None
 
         now, writes = post.clock.now(), [*opening.writes, *fleet_writes(opening.state)]
@@ -80,10 +84,9 @@ class Term:
             self._reporter.heard_news(waited_s)
         if intake.lag_s < _CURRENT_S:  # what a backlog would call for may no longer be wanted
             self._rereading = False
-            self._planning.step(now)
-        elif not self._rereading:
-            self._planning.stand_down(now)
-        self._commit(now, writes)
+            self._decide(now, writes)
+        else:
+            self._only_stand_down(now, writes)
 
         self._reporter.lag(intake.lag_s)
         post.vitals.failure = self._planning.failure
@@ -94,6 +97,31 @@ class Term:
         self._planning.close()
         self._reporter.close()
         self._post.vitals.failure = self._post.vitals.resting = None
+
+    def _decide(self, now: datetime, writes: list[Write]) -> None:
+        """No new `serve` goes out past a report that may forbid it, even one that is just in."""
+        mark, trimmer = self._desk.mark(), copy(self._trimmer)
+        self._planning.step(now)
+        commands = filter(None, (unit.command for unit in self._desk.state.fleet.values()))
+        if not any(c.action == "serve" and c.seq > mark[0].seq for c in commands):
+            self._commit(now, writes)
+            return
+        # A feed that never stops repeating its switches must not keep every island dark.
+        types = _MAY_ENERGISE * (self._overtaken < _PATIENCE)
+        try:
+            self._commit(
+                now, [("UNLESS", "events", self._ledger.cursor, "clearance", *types), *writes]
+            )
+            self._overtaken = 0
+        except Overtaken:
+            self._desk.rewind(mark)
+            self._trimmer, self._overtaken = trimmer, self._overtaken + 1
+            self._only_stand_down(now, writes)
+
+    def _only_stand_down(self, now: datetime, writes: list[Write]) -> None:
+        if not self._rereading:  # history that is read again is no reason to stop anyone
+            self._planning.stand_down(now)
+        self._commit(now, writes)
 
     def _drop_sent_notices(self) -> None:
         """A commit whose reply was lost may have carried them."""

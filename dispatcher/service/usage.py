@@ -11,7 +11,7 @@ from dispatcher.service.connection import Link
 from dispatcher.service.keys import TYPES, key
 
 INPUT = ("events", "rejected", "ids", "exceptions")  # trimmed together, so that they agree
-OUTPUT = ("commands", "proposals", "alerts")
+OUTPUT = ("commands", "proposals", "alerts", "remarks")
 
 
 @dataclass(frozen=True)

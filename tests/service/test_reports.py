@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from dispatcher.orders.desk import Desk
+from dispatcher.service import term
 from dispatcher.times import iso
 from tests.live import eventually
 from tests.service.rig import gapless, heartbeats, quick_daemon, wait_for_alert, wait_for_commands
@@ -140,3 +142,29 @@ def test_an_answer_to_a_command_of_before_a_restore_is_rejected(room):
         room.send("decline seq=1 uid=20250101T000000.000000-1")
         room.tell("ack seq=1", uid=room.stream("commands")[0]["uid"])
     assert (room.status["rejected"], room.state["fleet"]["m1"]["answer"]) == ("1", "ack")
+
+
+@pytest.mark.parametrize("report", ["clearance bus=c", "repair line=a-b"])
+def test_a_report_that_comes_in_as_a_serve_is_decided_stops_it(room, monkeypatch, report):
+    deliver = Desk.deliver
+
+    def overtaken(desk, *reply):
+        deliver(desk, *reply)
+        if desk.state.fleet["m1"].command:
+            room.send(report)
+
+    monkeypatch.setattr(Desk, "deliver", overtaken)
+    with quick_daemon(room.url, tiny(**ON_SITE)):
+        room.send("fault line=a-b")
+        eventually(lambda: room.status.get("applied") == "2")
+        heartbeats(room)
+    assert (room.commands, room.state["seq"]) == ([], 0)
+
+
+def test_a_clearance_stands_a_mer_down_behind_a_backlog(room, monkeypatch):
+    with quick_daemon(room.url, tiny(**ON_SITE)):
+        room.send("fault line=a-b")
+        wait_for_commands(room, "m1 serve b")
+        monkeypatch.setattr(term, "_CURRENT_S", -1)
+        room.send("clearance bus=c")
+        wait_for_commands(room, "m1 standby b")

@@ -3,7 +3,18 @@
 --
 -- KEYS: the lease, the status hash, the state, then every other key that is written.
 -- ARGV: token, lease in ms, expected revision, expected SHA-1 of the state, a type for each key,
---       then the writes, each as its number of words followed by those words.
+--       then the writes, each as its number of words followed by those words. One of them may be
+--       UNLESS, a stream, a cursor and event types: nothing is written if such an event is unread.
+local function is_unread(stream, cursor, ...)
+  local types = {}
+  for _, name in ipairs({...}) do types[name] = true end
+  for _, entry in ipairs(redis.call('XRANGE', stream, '(' .. cursor, '+', 'COUNT', 5000)) do
+    for _, word in ipairs(entry[2]) do
+      if #word < 20 and types[string.lower(string.match(word, '%a+') or '')] then return true end
+    end
+  end
+end
+
 for i, key in ipairs(KEYS) do
   local found, wanted = redis.call('TYPE', key).ok, ARGV[4 + i]
   if found ~= 'none' and found ~= wanted then
@@ -20,10 +31,13 @@ local writes, at = {}, 5 + #KEYS
 while at <= #ARGV do
   local words = {}
   for i = 1, tonumber(ARGV[at]) do words[i] = ARGV[at + i] end
-  if not redis.acl_check_cmd(unpack(words)) then
+  if words[1] == 'UNLESS' then
+    if is_unread(unpack(words, 2)) then return 'overtaken' end
+  elseif redis.acl_check_cmd(unpack(words)) then
+    writes[#writes + 1] = words
+  else
     return redis.error_reply('NOPERM this user may not ' .. words[1] .. ' ' .. words[2])
   end
-  writes[#writes + 1] = words
   at = at + #words + 1
 end
 
