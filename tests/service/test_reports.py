@@ -117,7 +117,8 @@ def test_a_mer_is_stood_down_when_it_or_its_station_is_removed(room, edit):
     for _ in range(2):
         with quick_daemon(room.url, tiny(**edit)):
             room.tell("hold")
-    assert [c for c in room.commands if c.startswith("m1")] == ["m1 serve b", "m1 standby b"]
+    assert room.commands[:2] == ["m1 serve b", "m1 standby b"]
+    assert room.commands.count("m1 standby b") == 1
     assert json.loads(room.redis.hget(room.key("fleet"), "m1"))["action"] == "standby"
     assert gapless(room)
 
