@@ -100,6 +100,7 @@ def _mer_row(atlas: Atlas, state: State, mer: str, now: datetime) -> tuple[objec
         unit.command,
         unit.proposal,
     )
+    where = "driving to" if unit.travelling(now) else "away from" if unit.spot else "at"
     notes = [
         "out of service" * (not unit.in_service),
         f"pinned to {unit.pinned_to(now)}" if unit.pinned_to(now) else "",
@@ -108,7 +109,7 @@ def _mer_row(atlas: Atlas, state: State, mer: str, now: datetime) -> tuple[objec
     ]
     return (
         mer,
-        f"{'driving to' if unit.travelling(now) else 'at'} {unit.station}",
+        f"{where} {unit.station}",
         None if energy is None else f"{energy:,.0f}",
         command and f"{command.seq}: {views.in_brief(command, atlas.zone)}",
         ", ".join(filter(None, notes)),

@@ -71,9 +71,11 @@ def storm(
     district: args.DistrictFile,
     seed: Seed = 0,
     faults: Faults = None,
-    time_limit: Budget = 0.2,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Has no effect: nothing is solved")
+    ] = 0.2,
     late_trips: Annotated[
-        bool, typer.Option(help="Run the dispatcher, and add the reports of its late trips")
+        bool, typer.Option(help="Add the roads that make trips slow, as `road` events")
     ] = True,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Standard output by default")
@@ -81,15 +83,12 @@ def storm(
 ) -> None:
     """Write one of the study's storms as an event log."""
     from dispatcher.reading.writing import write_text
-    from dispatcher.runs import make_options
     from dispatcher.state.events import event_fields
-    from dispatcher.study.field import run_dispatcher
     from dispatcher.study.storms import make_storm
 
     atlas = args.atlas_of(district)
     made = make_storm(atlas, seed, faults)
-    options = make_options(atlas.settings, solver="highs", time_limit_s=time_limit)
-    log = run_dispatcher(atlas, made, options)[1] if late_trips else made.events
+    log = made.with_slow_roads(atlas) if late_trips else made.events
     text = "".join(json.dumps(event_fields(event)) + "\n" for event in log)
     if output:
         write_text(output, text)

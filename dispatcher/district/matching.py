@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from dispatcher.district.roads import Delays, Roads
+from dispatcher.district.roads import Roads
 
 LatLon = tuple[float, float]
 
@@ -30,7 +30,7 @@ class RoadMap:
     def __init__(
         self, roads: Roads, nodes: Mapping[str, LatLon], stations: Sequence[LatLon | None]
     ) -> None:
-        self._roads = roads
+        self._places = list(stations)
         self._origin = next(iter(nodes.values()), None) or next(filter(None, stations), (0, 0))
         self._stations = {i: self._flat(*at) for i, at in enumerate(stations) if at}
         self._station_ids = list(self._stations)
@@ -54,6 +54,16 @@ class RoadMap:
         east = ((lon - self._origin[1] + 180) % 360 - 180) * math.cos(math.radians(self._origin[0]))
         return east * _METRES_PER_DEGREE, (lat - self._origin[0]) * _METRES_PER_DEGREE
 
+    @property
+    def empty(self) -> bool:
+        return not (self._stations or self._sample_road)
+
+    def place_of(self, station: int) -> LatLon | None:
+        return self._places[station]
+
+    def metres_between(self, one: LatLon, other: LatLon) -> float:
+        return math.dist(self._flat(*one), self._flat(*other))
+
     def metres_to(self, fix: LatLon, station: int) -> float | None:
         """None for a station that has no coordinates."""
         at = self._stations.get(station)
@@ -74,16 +84,3 @@ class RoadMap:
             found.append(OnRoad(road, along, math.hypot(x0 + along * dx - x, y0 + along * dy - y)))
         nearest = min((place.off_m for place in found), default=0)
         return [place for place in found if place.off_m <= nearest + _SAME_STREET_M]
-
-    def drive(self, places: list[OnRoad], station: int, speed_kmh: float, delays: Delays) -> float:
-        """Minutes from a matched fix to a station. A MER may drive off a road closed under it."""
-        roads, best = self._roads, math.inf
-        for place in places:
-            whole = float(roads.minutes(speed_kmh, delays)[place.road])
-            if math.isinf(whole):
-                whole = float(roads.minutes(speed_kmh, ())[place.road])
-            behind, ahead = roads.ends[place.road].tolist()
-            ways = [(ahead, 1 - place.along), (behind, place.along)]
-            for node, share in ways[: 1 if roads.one_way[place.road] else 2]:
-                best = min(best, whole * share + roads.drive(node, station, speed_kmh, delays))
-        return best

@@ -42,6 +42,8 @@ class Roads:
         self._graph = lru_cache(8)(self._build_graph)
         self._matrix = lru_cache(8)(self._search_between)
         self._towards = lru_cache(max(8, min(1024, _CHUNK // max(len(names), 1))))(self._search_to)
+        self._onward = lru_cache(64)(self._search_onward)
+        self._outward = lru_cache(64)(self._search_from)
 
     def between(self, stations: Sequence[int], speed_kmh: float, delays: Delays) -> Floats:
         """Minutes of driving from each of `stations` to each; infinite where no road leads."""
@@ -52,6 +54,22 @@ class Roads:
         """Minutes of driving from a node of the network to a station."""
         speed, scale = self._shared_speed(speed_kmh)
         return float(self._towards(station, speed, delays)[node]) * scale
+
+    def from_node(self, node: int, speed_kmh: float, delays: Delays) -> Floats:
+        """Minutes of driving from a node of the network to each station."""
+        speed, scale = self._shared_speed(speed_kmh)
+        return self._outward(node, speed, delays) * scale
+
+    def way(
+        self, node: int, station: int, speed_kmh: float, delays: Delays
+    ) -> list[tuple[int, int]]:
+        """The roads of the quickest drive, each with the node at which it is entered."""
+        onward = self._onward(station, self._shared_speed(speed_kmh)[0], delays)
+        minutes, found = self.minutes(speed_kmh, delays), []
+        while (following := int(onward[node])) >= 0:
+            found.append((min(self._joining[node, following], key=minutes.__getitem__), node))
+            node = following
+        return found
 
     def from_station(self, station: int, speed_kmh: float) -> Floats:
         """Minutes of driving from one station to each, on open roads."""
@@ -82,6 +100,16 @@ class Roads:
                     ends.append(other)
         left: Bools = np.array(degree) > 0
         return left | keep
+
+    @cached_property
+    def _joining(self) -> dict[tuple[int, int], list[int]]:
+        """The roads that lead straight from one node to another."""
+        found: dict[tuple[int, int], list[int]] = {}
+        for road, (tail, head) in enumerate(self.ends.tolist()):
+            found.setdefault((tail, head), []).append(road)
+            if not self.one_way[road]:
+                found.setdefault((head, tail), []).append(road)
+        return found
 
     @cached_property
     def _neighbours(self) -> tuple[Ints, Ints]:
@@ -131,6 +159,14 @@ class Roads:
 
     def _search_to(self, station: int, speed: float, delays: Delays) -> Floats:
         return dijkstra(self._graph(speed, delays).T, indices=self.of_station[[station]]).ravel()
+
+    def _search_onward(self, station: int, speed: float, delays: Delays) -> Ints:
+        """Each node's next node on the way to a station; negative where there is none."""
+        graph, target = self._graph(speed, delays).T, self.of_station[[station]]
+        return np.asarray(dijkstra(graph, indices=target, return_predecessors=True)[1], int).ravel()
+
+    def _search_from(self, node: int, speed: float, delays: Delays) -> Floats:
+        return dijkstra(self._graph(speed, delays), indices=[node]).ravel()[self.of_station]
 
 
 def _road_ids(roads: Sequence[Line | Road]) -> list[str]:

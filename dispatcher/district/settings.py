@@ -52,6 +52,7 @@ class Settings(Record):
     divert: Flag = Field(False, description="A MER on the road may be sent elsewhere")
     divert_gain_kwh: Amount = Field(100, description="Gain needed to divert a MER")
     fix_fresh_min: Minutes = Field(2, description="Oldest GPS fix on which a MER is diverted")
+    recall_min: Minutes = Field(5, description="How long after leaving a MER can be called back")
 
     # Reading
     case_sensitive_ids: Flag = Field(False, description="Allow ids that differ only in case")

@@ -9,7 +9,7 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.district.atlas import DEPOT, Atlas
 from dispatcher.district.model import Station
 from dispatcher.horizon.shortlist import shortlist
-from dispatcher.horizon.vehicles import build_fleet
+from dispatcher.horizon.vehicles import build_fleet, without_top_up
 from dispatcher.horizon.window import NO_CELL, Afterwards, Window
 from dispatcher.state.model import State
 from dispatcher.state.outlook import Outlook, outlook
@@ -29,7 +29,11 @@ def window_over(view: Outlook, state: State, now: datetime, steered: bool = Fals
     atlas, settings = view.atlas, view.atlas.settings
     chosen, complete = shortlist(atlas, state, view)
     stations = [atlas.station(atlas.stations.ids[position]) for position in chosen]
-    buses = atlas.station_bus[chosen]
+    # A MER that stands away from any station starts from a depot of its own, which none can enter.
+    # It bears the name of the MER's last station and is listed first, so a name finds the real one.
+    roadside = [Station.model_construct(id=u.station) for u in state.fleet.values() if u.spot]
+    stations = roadside + stations
+    buses = np.concatenate([np.full(len(roadside), DEPOT), atlas.station_bus[chosen]])
     section = view.sections.of_bus[buses]
 
     cell, tier_kw, tier_weight = _cells(view, np.where(buses == DEPOT, NO_CELL, section))
@@ -37,6 +41,8 @@ def window_over(view: Outlook, state: State, now: datetime, steered: bool = Fals
     charger_kw = fed * np.array([station.charge_kw for station in stations], float)
     slots = np.array([station.max_mers or math.inf for station in stations])
     vehicles, resting = build_fleet(atlas, state, now, stations, charger_kw, slots)
+    if steered:
+        vehicles = tuple(without_top_up(atlas, state, now, vehicle) for vehicle in vehicles)
     stores = any(vehicle.store for vehicle in vehicles)
     return Window(
         time=now,

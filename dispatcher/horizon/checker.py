@@ -30,7 +30,7 @@ def check(window: Window, routes: Sequence[Route]) -> float:
     numbers = {name: number for number, name in enumerate(window.stations)}
     for vehicle, route in zip(window.vehicles, routes, strict=True):
         try:
-            steps = _steps(window, numbers, route)
+            steps = _steps(window, numbers, route, vehicle.start)
             _check_moves(vehicle, steps)
             _check_power(window, vehicle, steps)
         except BadPlan as error:
@@ -57,7 +57,7 @@ def _require(holds: object, otherwise: str) -> None:
         raise BadPlan(otherwise)
 
 
-def _steps(window: Window, numbers: dict[str, int], route: Route) -> list[Step]:
+def _steps(window: Window, numbers: dict[str, int], route: Route, start: int) -> list[Step]:
     steps: list[Step] = []
     for leg in route.legs:
         length = leg.last - leg.first + 1
@@ -65,7 +65,10 @@ def _steps(window: Window, numbers: dict[str, int], route: Route) -> list[Step]:
         _require(leg.station in numbers, f"goes to the unknown station {leg.station}")
         power = leg.power_kw if leg.action == "park" else (0.0,) * length
         _require(power is not None and len(power) == length, "lacks a power for each parked span")
-        steps += [(leg.action == "park", numbers[leg.station], kw) for kw in power or ()]
+        # A start by the roadside bears the name of a station, and is not that station.
+        waits = not steps and leg.action == "park" and leg.station == window.stations[start]
+        station = start if waits else numbers[leg.station]
+        steps += [(leg.action == "park", station, kw) for kw in power or ()]
     _require(len(steps) == window.spans, "has legs that do not fill the window")
     return steps
 

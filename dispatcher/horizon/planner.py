@@ -124,7 +124,8 @@ def _improve(progress: Progress, options: Options, deadline: Deadline) -> str:
             raise SolverError("`compact` is too large for this window and time limit; use `flow`")
         compact.solve_compact(progress, deadline)
     elif method == "auto" and suits_compact(window):
-        compact.solve_compact(progress, deadline, branch=False)
+        with contextlib.suppress(SolverError):  # HiGHS fails on a few of these, and `flow` follows
+            compact.solve_compact(progress, deadline, branch=False)
         if progress.proven:
             return "compact"
     if method in ("auto", "flow") and not progress.proven:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dispatcher.arrays import Bools, Ints
-from dispatcher.horizon.window import NO_CELL, Vehicle, Window
+from dispatcher.horizon.window import NO_CELL, NO_ROAD, Vehicle, Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,10 @@ def _undominated(window: Window, keep: Bools) -> Bools:
     """
     dark = (window.cell != NO_CELL).any(axis=0)
     # A station that is never dark is of use only to step aside to, from one that is full.
-    alive: Bools = keep | ((dark | window.has_slots) & window.allowed.any(axis=0))
+    reached = np.zeros(len(keep), bool)
+    for vehicle in window.vehicles:
+        reached |= vehicle.allowed & (vehicle.trips[vehicle.start] < NO_ROAD)
+    alive: Bools = keep | ((dark | window.has_slots) & reached)
     working = window.allowed[window.allowed.any(axis=1)]
     plain = working.all(axis=0) & np.isinf(window.station_kw)
     plain &= (window.slots >= len(window.vehicles)) & ~window.charger_kw.any(axis=0)

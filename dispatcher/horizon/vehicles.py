@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from datetime import datetime
-from functools import cache
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from dispatcher.district.atlas import Atlas
 from dispatcher.district.model import Mer, Station
 from dispatcher.horizon.routes import lay
 from dispatcher.horizon.window import NO_ROAD, Store, Vehicle
+from dispatcher.state import spots
+from dispatcher.state.gauge import nearly_full
 from dispatcher.state.model import State, Unit
 from dispatcher.state.outlook import delays, energy_at, spec
 from dispatcher.times import SLACK, minutes_between, spans_until
@@ -28,17 +29,10 @@ def build_fleet(
     """The vehicles, and a feasible route for each."""
     span_min, spans = atlas.settings.span_min, atlas.settings.spans
     index = {station.id: i for i, station in enumerate(stations)}
-    positions = [atlas.stations.index[name] for name in index]
+    roadside = [name for name, unit in state.fleet.items() if unit.spot]
+    travel = _Travel(atlas, state, now, stations, roadside)
     max_kw = np.array([station.max_kw or math.inf for station in stations])
     choosy = [(i, station) for i, station in enumerate(stations) if station.mers is not None]
-
-    @cache  # so that MERs of one kind share their matrices
-    def travel(speed_kmh: float, handling_min: float) -> tuple[Ints, Floats]:
-        minutes = atlas.roads.between(positions, speed_kmh, delays(atlas, state)) + handling_min
-        trips = np.clip(np.ceil(minutes / span_min - SLACK), 1, NO_ROAD).astype(int)
-        np.fill_diagonal(trips, 0)
-        np.fill_diagonal(minutes, 0)
-        return trips, minutes
 
     vehicles = []
     for name, unit in state.fleet.items():
@@ -47,8 +41,10 @@ def build_fleet(
         shut = [*state.forbidden, *(s for s, until in unit.declined.items() if until > now)]
         allowed[[index[station] for station in shut if station in index]] = False
         allowed[[i for i, station in choosy if not mer.may_use(station)]] = False
-        trips, trip_min = travel(mer.speed_kmh, mer.disconnect_min + mer.connect_min)
-        start, (residual, fuelled) = index[unit.station], _residuals(unit, now, span_min)
+        allowed[: len(roadside)] = False
+        trips, trip_min = travel.matrices(mer)
+        start = roadside.index(name) if unit.spot else index[unit.station]
+        residual, fuelled = _residuals(unit, now, span_min)
         vehicle = Vehicle(
             id=name,
             start=start,
@@ -72,6 +68,56 @@ def build_fleet(
             vehicle = _with_store(vehicle, mer, energy, stations, charger_kw)
         vehicles.append(vehicle)
     return _make_room(vehicles, slots, spans)
+
+
+class _Travel:
+    """Spans and minutes from station to station. MERs of one kind share their matrices."""
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        state: State,
+        now: datetime,
+        stations: list[Station],
+        roadside: list[str],
+    ) -> None:
+        """The first of `stations` are the spots of the MERs in `roadside`."""
+        self._atlas, self._state, self._now, self._roadside = atlas, state, now, roadside
+        self._positions = [atlas.stations.index[s.id] for s in stations[len(roadside) :]]
+        self._known: dict[tuple[float, float], tuple[Ints, Floats]] = {}
+
+    def matrices(self, mer: Mer) -> tuple[Ints, Floats]:
+        kind = mer.speed_kmh, mer.disconnect_min + mer.connect_min
+        if kind not in self._known:
+            minutes = self._minutes(*kind)
+            spans = np.ceil(minutes / self._atlas.settings.span_min - SLACK)
+            trips = np.clip(spans, 1, NO_ROAD).astype(int)
+            np.fill_diagonal(trips, 0)
+            np.fill_diagonal(minutes, 0)
+            self._known[kind] = trips, minutes
+        return self._known[kind]
+
+    def _minutes(self, speed_kmh: float, handling_min: float) -> Floats:
+        atlas, state, count = self._atlas, self._state, len(self._roadside)
+        roads = delays(atlas, state)
+        minutes = atlas.roads.between(self._positions, speed_kmh, roads) + handling_min
+        if count:
+            minutes = np.pad(minutes, (count, 0), constant_values=np.inf)
+        for row, name in enumerate(self._roadside):
+            mer = spec(atlas, state, name)
+            spot = spots.locate(atlas, mer, state.fleet[name], self._now, roads)
+            reach = spots.minutes_to_each(atlas, mer, spot, self._now, roads)
+            minutes[row, count:] = reach[self._positions]
+        return minutes
+
+
+def without_top_up(atlas: Atlas, state: State, now: datetime, vehicle: Vehicle) -> Vehicle:
+    """A store that is nearly full counts as full, since many gauges never show the last of it."""
+    store, command = vehicle.store, state.fleet[vehicle.id].connected(now)
+    charging = command and command.action == "charge" and (command.until or now) > now
+    if store is None or charging or not nearly_full(spec(atlas, state, vehicle.id), store.energy):
+        return vehicle
+    return replace(vehicle, store=replace(store, ceiling=store.energy))
 
 
 def _residuals(unit: Unit, now: datetime, span_min: float) -> tuple[int, int]:

@@ -4,12 +4,13 @@ from collections import defaultdict
 from datetime import timedelta
 
 from dispatcher.horizon.plan import Route
+from dispatcher.orders.divert import minutes_from
 from dispatcher.orders.moment import Moment
 from dispatcher.orders.replan import Reply, Request
+from dispatcher.orders.turning import off_the_road
 from dispatcher.orders.wanted import SAME_POWER, Wishes
-from dispatcher.state.model import Command, Order, Unit
+from dispatcher.state.model import Command, Move, Order, Unit
 from dispatcher.state.outlook import energy_at, estimates
-from dispatcher.state.positions import minutes_from
 from dispatcher.times import after, minutes_between
 
 Shared = dict[tuple[str, str | int], float]  # kW, by the kind of limit and its place
@@ -31,14 +32,14 @@ def orders_from(
             then, Moment(moment.atlas, request.state, request.now)
         ):
             continue
-        if unit.travelling(moment.now):
-            order = (
-                _diversion(moment, mer, *reply.diverted[mer])
-                if mer in reply.diverted and may_leave
-                else None
-            )
+        if not unit.travelling(moment.now):
+            order = _when_stopped(moment, wishes, route, reply.moves[mer], may_leave)
+        elif may_leave and mer in reply.diverted:
+            order = _diversion(moment, mer, *reply.diverted[mer])
+        elif may_leave and mer in reply.turned:
+            order = _turn(moment, wishes, route, reply.moves[mer])
         else:
-            order = wishes.order(route, reply.moves[mer], may_leave)
+            order = None
         if (
             order
             and not moment.objection(order)
@@ -50,14 +51,37 @@ def orders_from(
 
 
 def _situation(unit: Unit, moment: Moment) -> tuple[object, ...]:
-    return unit.station, unit.travelling(moment.now), unit.pin, unit.in_service
+    return unit.station, unit.travelling(moment.now), unit.spot is None, unit.pin, unit.in_service
+
+
+def _when_stopped(
+    moment: Moment, wishes: Wishes, route: Route, moves: tuple[Move, ...], may_leave: bool
+) -> Order | None:
+    """A crew whose trip was called off is not left standing by the road."""
+    if moment.state.fleet[route.mer].halted and may_leave and not moves:
+        order = off_the_road(moment, route.mer)
+        if order and not moment.objection(order):
+            return order
+    return wishes.order(route, moves, may_leave)
+
+
+def _turn(moment: Moment, wishes: Wishes, route: Route, moves: tuple[Move, ...]) -> Order | None:
+    """For a MER on the road whose trip the plan gives up."""
+    bound_for = moment.state.fleet[route.mer].station
+    if route.legs[0].action == "travel":
+        order = wishes.order(route, moves, may_leave=True)
+    else:
+        order = None if moves else off_the_road(moment, route.mer)
+    if order is None or order.station == bound_for:
+        return None
+    return order.but(reason=f"Give up the trip to {bound_for}: {order.reason}")
 
 
 def _diversion(moment: Moment, mer: str, station: str, gain: float) -> Order | None:
     unit = moment.state.fleet[mer]
     if unit.fix is None:
         return None
-    minutes = minutes_from(moment.atlas, moment.state, moment.spec(mer), unit.fix, station)
+    minutes = minutes_from(moment.atlas, moment.state, mer, unit.fix, station)
     if minutes == float("inf"):
         return None
     return Order(
@@ -74,7 +98,7 @@ def _diversion(moment: Moment, mer: str, station: str, gain: float) -> Order | N
 def _pointless(moment: Moment, wishes: Wishes, route: Route, order: Order) -> bool:
     """Whether newer events have taken away what an order was for."""
     if order.action == "go":
-        purpose = wishes.purpose(route)
+        purpose = wishes.purpose(route) if order.station == route.legs[0].station else None
         return bool(purpose and wishes.ahead(purpose[0]).unfit(order.station, purpose[1] < 0))
     if order.action == "standby" or (model := moment.spec(order.mer)).capacity_kwh is None:
         return False

@@ -22,7 +22,8 @@ from dispatcher.orders.alerts import Alert
 from dispatcher.orders.changes import orders_from
 from dispatcher.orders.moment import Moment
 from dispatcher.orders.replan import Moves, Reply, Request
-from dispatcher.state.events import Approve, Event
+from dispatcher.state import trips
+from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.model import Command, Order, Proposal, State
 from dispatcher.state.outlook import estimates, mode
 from dispatcher.state.receipts import Receipt, receive
@@ -76,7 +77,9 @@ class Desk:
             receipt = Receipt(self.state.but(news=self.state.news + 1))
         else:
             receipt = receive(self.atlas, self.state, event, repeat)
-        self.state = receipt.state
+        before, self.state = self.state, receipt.state
+        if isinstance(event, RoadChange) and self.state.roads != before.roads:
+            self.state = trips.rerouted(self.atlas, before, self.state, now)
         for doubt in receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
@@ -96,6 +99,8 @@ class Desk:
 
     def stand_down(self, now: datetime) -> None:
         """Stop each MER whose command has become unsafe or impossible."""
+        for mer, why in reflexes.spoilt_trips(self._at(now)).items():
+            self._call_off(mer, why, now)
         for order in reflexes.stand_downs(self._at(now)):
             self._issue(order, now)
 
@@ -105,6 +110,9 @@ class Desk:
             return
         self.stand_down(now)
         self._raise(alerts.WATCHED, alerts.watch(self._at(now)))
+        for order in reflexes.changed_ways(self._at(now)):
+            self._issue(order, now)
+            self.alert(now, "trip", order.mer, f"{order.mer} to {order.station}: {order.reason}")
         for order in reflexes.reported_trips(self._at(now)):
             self._publish(order, now)
         times = (*alerts.alarm_times(self._at(now)), *self._due_times(now))
@@ -155,7 +163,8 @@ class Desk:
         self._overtaken, self._planned, self._batch.plan = overtaken, request, reply.plan
         orders = orders_from(self._at(now), request, reply, may_leave)
         for mer, unit in self.state.fleet.items():
-            moves = reply.moves.get(mer, ()) if mer not in reply.diverted or orders.get(mer) else ()
+            turns = mer in reply.diverted or mer in reply.turned
+            moves = reply.moves.get(mer, ()) if not turns or orders.get(mer) else ()
             withdrawn = (
                 not orders.get(mer)
                 and (mer in orders or not overtaken)
@@ -194,6 +203,16 @@ class Desk:
 
     def _at(self, now: datetime) -> Moment:
         return Moment(self.atlas, self.state, now)
+
+    def _call_off(self, mer: str, why: str, now: datetime) -> None:
+        """Stop a MER on the road. The next plan starts from there."""
+        to, unit = self.state.fleet[mer].station, trips.halt(self.atlas, self.state, mer, now)
+        self.state = self.state.with_unit(mer, unit, news=True)
+        reason = f"Stop where it is safe, and do not go on to {to}: {why}."
+        self._issue(
+            Order(time=now, mer=mer, action="standby", station=unit.station, reason=reason), now
+        )
+        self.alert(now, "trip", mer, f"{mer} cannot arrive at {to}, and is told to stop: {why}.")
 
     def _added_kw(self, order: Order) -> float:
         command = self.state.fleet[order.mer].command

@@ -7,13 +7,14 @@ from datetime import datetime
 import numpy as np
 
 from dispatcher.district.atlas import Atlas
+from dispatcher.errors import Refusal
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.planner import Options, solve
 from dispatcher.horizon.window import NO_CELL, Window
 from dispatcher.orders.hedging import hedged_window
+from dispatcher.state import spots
 from dispatcher.state.model import Fix, State
-from dispatcher.state.outlook import settled, spec
-from dispatcher.state.positions import minutes_from
+from dispatcher.state.outlook import delays, settled, spec
 from dispatcher.times import after, minutes_between
 
 _ISLANDS = 4  # tried for each MER
@@ -49,6 +50,16 @@ def best_diversion(
     return best
 
 
+def minutes_from(atlas: Atlas, state: State, name: str, fix: Fix, station: str) -> float:
+    """Minutes from a GPS fix to connected at a station; infinite with no road."""
+    mer, trip, roads = spec(atlas, state, name), state.fleet[name].trip, delays(atlas, state)
+    try:
+        spot = spots.of_fix(atlas, mer, fix, trip.spot if trip else None, station, roads)
+    except Refusal:  # a fix sent along with an eta was never matched to a road
+        return math.inf
+    return spots.minutes_to(atlas, mer, spot, station, fix.time, roads)
+
+
 def _divertible(atlas: Atlas, state: State, now: datetime) -> dict[str, Fix]:
     """The MERs on the road whose place is known from a fresh GPS fix."""
     if not atlas.settings.divert or state.hold:
@@ -69,14 +80,14 @@ def _destinations(
     worth = window.by_station(window.cell_value).sum(axis=0) * vehicle.allowed
     cells = np.where(worth > 0, window.cell[0], NO_CELL)
     ranked = dict.fromkeys(cells[np.argsort(-worth)].tolist())
-    mer, found = spec(atlas, state, name), []
+    found = []
     for cell in [c for c in ranked if c not in (NO_CELL, cells[vehicle.start])][:_ISLANDS]:
         names = [window.stations[station] for station in np.flatnonzero(cells == cell)]
         names.sort(
             key=lambda s: atlas.road_map.metres_to((fix.lat, fix.lon), atlas.stations.index[s]) or 0
         )
         minutes, station = min(
-            (minutes_from(atlas, state, mer, fix, s), s) for s in names[:_STATIONS]
+            (minutes_from(atlas, state, name, fix, s), s) for s in names[:_STATIONS]
         )
         if math.isfinite(minutes):
             found.append((station, max(minutes, 0.1)))

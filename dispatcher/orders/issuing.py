@@ -4,6 +4,7 @@ from datetime import datetime
 
 from dispatcher.errors import Refusal
 from dispatcher.orders.moment import Moment
+from dispatcher.orders.turning import new_trip
 from dispatcher.orders.wanted import SAME_POWER
 from dispatcher.state.model import Command, Heading, Order, Proposal, State, Unit
 from dispatcher.state.outlook import settled
@@ -15,8 +16,12 @@ def issue(moment: Moment, order: Order) -> tuple[State, Command | None]:
     state, now = moment.state, moment.now
     unit = settled(moment.spec(order.mer), state.fleet[order.mer], now)
     old = unit.command
-    if order.action == "go" and order.station != unit.station:
-        unit = _set_off(unit, order, now)
+    if order.action == "go" and (order.station != unit.station or unit.spot):
+        unit = _set_off(unit, order, now).but(trip=new_trip(moment, order))
+    elif order.action == "go" and unit.trip:
+        unit = unit.but(trip=unit.trip.but(notice=None))
+    elif order.power_kw:
+        unit = unit.but(served=order.station if order.action == "serve" else None)
     if repeats(moment, order):
         return state.with_unit(order.mer, unit), None
     command = Command.of(order, state.seq + 1)
@@ -44,7 +49,9 @@ def _set_off(unit: Unit, order: Order, now: datetime) -> Unit:
         station=order.station,
         arrive=order.arrive,
         departed=now,
-        origin=None if turning else unit.station,
+        origin=unit.station if unit.parked(now) else None,
+        spot=None,
+        halted=False,
         turned_from=Heading(station=unit.station, arrive=unit.arrive) if turning else None,
         moves=unit.moves[1:] if planned else unit.moves,
     )

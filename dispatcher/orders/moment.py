@@ -8,7 +8,8 @@ from functools import cached_property
 from dispatcher.district.atlas import Atlas
 from dispatcher.district.model import Mer
 from dispatcher.state.model import Order, State
-from dispatcher.state.outlook import Outlook, barred, delays, energy_at, outlook, spec
+from dispatcher.state.outlook import Outlook, barred, energy_at, outlook, spec
+from dispatcher.state.trips import minutes_to
 from dispatcher.times import after, clock_face
 
 
@@ -38,11 +39,8 @@ class Moment:
         return None if section is None else int(self.grid.islands.label[0, section])
 
     def arrival(self, mer: str, station: str) -> datetime | None:
-        """When a parked MER that leaves now would be connected there; None with no road."""
-        origin = self.state.fleet[mer].station
-        minutes = self.atlas.trip_min(
-            self.spec(mer), origin, station, delays(self.atlas, self.state)
-        )
+        """When a MER that leaves now would be connected there; None with no road."""
+        minutes = minutes_to(self.atlas, self.state, mer, station, self.now)
         # Even a trip of no length takes a second, so that its `go` and `serve` are distinct steps.
         return after(self.now, min(max(minutes, 1 / 60), 1e6)) if math.isfinite(minutes) else None
 
@@ -71,7 +69,7 @@ class Moment:
             if unit.pinned_to(self.now) not in (None, order.station):
                 return f"it is pinned to {unit.pinned_to(self.now)}"
             return "new moves are on hold" if self.state.hold else None
-        if unit.station != order.station or unit.travelling(self.now):
+        if unit.station != order.station or not unit.parked(self.now):
             return f"it is not parked at {order.station}"
         return self.unfit(order.station, charging=order.action == "charge")
 

@@ -3,6 +3,7 @@
 from dispatcher.orders.moment import Moment
 from dispatcher.state.model import Order
 from dispatcher.state.outlook import barred
+from dispatcher.state.trips import shortfall_kwh
 from dispatcher.times import minutes_between
 
 
@@ -18,7 +19,7 @@ def stand_downs(moment: Moment) -> list[Order]:
             why = "the unit is out of service"
         elif command.action != "go":
             why = moment.objection(command) or _exhausted(moment, mer)
-            if unit.travelling(moment.now) and not _barred(moment, mer):
+            if not unit.parked(moment.now) and not _barred(moment, mer):
                 why = moment.unfit(command.station, command.action == "charge")  # else `go` follows
         if why:
             reason = f"Stand down: {why}."
@@ -42,6 +43,34 @@ def _exhausted(moment: Moment, mer: str) -> str | None:
 
 def _barred(moment: Moment, mer: str) -> str | None:
     return barred(moment.atlas, moment.state, mer, moment.state.fleet[mer].station, moment.now)
+
+
+def spoilt_trips(moment: Moment) -> dict[str, str]:
+    """The MERs that must stop where they are, each with why its trip cannot go on."""
+    found = {}
+    for mer, unit in moment.state.fleet.items():
+        if not unit.travelling(moment.now):
+            continue
+        if unit.station in moment.state.forbidden:
+            found[mer] = f"station {unit.station} is forbidden"
+        elif unit.trip and unit.trip.cut_by:
+            found[mer] = f"the road is closed at {unit.trip.cut_by}, and there is no way round"
+        elif short := shortfall_kwh(moment.spec(mer), unit, moment.now):
+            found[mer] = f"the drive takes {short:,.1f} kWh more than it holds"
+    return found
+
+
+def changed_ways(moment: Moment) -> list[Order]:
+    """A `go` for each MER whose way to its station has changed with the roads."""
+    orders = []
+    for mer, unit in moment.state.fleet.items():
+        if unit.trip and unit.trip.notice and unit.arrive and unit.travelling(moment.now):
+            reason = f"{unit.trip.notice}; it now arrives at {moment.face(unit.arrive)}."
+            order = Order(
+                time=moment.now, mer=mer, action="go", station=unit.station, reason=reason
+            )
+            orders.append(order.but(depart=unit.departed or moment.now, arrive=unit.arrive))
+    return [order for order in orders if moment.state.fleet[order.mer].in_service]
 
 
 def reported_trips(moment: Moment) -> list[Order]:

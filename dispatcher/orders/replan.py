@@ -22,6 +22,8 @@ from dispatcher.horizon.window import Window
 from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
 from dispatcher.orders.hedging import gathered, hedged_window
+from dispatcher.orders.moment import Moment
+from dispatcher.orders.turning import as_if_stopped, freed
 from dispatcher.state.model import Move, State
 from dispatcher.times import after, spans_until
 
@@ -48,6 +50,7 @@ class Reply:
     dark: tuple[DarkIsland, ...] = ()
     diverted: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # MER: station, gain
     prices: PriceList | None = None
+    turned: tuple[str, ...] = ()  # MERs on the road whose trip the plan gives up
 
 
 @one_environment()
@@ -58,6 +61,8 @@ def replan(atlas: Atlas, request: Request) -> Reply:
     if not options.failure and (found := best_diversion(atlas, state, now, options, deadline)):
         state, mer, gain = found
         diverted[mer] = state.fleet[mer].station, gain
+    free = {m: to for m, to in freed(Moment(atlas, state, now)).items() if m not in diverted}
+    state = as_if_stopped(Moment(atlas, state, now), free)
 
     window = hedged_window(atlas, state, now)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
@@ -77,14 +82,16 @@ def replan(atlas: Atlas, request: Request) -> Reply:
         state, window, diverted = request.state, hedged_window(atlas, request.state, now), {}
         solution = replace(solution, draft=idle(window))
         solution, plan = checked(window, solution, options.gap, deadline)
-    routes = solution.draft.routes
+    moves = _timed(window, solution.draft.routes, planned)
+    going_on = {m for m, to in free.items() if moves[m][:1] == (Move(depart=now, station=to),)}
     return Reply(
         plan,
-        _timed(window, routes, planned),
+        {mer: own[1:] if mer in going_on else own for mer, own in moves.items()},
         proven and plan.bound is not None,
         left_dark(atlas, state, window, plan),
         diverted,
         solution.prices,
+        tuple(mer for mer in free if mer not in going_on),
     )
 
 
@@ -144,7 +151,9 @@ def _steadied(
             return replace(solution, draft=tidy(window, kept, solver))
         for j, vehicle in enumerate(window.vehicles):
             old, new = (trips_of(vehicle, routes[j])[:1] for routes in (planned, best.routes))
-            if old and old != new:
+            # A first trip that restores a fair amount needs no trial to show that it pays.
+            slight = best.power[j].clip(0).sum() * window.hours <= threshold
+            if old != new and (old or slight):
                 routes = best.routes.copy()
                 routes[j] = planned[j]
                 best = as_good(routes) or best

@@ -12,28 +12,16 @@ from datetime import datetime
 import numpy as np
 
 from dispatcher.district.atlas import Atlas
-from dispatcher.district.model import Mer
+from dispatcher.district.roads import Delays
+from dispatcher.replay.truck import Given, Truck
 from dispatcher.state.events import Answer, Event, Position, Snapshot
+from dispatcher.state.fixes import moved
 from dispatcher.state.fleet import resolve_mer
 from dispatcher.state.model import Command, State
 from dispatcher.state.outlook import Outlook, delays, energy_at, outlook, spec
 from dispatcher.times import after, iso, minutes_between
 
 _KW, _KWH = 1e-3, 0.05  # tolerances
-
-
-@dataclass
-class Truck:
-    mer: Mer
-    station: str
-    energy: float
-    arrive: datetime | None = None
-    command: Command | None = None
-    spared: float = 0  # kWh that it was told to serve and that the load did not take
-    kw: float = 0  # in the last step; negative while charging
-
-    def parked(self, now: datetime) -> bool:
-        return self.arrive is None or self.arrive <= now
 
 
 @dataclass
@@ -56,22 +44,46 @@ class Simulator:
         self._observe(state)
 
     def hear(self, event: Event, before: State, state: State) -> None:
-        """Take in an event that has been applied. A report puts a truck where it says."""
+        """Take in an event that has been applied. A report counts only if it was believed."""
         if isinstance(event, Snapshot):
             self.trucks.clear()
-        if not isinstance(event, Position | Answer):
+        if isinstance(event, Position):
+            self._reported(resolve_mer(state, event.mer), before, state)
+        elif not isinstance(event, Answer):
+            old, new = delays(self._atlas, self._state), delays(self._atlas, state)
+            for truck in self.trucks.values() if old != new else ():
+                truck.reroute(self._atlas, self.now, old, new)
             self._observe(state)
-        elif isinstance(event, Position):
-            name = resolve_mer(state, event.mer)
-            truck, unit = self.trucks[name], state.fleet[name]
-            if event.station or event.to or event.lat is not None:
-                truck.station, truck.arrive = unit.station, unit.arrive
-            if event.energy_kwh is not None and truck.mer.capacity_kwh:
-                truck.energy, truck.spared = event.energy_kwh, 0
         elif event.type == "decline":
             name = next(name for name, unit in state.fleet.items() if unit != before.fleet[name])
-            truck, unit = self.trucks[name], state.fleet[name]
-            truck.station, truck.arrive, truck.command = unit.station, unit.arrive, None
+            self.trucks[name].put(state.fleet[name])
+            self.trucks[name].command = None
+
+    def _reported(self, name: str, before: State, state: State) -> None:
+        truck, old, unit = self.trucks[name], before.fleet[name], state.fleet[name]
+        stamp = f"position {name}"
+        if before.stamps.get(stamp) != state.stamps.get(stamp) or moved(old, unit, self.now):
+            gone = unit.station != truck.station or not unit.parked(self.now)
+            if old.held_fix and unit.fix and gone and truck.parked(self.now):
+                self._take_back(truck, truck.at_held_fix)
+            truck.put(unit)
+        if unit.gauge and (not old.gauge or unit.gauge.but(frozen=old.gauge.frozen) != old.gauge):
+            held = old.held_level.energy_kwh if old.held_level else math.inf
+            if max(held, unit.gauge.energy_kwh) <= truck.mer.reserve_kwh:
+                self._take_back(truck, truck.at_held_level)
+            truck.energy, truck.spared = energy_at(truck.mer, unit, self.now) or 0, 0
+        if unit.held_fix != old.held_fix:
+            truck.at_held_fix = truck.given
+        if unit.held_level != old.held_level:
+            truck.at_held_level = truck.given
+
+    def _take_back(self, truck: Truck, mark: Given) -> None:
+        """A held report has proved true, so the truck has served nothing since it was made."""
+        kwh, weighted = (max(now - then, 0) for now, then in zip(truck.given, mark, strict=True))
+        self.totals.restored_kwh -= kwh
+        self.totals.unserved_kwh += kwh
+        self.totals.weighted_kwh -= weighted
+        truck.given = truck.given[0] - kwh, truck.given[1] - weighted
 
     def _observe(self, state: State) -> None:
         self._state = state
@@ -81,25 +93,37 @@ class Simulator:
                 mer = spec(self._atlas, state, name)
                 held = energy_at(mer, unit, self.now)
                 held = math.inf if held is None else held
-                self.trucks[name] = Truck(mer, unit.station, held, unit.arrive, unit.command)
+                self.trucks[name] = Truck(mer, unit.station, held, command=unit.command)
+                self.trucks[name].put(unit)
 
     def obey(self, command: Command) -> None:
-        truck, state = self.trucks[command.mer], self._state
+        truck, roads = self.trucks[command.mer], delays(self._atlas, self._state)
         truck.command = command
-        if command.action != "go" or command.station == truck.station:
+        elsewhere = command.station != truck.station
+        if command.action == "standby" and elsewhere and truck.driving(self.now):
+            truck.stop(self._atlas, self.now, roads)
+        elif command.power_kw:
+            truck.connect(self._atlas, command.station)
+        elif command.action == "go" and (elsewhere or truck.spot):
+            self._send(truck, command, roads)
+
+    def _send(self, truck: Truck, command: Command, roads: Delays) -> None:
+        state, station, mer = self._state, self._atlas.station(command.station), truck.mer
+        if state.hold or station.id in state.forbidden or not mer.may_use(station):
+            self._breach(f"{mer.id} was sent to {station.id} against a hold or a ban")
+        minutes = truck.minutes_to(self._atlas, station.id, self.now, roads)
+        arrive = command.arrive or self.now
+        # A diversion is timed from a fix, and the truck has driven on since.
+        slack = 2 * self._atlas.settings.fix_fresh_min * truck.driving(self.now) + 1e-3
+        if minutes > minutes_between(self.now, arrive) + slack:
+            self._breach(f"{mer.id} cannot reach {station.id} as soon as it was told to")
+            arrive = after(self.now, min(minutes, 1e6))
+        if math.isinf(minutes):
             return
-        station = self._atlas.station(command.station)
-        if state.hold or station.id in state.forbidden or not truck.mer.may_use(station):
-            self._breach(f"{command.mer} was sent to {station.id} against a hold or a ban")
-        if truck.parked(self.now) and command.arrive:
-            minutes = self._atlas.trip_min(
-                truck.mer, truck.station, station.id, delays(self._atlas, state)
-            )
-            driving = minutes - truck.mer.disconnect_min - truck.mer.connect_min
-            self.totals.driven_km += min(driving, 1e6) / 60 * truck.mer.speed_kmh
-            if minutes > minutes_between(self.now, command.arrive) + 1e-3:
-                self._breach(f"{command.mer} cannot reach {station.id} as soon as it was told to")
-        truck.station, truck.arrive = station.id, command.arrive
+        if not truck.driving(self.now):
+            handling = mer.disconnect_min * truck.parked(self.now) + mer.connect_min
+            self.totals.driven_km += min(minutes - handling, 1e6) / 60 * mer.speed_kmh
+        truck.leave(self._atlas, station.id, self.now, arrive, roads)
 
     def advance(self, until: datetime) -> None:
         """Run on to a later time, in steps within which nothing changes."""
@@ -125,7 +149,7 @@ class Simulator:
             minutes = self._atlas.trip_min(truck.mer, truck.station, command.station, roads)
             late = minutes - minutes_between(self.now, command.arrive)
             if abs(late) <= self._atlas.settings.eta_tolerance_min + 1e-6:
-                truck.station, truck.arrive = command.station, after(self.now, minutes)
+                truck.leave(self._atlas, command.station, self.now, after(self.now, minutes), roads)
 
     def _step(self, hours: float) -> None:
         grid = self._grid = self._grid or outlook(self._atlas, self._state, self.now)
@@ -133,8 +157,10 @@ class Simulator:
         at_station: dict[str, list[Truck]] = defaultdict(list)
         for truck in self.trucks.values():
             truck.kw = 0
-            if not truck.parked(self.now):
+            if truck.driving(self.now):
                 self._drive(truck, hours)
+                continue
+            if truck.spot:
                 continue
             at_station[truck.station].append(truck)
             command = truck.command
@@ -159,6 +185,8 @@ class Simulator:
             truck.energy -= kwh
             if truck.energy < -_KWH:
                 self._breach(f"{truck.mer.id} was stranded")
+                truck.stop(self._atlas, self.now, delays(self._atlas, self._state))
+                truck.energy = 0
 
     def _charge(self, grid: Outlook, truck: Truck, kw: float, hours: float) -> None:
         mer, section = truck.mer, grid.section(truck.station)
@@ -187,8 +215,7 @@ class Simulator:
         left = max(truck.energy - mer.reserve_kwh, 0) * mer.efficiency
         if kw * hours > left + _KWH:
             self._breach(f"{mer.id} was told to serve below its reserve")
-        unlimited = not (mer.limited or self._atlas.station(truck.station).max_kw)
-        truck.kw = grid.island_kw(section) if unlimited else min(kw, left / hours)
+        truck.kw = min(kw, left / hours)
         return int(grid.islands.label[0, section])
 
     def _check_station(self, name: str, trucks: list[Truck]) -> None:
@@ -217,9 +244,12 @@ class Simulator:
             for entry in entries[np.argsort(-loads.weight[entries])]:
                 served[entry] = min(dark[entry], left)
                 left -= served[entry]
+            weight = float(served[entries] @ loads.weight[entries]) / (offered - left or 1)
             for truck in trucks:
                 unused = truck.kw * left / offered if offered else 0
                 truck.kw -= unused
+                kwh = truck.kw * hours
+                truck.given = truck.given[0] + kwh, truck.given[1] + kwh * weight
                 truck.spared += unused * hours / truck.mer.efficiency
                 truck.energy -= truck.kw * hours / truck.mer.efficiency
         self.dark_kw, self.served_kw = float(dark.sum()), float(served.sum())

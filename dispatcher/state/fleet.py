@@ -8,7 +8,7 @@ from dispatcher.district.model import Mer
 from dispatcher.errors import InputError, Refusal
 from dispatcher.reading.names import Names
 from dispatcher.reading.records import validate
-from dispatcher.state import events
+from dispatcher.state import events, trips
 from dispatcher.state.model import Pinned, State, Unit
 from dispatcher.state.outlook import barred, delays, energy_at, settled, spec
 from dispatcher.state.stamps import put, revise
@@ -66,7 +66,9 @@ def _impossible(
         return f"the station takes {room} and is held for {', '.join(others)}"
 
     minutes = max(minutes_between(now, unit.arrive or now), 0)
-    if unit.station != pinned.station:
+    if unit.spot:
+        minutes = trips.minutes_to(atlas, state, name, pinned.station, now)
+    elif unit.station != pinned.station:
         minutes += atlas.trip_min(mer, unit.station, pinned.station, delays(atlas, state))
     if math.isinf(minutes):
         return f"no open road leads there from {unit.station}"
@@ -118,9 +120,7 @@ def answer(atlas: Atlas, state: State, event: events.Answer) -> State:
     declined = {station: until for station, until in unit.declined.items() if until > event.time}
     declined[command.station] = after(event.time, atlas.settings.decline_min)
     unit = unit.but(declined=declined, moves=())
+    state = state.with_unit(command.mer, unit, news=True)
     if command.action == "go" and unit.travelling(event.time):
-        if trip := unit.turned_from:
-            unit = unit.but(station=trip.station, arrive=trip.arrive, turned_from=None)
-        elif unit.origin:
-            unit = unit.but(station=unit.origin, arrive=None, departed=None, origin=None)
-    return state.with_unit(command.mer, unit, news=True)
+        return trips.declined(atlas, state, command.mer, event.time)
+    return state

@@ -70,6 +70,36 @@ class Fix(Frozen):
     lon: float
 
 
+class Sighting(Frozen):
+    """The last place on the map at which a MER was believed to be reported."""
+
+    fix: Fix
+    since: datetime  # when these very coordinates were first reported
+    frozen: bool = False  # they are still being sent, though it was told to leave
+    jumped_from: str | None = None  # its station before a jump that the next fix may undo
+
+
+class Spot(Frozen):
+    """A place on the roads: the node `start`, or `share` of the way from it along `road`."""
+
+    start: str
+    time: datetime  # from when the MER can drive on
+    road: str | None = None
+    share: float = 0
+    off_m: float = 0  # how far a GPS fix lay from the road
+
+
+class Trip(Frozen):
+    """What is known of a trip beyond its destination and arrival."""
+
+    spot: Spot  # its last known place, from which it takes the quickest way
+    errand: Literal["serve", "charge"] | None = None  # the work there when it was sent
+    left_fed: bool = False  # there was nothing to serve at its origin when it left
+    may_turn: bool = False  # it is not bound to finish
+    cut_by: str | None = None  # a road whose closure leaves it no way there
+    notice: str | None = None  # a change of way that its crew has yet to be told
+
+
 class Heading(Frozen):
     station: str
     arrive: datetime | None = None
@@ -80,10 +110,23 @@ class Level(Frozen):
     energy_kwh: float
 
 
+class Gauge(Level):
+    """The last reading of a store that was believed."""
+
+    frozen: bool = False
+
+
+class HeldLevel(Level):
+    """A reading that waits for the next one to confirm it."""
+
+    expected_kwh: float
+    misread_as: str | None = None  # the unit that it seems to be in
+
+
 class Unit(Frozen):
     """One MER: its last report, carried forward by the commands given since."""
 
-    station: str  # where it is parked, or is driving to
+    station: str  # where it is parked or is driving to; with a `spot`, where it last was
     arrive: datetime | None = None  # it is on the road until then
     departed: datetime | None = None
     origin: str | None = None
@@ -100,9 +143,21 @@ class Unit(Frozen):
     answer: Literal["ack", "decline"] | None = None  # the crew's, to `command`
     proposal: Proposal | None = None
     moves: tuple[Move, ...] = ()
+    trip: Trip | None = None
+    spot: Spot | None = None  # it stands here, away from any station
+    halted: bool = False  # it is at `spot` because its trip was called off
+    served: str | None = None  # the station of its last `serve`, unless it has charged since
+    sighting: Sighting | None = None
+    held_fix: Fix | None = None  # it waits for the next one to confirm it
+    gauge: Gauge | None = None
+    held_level: HeldLevel | None = None
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now
+
+    def parked(self, now: datetime) -> bool:
+        """Whether it is at `station`."""
+        return self.spot is None and not self.travelling(now)
 
     def pinned_to(self, now: datetime) -> str | None:
         if self.pin and (self.pin.until is None or self.pin.until > now):
@@ -114,7 +169,7 @@ class Unit(Frozen):
         command = self.command
         if command is None or command.power_kw is None or self.answer == "decline":
             return None
-        here = command.station == self.station and not self.travelling(now)
+        here = command.station == self.station and self.parked(now)
         return command if here else None
 
 
@@ -173,9 +228,7 @@ class State(Frozen):
     stamps: dict[str, datetime] = {}  # subject: time of the latest event about it
     ends: dict[str, tuple[str, str]] = {}  # line: its buses, to know it by under another name
     former: dict[str, str] = {}  # "line X" or "bus X" of an earlier district file: its name now
-    disputed: tuple[
-        str, ...
-    ] = ()  # lines and sources that are out by one report and back by another
+    disputed: tuple[str, ...] = ()  # lines and sources that reports call both out and back
     doubts: tuple[Doubt, ...] = Field((), exclude=True)
 
     # What was reported and what was commanded

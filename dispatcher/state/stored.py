@@ -9,8 +9,9 @@ from dispatcher.errors import InputError
 from dispatcher.reading.records import validate
 from dispatcher.state.clearances import is_placed
 from dispatcher.state.fleet import new_unit
-from dispatcher.state.model import FORMAT, Command, Outage, OutageReport, State, Unit
+from dispatcher.state.model import FORMAT, Command, Outage, OutageReport, Spot, State, Unit
 from dispatcher.state.renaming import Renaming
+from dispatcher.state.trips import parked_at
 
 Value = TypeVar("Value")
 
@@ -115,7 +116,7 @@ def _fitting(atlas: Atlas, state: State) -> tuple[State, list[str]]:
         forbidden=tuple(keep("the ban on station", dict.fromkeys(state.forbidden), stations)),
         aid=aid,
         fleet={
-            name: _fit(mer, units.get(name), stations, dropped)
+            name: _fit(atlas, mer, units.get(name), dropped)
             for name, mer in (atlas.fleet | aid).items()
         },
         removed={k: v for k, v in state.removed.items() if k not in atlas.fleet | aid},
@@ -123,12 +124,20 @@ def _fitting(atlas: Atlas, state: State) -> tuple[State, list[str]]:
     return state, dropped
 
 
-def _fit(mer: Mer, unit: Unit | None, stations: Container[str], dropped: list[str]) -> Unit:
+def _fit(atlas: Atlas, mer: Mer, unit: Unit | None, dropped: list[str]) -> Unit:
     if unit is None:
         return new_unit(mer)
+    stations = atlas.stations.index
+    if unit.spot and not _on_the_map(atlas, unit.spot):
+        dropped.append(f"{mer.id}'s place by the road (now taken to be {unit.station})")
+        unit = unit.but(spot=None, halted=False)
+    if unit.trip and not _on_the_map(atlas, unit.trip.spot):
+        unit = unit.but(trip=None)
+    if unit.sighting and unit.sighting.jumped_from not in stations:
+        unit = unit.but(sighting=unit.sighting.but(jumped_from=None))
     if unit.station not in stations:
         dropped.append(f"{mer.id}'s place at station {unit.station} (now taken to be {mer.start})")
-        unit = unit.but(station=mer.start, arrive=None, departed=None)
+        unit = parked_at(unit, mer.start)
     if unit.command and unit.command.action != "standby" and unit.command.station not in stations:
         unit = unit.but(command=None)
     if unit.pin and unit.pin.station not in stations:
@@ -143,3 +152,10 @@ def _fit(mer: Mer, unit: Unit | None, stations: Container[str], dropped: list[st
         proposal=unit.proposal if unit.proposal and unit.proposal.station in stations else None,
         moves=unit.moves if all(move.station in stations for move in unit.moves) else (),
     )
+
+
+def _on_the_map(atlas: Atlas, spot: Spot) -> bool:
+    links = atlas.roads.links
+    if spot.road is None:
+        return spot.start in atlas.roads.nodes.index
+    return spot.road in links.names.index and spot.start in links.ends_of(spot.road)

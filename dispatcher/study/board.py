@@ -10,7 +10,7 @@ from dispatcher.district.atlas import DEPOT
 from dispatcher.district.model import Mer, Station
 from dispatcher.horizon.routes import fill
 from dispatcher.orders.moment import Moment
-from dispatcher.replay.simulator import Truck
+from dispatcher.replay.truck import Truck
 from dispatcher.study.field import Step
 from dispatcher.times import after
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
 from dispatcher.district.atlas import Atlas
 from dispatcher.horizon.planner import Options
@@ -9,7 +10,8 @@ from dispatcher.orders.desk import Batch
 from dispatcher.orders.moment import Moment
 from dispatcher.orders.wanted import SAME_POWER
 from dispatcher.replay.loop import Rehearsal
-from dispatcher.replay.simulator import Simulator, Totals, Truck
+from dispatcher.replay.simulator import Simulator, Totals
+from dispatcher.replay.truck import Truck
 from dispatcher.state.events import Event, Position
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.model import Action, Command
@@ -29,26 +31,48 @@ class Outcome:
 
 def run_dispatcher(atlas: Atlas, storm: Storm, options: Options) -> tuple[Outcome, list[Event]]:
     """The real rolling loop. Also returns all the events that it was told."""
-    told, heading = list(storm.events), {name: mer.start for name, mer in atlas.fleet.items()}
+    told, crews = list(storm.events), _Crews(atlas, storm)
+    rehearsal, now = Rehearsal(atlas, storm.events, START, options), START
+    while True:
+        # In short steps, since a report is sent only if its trip has not been given up by then.
+        for report in crews.due(now):
+            told.append(report)
+            rehearsal.schedule(report)
+        result = rehearsal.run(now, crews.hear)
+        if now >= storm.end:
+            break
+        times = (e.time for e in (*storm.events, *crews.reports.values()) if e.time > now)
+        now = min([storm.end, rehearsal.desk.wake_at(now), *times])
+    told.sort(key=lambda event: event.time)
+    return Outcome(rehearsal.simulator.totals, len(result.commands)), told
 
-    def report_delays(rehearsal: Rehearsal, batch: Batch) -> None:
+
+class _Crews:
+    """Crews who find that their road is slow, and say so."""
+
+    def __init__(self, atlas: Atlas, storm: Storm) -> None:
+        self._atlas, self._storm = atlas, storm
+        self._heading = {name: mer.start for name, mer in atlas.fleet.items()}
+        self.reports: dict[str, Position] = {}  # by MER, not yet sent
+
+    def due(self, now: datetime) -> list[Position]:
+        names = [name for name, report in self.reports.items() if report.time <= now]
+        return [self.reports.pop(name) for name in names]
+
+    def hear(self, rehearsal: Rehearsal, batch: Batch) -> None:
         for command in batch.commands:
-            if command.arrive is None or command.station == heading[command.mer]:
+            name, to, now = command.mer, command.station, command.time
+            if command.arrive is None or to == self._heading[name]:
                 continue
-            minutes = storm.trip_min(
-                atlas, atlas.fleet[command.mer], heading[command.mer], command.station
-            )
-            heading[command.mer] = command.station
-            expected = minutes_between(command.time, command.arrive)
+            self._heading[name] = to
+            self.reports.pop(name, None)
+            trip = rehearsal.simulator.trucks[name].trip
+            assert trip is not None
+            minutes = self._storm.minutes_from(self._atlas, name, trip.spot, to, now)
+            expected = minutes_between(now, command.arrive)
             if minutes > expected + 1e-6:
-                time, eta = (after(command.time, m) for m in (_REPORTED_AT * expected, minutes))
-                told.append(Position(time=time, mer=command.mer, to=command.station, eta=eta))
-                rehearsal.schedule(told[-1])
-
-    rehearsal = Rehearsal(atlas, storm.events, START, options)
-    result = rehearsal.run(storm.end, report_delays)
-    log = sorted((event for event in told if event.time <= storm.end), key=lambda e: e.time)
-    return Outcome(rehearsal.simulator.totals, len(result.commands)), log
+                time, eta = (after(now, m) for m in (_REPORTED_AT * expected, minutes))
+                self.reports[name] = Position(time=time, mer=name, to=to, eta=eta)
 
 
 def run_policy(atlas: Atlas, storm: Storm, policy: Policy) -> Outcome:

@@ -9,7 +9,7 @@ nothing else to do.
 from collections.abc import Iterator
 
 from dispatcher.orders.moment import Moment
-from dispatcher.replay.simulator import Truck
+from dispatcher.replay.truck import Truck
 from dispatcher.study.board import Board
 from dispatcher.study.field import Step
 

@@ -16,7 +16,7 @@ from dispatcher.horizon.planner import Options, checked_plan, solve, with_plain_
 from dispatcher.horizon.solvers.choice import Chosen
 from dispatcher.horizon.window import Window
 from dispatcher.orders.moment import Moment
-from dispatcher.replay.simulator import Truck
+from dispatcher.replay.truck import Truck
 from dispatcher.runs import plan_state
 from dispatcher.state.fold import initial_state
 from dispatcher.state.model import Outage, RoadState

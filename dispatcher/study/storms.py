@@ -11,8 +11,10 @@ from dispatcher.district.islands import Layout
 from dispatcher.district.model import Mer
 from dispatcher.district.roads import Delays
 from dispatcher.errors import InputError
-from dispatcher.state.events import Event, Fault, Repair
+from dispatcher.state.events import Event, Fault, Repair, RoadChange
 from dispatcher.state.fold import in_order
+from dispatcher.state.model import Spot
+from dispatcher.state.spots import minutes_to
 from dispatcher.times import SLACK, after
 
 START = datetime(2026, 1, 15, 8, tzinfo=UTC)
@@ -49,7 +51,24 @@ class Storm:
         return after(START, LENGTH_MIN)
 
     def trip_min(self, atlas: Atlas, mer: Mer, origin: str, to: str) -> float:
-        minutes = atlas.trip_min(mer, origin, to, self.slow_roads)
+        return self._whole_ticks(atlas.trip_min(mer, origin, to, self.slow_roads))
+
+    def minutes_from(self, atlas: Atlas, mer: str, spot: Spot, to: str, now: datetime) -> float:
+        """The same for a trip that may begin between stations."""
+        return self._whole_ticks(
+            minutes_to(atlas, atlas.fleet[mer], spot, to, now, self.slow_roads)
+        )
+
+    def with_slow_roads(self, atlas: Atlas) -> list[Event]:
+        """Its events, and its slow roads as known from the start.
+
+        A crew's report of a late trip belongs to one run. A slow road holds for whichever is made.
+        """
+        ids = atlas.roads.links.names.ids
+        slow = (RoadChange(time=START, road=ids[r], factor=f) for r, f in self.slow_roads)
+        return [*slow, *self.events]
+
+    def _whole_ticks(self, minutes: float) -> float:
         return max(math.ceil(minutes / self.tick_min - SLACK), 1) * self.tick_min
 
 

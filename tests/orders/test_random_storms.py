@@ -48,8 +48,7 @@ def test_no_storm_makes_the_loop_break_a_limit_or_fall_back(seed):
     ].district
     log = random_log(district, random.Random(seed))
     result = dispatcher.replay_events(district, log, until=at(180), solver="highs")
-    # A MER that is reported on a trip of its own making may run itself flat.
-    assert [breach for breach in result.violations if "stranded" not in breach] == []
+    assert result.violations == ()
     assert [alert.message for alert in result.alerts if alert.kind == "solver"] == []
     assert [command.seq for command in result.commands] == list(range(1, len(result.commands) + 1))
     assert result.solves < 250

@@ -35,6 +35,23 @@ def test_a_truck_delivers_only_until_its_command_ends_and_only_what_the_load_tak
     assert (result.restored_kwh, result.unserved_kwh, result.violations) == (35, 35, ())
 
 
+def test_an_unlimited_mer_gives_no_more_than_it_was_told_to():
+    assert follow([("serve", "b", 20)]).restored_kwh == pytest.approx(10)
+
+
+def test_a_truck_that_is_not_told_of_a_closed_road_still_does_not_get_through():
+    common = {"mer": "m1", "station": "b", "reason": ""}
+    commands = [
+        Command(seq=1, time=at(0), action="go", arrive=at(20), **common),
+        Command(seq=2, time=at(20), action="serve", power_kw=70, until=at(60), **common),
+    ]
+    delivered = [
+        score(Atlas(tiny()), log((0, "fault line=a-b"), (12, f"road {news}")), commands, at(60))
+        for news in ("road=a-b closed=true", "road=a-b factor=2", "road=grid-a closed=true")
+    ]
+    assert [r.restored_kwh for r in delivered] == pytest.approx([0, 70 * 32 / 60, 70 * 40 / 60])
+
+
 @pytest.mark.parametrize(
     ("orders", "setup", "breach"),
     [

@@ -1,8 +1,5 @@
 """GPS fixes, matched to the roads."""
 
-import pytest
-
-from dispatcher.errors import InputError
 from tests.support import fix, folded, mapped, mer, minute, plan, stations
 
 TRIP = (0, "position mer=m1 to=c eta_min=33")
@@ -46,8 +43,9 @@ def test_a_fix_on_a_one_way_road_must_go_on_round():
 
 
 def test_a_fix_far_from_any_road_is_refused():
-    with pytest.raises(InputError, match="km from the nearest road"):
-        unit_after(TRIP, (1, "position mer=m1 lat=0 lon=0"))
+    made = plan(mapped(), TRIP, (1, "position mer=m1 lat=0 lon=0"))
+    assert "km from the nearest road" in made.warnings[0]
+    assert made.routes[0].initial.station == "c"
 
 
 def test_a_fix_against_a_station_off_the_map_is_refused_and_is_not_bad_input():

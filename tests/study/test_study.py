@@ -53,6 +53,15 @@ def test_a_slow_road_makes_every_policys_truck_late():
         assert outcome.totals.weighted_kwh == pytest.approx(520 / 2)
 
 
+def test_a_storms_log_makes_trips_as_slow_as_they_were_whichever_truck_is_sent():
+    storm = scripted(Outage("a-b", 0, 60), slow=((0, 2.0),))
+    for start, minutes in (("grid", 30), ("d", 40), ("a", 10)):
+        district = tiny(fleet=[mer(start=start)])
+        events = storm.with_slow_roads(Atlas(district))
+        result = dispatcher.replay_events(district, events, solver="highs")
+        assert result.weighted_kwh == pytest.approx(520 * (60 - minutes) / 60)
+
+
 def test_the_rule_weighs_load_against_distance_and_skips_what_will_soon_be_back():
     atlas = Atlas(tiny())
     hospital_first = scripted(Outage("a-b", 0, 60), Outage("grid-d", 0, 60))  # 520/20 beats 200/10
@@ -130,7 +139,7 @@ def test_study_prints_tables_and_writes_a_picture(tmp_path):
 def test_storm_writes_a_log_that_replays(tmp_path, tiny_file):
     assert cli("storm", tiny_file, "--seed", 3, "-o", tmp_path / "storm.jsonl").returncode == 0
     kinds = {json.loads(line)["type"] for line in (tmp_path / "storm.jsonl").open()}
-    assert kinds >= {"fault", "repair"}
+    assert {"fault", "repair"} <= kinds <= {"fault", "repair", "road"}
     events = dispatcher.read_events(tmp_path / "storm.jsonl", tiny())
     assert dispatcher.replay_events(tiny(), events, solver="highs").restored_kwh > 0
 
