@@ -72,6 +72,7 @@ def test_names_stay_text_in_tables_and_spreadsheets(tmp_path):
 def test_replay_prints_commands_and_totals():
     result = json.loads(cli("replay", PAPER[0], EXAMPLES / "ieee37-storm.jsonl", "--json").stdout)
     assert result["commands"][0].keys() == {
+        "uid",
         "seq",
         "time",
         "mer",

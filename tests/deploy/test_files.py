@@ -71,7 +71,7 @@ def test_the_rules_use_only_metrics_that_exist():
 
 def test_the_operations_page_covers_every_alert():
     source = "".join(path.read_text() for path in (ROOT / "dispatcher/orders").glob("*.py"))
-    kinds = {*SERVICE_ALERTS, *re.findall(r'kind="(\w+)"', source)}
+    kinds = {*SERVICE_ALERTS, *re.findall(r'(?:now, kind=|alert\(now, )"(\w+)"', source)}
     page = (ROOT / "docs/operations.md").read_text()
     assert [n for n in (*kinds, *(r["alert"] for r in RULES)) if f"| `{n}` |" not in page] == []
 

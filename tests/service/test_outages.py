@@ -132,7 +132,7 @@ def test_a_server_older_than_7_is_refused_by_name(room, monkeypatch):
 
 def test_an_event_that_crashes_the_fold_cannot_wedge_a_restart(room, monkeypatch):
     receive = Desk.receive
-    monkeypatch.setattr(Desk, "receive", lambda d, e, now: 1 / 0 if e.note else receive(d, e, now))
+    monkeypatch.setattr(Desk, "receive", lambda d, e, *a: 1 / 0 if e.note else receive(d, e, *a))
     room.send("fault line=b-c note=poison")
     for line in ("a-b", "grid-d"):
         with quick_daemon(room.url):
