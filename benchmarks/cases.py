@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import fresh
 from benchmarks.report import Table, percent, seconds, verdict
-from dispatcher.bench.trials import GAP, run_trial
-from dispatcher.district.atlas import Atlas
-from dispatcher.horizon.build import build_window
+from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.rivals.trials import GAP, run_trial
 from dispatcher.runs import state_at
 from dispatcher.state.fold import initial_state
 from tests.support import CASES, case
@@ -40,9 +40,9 @@ def run(quick, _folder):
 
 def _speed_ups(runs, printed_limit_s, repeats):
     district, events, known = case("paper-10min")
-    atlas = Atlas(district)
-    state, now, _ = state_at(atlas, initial_state(atlas), events, None)
-    printed = run_trial("printed", build_window(atlas, state, now), printed_limit_s)
+    indexed = DistrictIndex(district)
+    state, now, _ = state_at(indexed, initial_state(indexed), events, None)
+    printed = run_trial("printed", build_window(indexed, state, now), printed_limit_s)
     table = Table(
         "paper-10min against the model as printed",
         ["Method", "Last word", "Status", "Time", "Times faster", "Target", "Verdict"],

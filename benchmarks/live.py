@@ -11,7 +11,7 @@ from statistics import median
 from benchmarks.report import Table, gap, seconds, verdict
 from benchmarks.serving import daemon, send, tell
 from dispatcher import load_district
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.islands import Layout
 from tests.support import CASES, EXAMPLES, case
 
@@ -28,7 +28,7 @@ def _feeder(rounds):
     """Each round starts from a whole grid and a parked fleet, so its faults call for a `go`."""
     path, dice = EXAMPLES / "ieee37.json", random.Random(0)
     district = load_district(path)
-    lines, waits, total = _lines_that_feed_load(Atlas(district)), [], 0
+    lines, waits, total = _lines_that_feed_load(DistrictIndex(district)), [], 0
     home = [{"type": "position", "mer": mer.id, "station": mer.start} for mer in district.fleet]
     with daemon(path) as room:
         for _ in range(rounds):
@@ -55,10 +55,10 @@ def _feeder(rounds):
     return table
 
 
-def _lines_that_feed_load(atlas):
-    grid, lines = atlas.grid, []
-    for number, line in enumerate(atlas.district.lines):
-        section = atlas.sections(Layout(faults=(number,))).of_bus
+def _lines_that_feed_load(district):
+    grid, lines = district.grid, []
+    for number, line in enumerate(district.file.lines):
+        section = district.sections(Layout(faults=(number,))).of_bus
         if grid.load_kw[section != section[grid.sources[0]]].any():
             lines.append(line.id)
     return lines

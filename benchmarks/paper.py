@@ -5,7 +5,7 @@ import subprocess
 from itertools import groupby
 
 from benchmarks.report import Table, seconds, verdict
-from dispatcher.bench.trials import GAP, MODELS
+from dispatcher.rivals.trials import GAP, MODELS
 from tests.support import COMMAND
 
 

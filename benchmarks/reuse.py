@@ -8,17 +8,17 @@ import numpy as np
 
 from benchmarks.report import Table, gap, seconds
 from dispatcher.arrays import Ints
-from dispatcher.district.atlas import Atlas
-from dispatcher.horizon.build import build_window
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.planner import Options, solve
-from dispatcher.horizon.progress import PriceList
-from dispatcher.horizon.window import Window
-from dispatcher.orders.desk import Desk
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import _laid, replan
 from dispatcher.runs import make_options, state_at
 from dispatcher.state.fold import initial_state
-from dispatcher.state.outlook import estimates, outlook
+from dispatcher.state.forecast import estimates, forecast
 from dispatcher.times import after, spans_until
 from tests.support import case
 
@@ -49,18 +49,18 @@ def run(quick, _folder):
 
 def _opening(name):
     district, events, _ = case(name)
-    atlas = Atlas(district)
-    return atlas, events, *state_at(atlas, initial_state(atlas), events, None)[:2]
+    indexed = DistrictIndex(district)
+    return indexed, events, *state_at(indexed, initial_state(indexed), events, None)[:2]
 
 
 def _sequels(name, limit_s):
     """One with no news, and one in which every fourth repair is put back an hour."""
-    atlas, events, state, now = _opening(name)
-    options = make_options(atlas.settings, solver="highs", time_limit_s=limit_s)
-    desk = Desk(atlas, state, options)
-    while request := desk.request(now):  # the first answer, then the thorough one
-        desk.deliver(request, replan(atlas, request), now)
-    now = after(now, atlas.settings.span_min)
+    district, events, state, now = _opening(name)
+    options = make_options(district.settings, solver="highs", time_limit_s=limit_s)
+    controller = Controller(district, state, options)
+    while request := controller.request(now):  # the first answer, then the thorough one
+        controller.deliver(request, replan(district, request), now)
+    now = after(now, district.settings.span_min)
     delays = [
         e.model_copy(update={"time": now, "eta": after(e.estimate, _DELAY_MIN), "eta_min": None})
         for e in events
@@ -68,10 +68,10 @@ def _sequels(name, limit_s):
     ]
     for label, news in (("no news", []), ("late repairs", delays[::4])):
         for event in news:
-            desk.receive(event, now)
-        desk.tick(now)
-        desk.abandon(request := desk.request(now))
-        window = build_window(atlas, request.state, now, steered=True)
+            controller.receive(event, now)
+        controller.tick(now)
+        controller.abandon(request := controller.request(now))
+        window = build_window(district, request.state, now, steered=True)
         moves = {mer: unit.moves for mer, unit in request.state.fleet.items()}
         yield Sequel(
             f"{name}, {label}", window, request.options, _laid(window, moves), request.prices
@@ -82,7 +82,7 @@ def _solved(window, options, starts, prices=None):
     """Seconds, value and bound."""
     deadline = Deadline(options.time_limit_s)
     solution = solve(window, options, deadline, starts, prices)
-    return deadline.used, solution.draft.value, solution.bound
+    return deadline.used, solution.schedule.value, solution.bound
 
 
 def _last_plan(sequels, repeats):
@@ -129,27 +129,27 @@ def _caches(names):
         "the dark load of every span with nothing cached; by buses, once for each repair time.",
     )
     for name in names:
-        atlas, _, state, now = _opening(name)
-        table.add(name, *map(seconds, _cache_times(atlas, state, now)))
+        district, _, state, now = _opening(name)
+        table.add(name, *map(seconds, _cache_times(district, state, now)))
     return table
 
 
-def _cache_times(atlas, state, now):
+def _cache_times(district, state, now):
     def window():
-        build_window(atlas, state, now)
+        build_window(district, state, now)
 
     def drop_matrices():
-        for cache in (atlas.roads.minutes, atlas.roads._graph, atlas.roads._matrix):
+        for cache in (district.roads.minutes, district.roads._graph, district.roads._matrix):
             cache.cache_clear()
 
-    by_sections, by_buses = (way(atlas, state, now) for way in (_by_sections, _by_buses))
+    by_sections, by_buses = (way(district, state, now) for way in (_by_sections, _by_buses))
     np.testing.assert_allclose(by_sections, by_buses, err_msg="the two ways must do the same work")
     return [
         _timed(window),
         _timed(window, drop_matrices),
-        _timed(window, atlas.sections.cache_clear),
-        _timed(lambda: _by_sections(atlas, state, now), atlas.sections.cache_clear),
-        _timed(lambda: _by_buses(atlas, state, now)),
+        _timed(window, district.sections.cache_clear),
+        _timed(lambda: _by_sections(district, state, now), district.sections.cache_clear),
+        _timed(lambda: _by_buses(district, state, now)),
     ]
 
 
@@ -164,15 +164,17 @@ def _timed(work, forget=None):
     return median(times)
 
 
-def _by_sections(atlas, state, now):
-    view = outlook(atlas, state, now, atlas.settings.spans, atlas.settings.span_min)
+def _by_sections(district, state, now):
+    view = forecast(district, state, now, district.settings.spans, district.settings.span_min)
     return (view.kw * ~view.islands.fed[:, view.sections.loads.section]).sum(axis=1)
 
 
-def _by_buses(atlas, state, now):
-    grid, settings = atlas.grid, atlas.settings
+def _by_buses(district, state, now):
+    grid, settings = district.grid, district.settings
     lines = np.array([grid.lines.names.index[line] for line in state.faults])
-    lasts = np.array([spans_until(now, t, settings.span_min) for t in estimates(atlas, state, now)])
+    lasts = np.array(
+        [spans_until(now, t, settings.span_min) for t in estimates(district, state, now)]
+    )
     dark_kw = np.zeros(settings.spans)
     for span in np.union1d(0, lasts[lasts < settings.spans]):
         closed = ~grid.normally_open

@@ -5,13 +5,13 @@ from datetime import datetime
 from os import PathLike
 from typing import Any
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import District
 from dispatcher.district.references import link
 from dispatcher.horizon.plan import Method, Plan
 from dispatcher.horizon.solvers.choice import SolverName
 from dispatcher.replay.loop import Replay
-from dispatcher.runs import make_options, plan_state, read_log, rehearse, state_at
+from dispatcher.runs import make_options, plan_state, prepare_replay, read_log, state_at
 from dispatcher.state import events as event_models
 from dispatcher.state.events import Event
 from dispatcher.state.fold import initial_state
@@ -19,8 +19,8 @@ from dispatcher.state.fold import initial_state
 
 def read_events(path: str | PathLike[str], district: District) -> list[Event]:
     """The events of a log in order of time. Raises `InputError`, naming the line, for a bad one."""
-    atlas = Atlas(district)
-    return read_log(path, atlas, initial_state(atlas))
+    indexed = DistrictIndex(district)
+    return read_log(path, indexed, initial_state(indexed))
 
 
 def parse_event(fields: Mapping[str, Any], district: District) -> Event:
@@ -39,10 +39,10 @@ def plan_window(
     gurobi_params: Mapping[str, object] | None = None,
 ) -> Plan:
     """Plan one window from the events up to `at`, which is the last event's time by default."""
-    atlas = Atlas(link(district))
+    indexed = DistrictIndex(link(district))
     options = make_options(district.settings, method, solver, time_limit_s, gurobi_params)
-    state, now, refused = state_at(atlas, initial_state(atlas), events, at)
-    return plan_state(atlas, state, now, options, refused)
+    state, now, refused = state_at(indexed, initial_state(indexed), events, at)
+    return plan_state(indexed, state, now, options, refused)
 
 
 def replay_events(
@@ -57,5 +57,5 @@ def replay_events(
 ) -> Replay:
     """Run the rolling loop on a virtual clock, to `until` or else to the last event."""
     options = make_options(district.settings, method, solver, time_limit_s, gurobi_params)
-    rehearsal, end = rehearse(Atlas(link(district)), events, until, options)
-    return rehearsal.run(end)
+    loop, end = prepare_replay(DistrictIndex(link(district)), events, until, options)
+    return loop.run(end)

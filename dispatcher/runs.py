@@ -5,18 +5,18 @@ from datetime import datetime
 from os import PathLike
 from typing import get_args
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError, Refusal
-from dispatcher.horizon.build import build_window
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Method, Plan
 from dispatcher.horizon.planner import Options, checked_plan, solve
+from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.solvers.choice import SolverChoice, SolverName
 from dispatcher.horizon.solvers.environment import configured
 from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at as place
-from dispatcher.replay.loop import Rehearsal
+from dispatcher.replay.loop import ReplayLoop
 from dispatcher.state.events import Event
 from dispatcher.state.fold import apply, in_order
 from dispatcher.state.log import read_rows
@@ -47,50 +47,57 @@ def make_options(
 
 
 def read_log(
-    path: str | PathLike[str], atlas: Atlas, state: State, default_time: datetime | None = None
+    path: str | PathLike[str],
+    district: DistrictIndex,
+    state: State,
+    default_time: datetime | None = None,
 ) -> list[Event]:
     """Read a log that follows on from `state`, and check every name in it."""
-    rows = read_rows(path, atlas.district, default_time)
+    rows = read_rows(path, district.file, default_time)
     where = {id(event): row for row, event in rows}
     log = in_order(event for _, event in rows)
     for event in log:
         with place(path), place(where[id(event)]):
             try:
-                state = apply(atlas, state, event).but(doubts=())
+                state = apply(district, state, event).but(doubts=())
             except Refusal:  # this depends on the commands given, so it is for the loop to judge
                 continue
     return log
 
 
 def state_at(
-    atlas: Atlas, state: State, events: Iterable[Event], at: datetime | None
+    district: DistrictIndex, state: State, events: Iterable[Event], at: datetime | None
 ) -> tuple[State, datetime, list[str]]:
     """The state after the events up to a time, that time, and a line for each event in doubt."""
     log = in_order(events)
     if at is None and not log:
         raise InputError("there are no events, so give the time to plan at")
-    now = read_instant(at, atlas.conventions) if at else max(event.time for event in log)
-    state, refused = fold(atlas, state, (event for event in log if event.time <= now))
+    now = read_instant(at, district.conventions) if at else max(event.time for event in log)
+    state, refused = fold(district, state, (event for event in log if event.time <= now))
     lines = [f"Refused the {event.type} of {iso(event.time)}: {why}" for event, why in refused]
     return state.but(doubts=()), now, [*lines, *(doubt.message for doubt in state.doubts)]
 
 
 def plan_state(
-    atlas: Atlas, state: State, now: datetime, options: Options, warnings: Iterable[str] = ()
+    district: DistrictIndex,
+    state: State,
+    now: datetime,
+    options: Options,
+    warnings: Iterable[str] = (),
 ) -> Plan:
     deadline = Deadline(options.time_limit_s)
-    window = build_window(atlas, state, now)
+    window = build_window(district, state, now)
     plan = checked_plan(window, solve(window, options, deadline), options.gap, deadline)
     return plan.but(warnings=(*warnings, *plan.warnings))
 
 
-def rehearse(
-    atlas: Atlas, events: Iterable[Event], until: datetime | None, options: Options
-) -> tuple[Rehearsal, datetime]:
+def prepare_replay(
+    district: DistrictIndex, events: Iterable[Event], until: datetime | None, options: Options
+) -> tuple[ReplayLoop, datetime]:
     log = in_order(events)
     if not log:
         raise InputError("there are no events to replay")
-    end = read_instant(until, atlas.conventions) if until else max(event.time for event in log)
+    end = read_instant(until, district.conventions) if until else max(event.time for event in log)
     if end < log[0].time:
         raise InputError(f"the replay would end at {iso(end)}, before its first event")
-    return Rehearsal(atlas, log, log[0].time, options), end
+    return ReplayLoop(district, log, log[0].time, options), end

@@ -15,11 +15,11 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.runs import make_options
-from dispatcher.service.connection import parse_url
 from dispatcher.service.daemon import Daemon, Setup
-from dispatcher.service.embedded import Embedded, server_binary
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.embedded import Embedded, server_binary
 from tests.support import COMMAND
 
 
@@ -105,7 +105,7 @@ class Room:
 
 def daemon_for(url, *districts, solver="highs", **setup):
     """The real daemon, on threads of this process. Use it in a `with` block."""
-    jobs = [(Atlas(d), make_options(d.settings, solver=solver)) for d in districts]
+    jobs = [(DistrictIndex(d), make_options(d.settings, solver=solver)) for d in districts]
     return Daemon(jobs, Setup(parse_url(url), **{"workers": 1, **setup}))
 
 

@@ -6,11 +6,11 @@ import random
 import numpy as np
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
-from dispatcher.horizon.build import build_window
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.checker import check
+from dispatcher.horizon.formulations.fixed_routes import set_power
 from dispatcher.horizon.plan import routes_of
-from dispatcher.horizon.power import set_power
+from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.solvers.highs import Highs
 from dispatcher.state.fold import initial_state
 from dispatcher.state.receipts import fold
@@ -72,8 +72,8 @@ def random_state(seed, buses=6, spans=5, mers=2, rules=False, limits=False):
             *([] if "roads" in data else [f"road road=l{rng.randrange(len(pairs))} closed=true"]),
         ]
         texts += [text for text in options if rng.random() < 0.2] + ["hold"] * (rng.random() < 0.03)
-    atlas = Atlas(dispatcher.parse_district(data))
-    return atlas, fold(atlas, initial_state(atlas), [event(0, text) for text in texts])[0]
+    district = DistrictIndex(dispatcher.parse_district(data))
+    return district, fold(district, initial_state(district), [event(0, text) for text in texts])[0]
 
 
 def _station(rng, name, rules, limits):
@@ -131,5 +131,5 @@ def brute_force(window):
     """The best of all routes, as the checker scores it."""
     choices = itertools.product(*(every_route(v, window.spans) for v in window.vehicles))
     found = filter(None, (set_power(window, np.array(routes), Highs()) for routes in choices))
-    best = max((draft for draft, _ in found), key=lambda draft: draft.value)
+    best = max((schedule for schedule, _ in found), key=lambda schedule: schedule.value)
     return check(window, routes_of(window, best))

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.state.fold import initial_state
 from dispatcher.state.receipts import fold
 
@@ -72,10 +72,10 @@ def log(*rows):
 
 
 def folded(district, *rows):
-    atlas = Atlas(district)
-    state, refused = fold(atlas, initial_state(atlas), log(*rows))
+    indexed = DistrictIndex(district)
+    state, refused = fold(indexed, initial_state(indexed), log(*rows))
     assert not refused
-    return atlas, state
+    return indexed, state
 
 
 def plan(district, *rows, **options):

@@ -15,7 +15,7 @@ ORDER = [
     "replay",
     "runs",
     "study",
-    "bench",
+    "rivals",
     "service",
     "console",
     "cli",
@@ -42,7 +42,7 @@ def test_imports_point_up_the_list():
 
 def test_the_daemon_uses_neither_the_baselines_nor_the_study():
     assert "orders" in parts_used_by("service")
-    assert not (parts_used_by("service") | parts_used_by("console")) & {"bench", "study"}
+    assert not (parts_used_by("service") | parts_used_by("console")) & {"rivals", "study"}
 
 
 def test_decisions_know_nothing_of_the_network():

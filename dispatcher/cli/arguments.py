@@ -11,9 +11,7 @@ import typer
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
-    from dispatcher.district.atlas import Atlas
-    from dispatcher.service.connection import Server
-    from dispatcher.service.store import Store
+    from dispatcher.service.redis.connection import Server
 
 DATA_DIR = Path(".dispatcher")
 
@@ -59,11 +57,11 @@ DataDir = Annotated[
 ]
 
 
-def atlas_of(path: Path) -> "Atlas":
-    from dispatcher.district.atlas import Atlas
+def index_of(path: Path) -> "DistrictIndex":
     from dispatcher.district.files import load_district
+    from dispatcher.district.index import DistrictIndex
 
-    return Atlas(load_district(path))
+    return DistrictIndex(load_district(path))
 
 
 def gurobi_params(given: list[str] | None) -> dict[str, str]:
@@ -87,8 +85,8 @@ def secret(path: Path | None, variable: str) -> str | None:
 
 def server_at(url: str | None, password_file: Path | None, data_dir: Path) -> "Server":
     """The server given, or else the embedded one of a daemon that is running."""
-    from dispatcher.service.connection import parse_url
-    from dispatcher.service.embedded import running_url
+    from dispatcher.service.redis.connection import parse_url
+    from dispatcher.service.redis.embedded import running_url
 
     if url:
         return parse_url(url, secret(password_file, "DISPATCHER_REDIS_PASSWORD"))
@@ -101,16 +99,16 @@ def server_at(url: str | None, password_file: Path | None, data_dir: Path) -> "S
 
 
 @contextmanager
-def store_of(server: "Server", district: str) -> Iterator["Store"]:
+def keyspace_of(server: "Server", district: str) -> Iterator["Keyspace"]:
     """For a command that runs once: trouble with Redis ends it with status 1."""
     import redis
 
-    from dispatcher.service.keys import key
-    from dispatcher.service.store import Store
+    from dispatcher.service.redis.keys import key
+    from dispatcher.service.redis.keyspace import Keyspace
 
     try:
         with server.connect(key(district, "events")) as link:
-            yield Store(link, district)
+            yield Keyspace(link, district)
     except redis.RedisError as error:
         typer.echo(f"dispatcher: cannot use {server}: {error}", err=True)
         raise typer.Exit(1) from None

@@ -21,12 +21,12 @@ def paper(
     """Redraw the paper's Fig. 2 on HiGHS, with our two methods beside its four models."""
     from rich.progress import MofNCompleteColumn, Progress
 
-    from dispatcher.bench import sweep
-    from dispatcher.bench.output import HEADERS, save, table_row
-    from dispatcher.bench.referee import Referee
-    from dispatcher.bench.trials import MODELS
     from dispatcher.cli.terminal import console, say, show_table
     from dispatcher.errors import InputError
+    from dispatcher.rivals import sweep
+    from dispatcher.rivals.output import HEADERS, save, table_row
+    from dispatcher.rivals.referee import Referee
+    from dispatcher.rivals.trials import MODELS
 
     if time_limit is None:
         time_limit = sweep.QUICK_TIME_LIMIT_S if quick else sweep.TIME_LIMIT_S

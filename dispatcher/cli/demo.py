@@ -28,7 +28,7 @@ def demo(
     ] = None,
 ) -> None:
     """Run the real daemon through a bundled storm, on a fast clock."""
-    from dispatcher.cli.showing import Show, save_files
+    from dispatcher.cli.demo_run import Show, save_files
 
     if save:
         save_files(examples.files(storm), save)

@@ -13,8 +13,7 @@ from dispatcher.cli import arguments as args
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
-    from dispatcher.service.outcomes import Outcome
-    from dispatcher.service.store import Store
+    from dispatcher.service.ingest.outcomes import Outcome
     from dispatcher.state.events import Event
 
 _VERDICT_S = 5
@@ -40,32 +39,32 @@ def send(
     dispatcher send DISTRICT --file storm.jsonl --shift
     """
     from dispatcher.cli.terminal import say
-    from dispatcher.service.entries import sendable
+    from dispatcher.service.ingest.entries import sendable
     from dispatcher.state.events import event_fields, parse_event
     from dispatcher.state.log import read_rows
 
-    atlas, now = args.atlas_of(district), datetime.now(UTC)
+    indexed, now = args.index_of(district), datetime.now(UTC)
     if bool(file) == bool(context.args):
         raise InputError(
             "give an event's type and fields, such as `fault --line 713-704`, or --file"
         )
     if file:
-        events = [event for _, event in read_rows(file, atlas.district, default_time=now)]
+        events = [event for _, event in read_rows(file, indexed.file, default_time=now)]
         events = _ending_at(events, now) if shift else events
     else:
         events = [
-            parse_event(_fields(context.args), default_time=now, conventions=atlas.conventions)
+            parse_event(_fields(context.args), default_time=now, conventions=indexed.conventions)
         ]
     records = [event_fields(sendable(event, now)) for event in events]
     for event, record in zip(events, records, strict=True):
         if event.time == now and not shift:
             del record["time"]  # Redis's clock orders the events of all senders
 
-    with args.store_of(
-        args.server_at(redis, password_file, data_dir), atlas.district.name
-    ) as store:
-        ids = store.add_events(records)
-        found = _await_outcomes(store, ids) if ids else []
+    with args.keyspace_of(
+        args.server_at(redis, password_file, data_dir), indexed.file.name
+    ) as keyspace:
+        ids = keyspace.add_events(records)
+        found = _await_outcomes(keyspace, ids) if ids else []
     if found is None:
         say(
             f"Sent {len(ids)}; no daemon has been seen to read "
@@ -114,20 +113,20 @@ def _ending_at(events: list["Event"], now: datetime) -> list["Event"]:
     return [event.model_copy(update=times) for event, times in zip(events, moved, strict=True)]
 
 
-def _await_outcomes(store: "Store", ids: list[str]) -> list["Outcome"] | None:
+def _await_outcomes(keyspace: "Keyspace", ids: list[str]) -> list["Outcome"] | None:
     """What became of each entry; None if that cannot be known."""
     import redis
 
-    from dispatcher.service.outcomes import outcomes
-    from dispatcher.service.store import position
+    from dispatcher.service.ingest.outcomes import outcomes
+    from dispatcher.service.redis.keyspace import position
 
     end = time.monotonic() + _VERDICT_S
     try:
-        while position(store.load().cursor) < position(ids[-1]):
-            if time.monotonic() > end or not store.has("lease"):
+        while position(keyspace.load().cursor) < position(ids[-1]):
+            if time.monotonic() > end or not keyspace.has("lease"):
                 return None
             time.sleep(0.02)
-        return list(outcomes(store, ids).values())
+        return list(outcomes(keyspace, ids).values())
     except redis.ResponseError:  # an event source may not read
         return None
 
@@ -141,24 +140,28 @@ def status(
 ) -> None:
     """Show a live district. Exits 1 if no daemon is leading it."""
     from dispatcher.cli.status import show_status
-    from dispatcher.service.term import live_state
+    from dispatcher.service.leader.leadership import live_state
 
-    atlas = args.atlas_of(district)
-    with args.store_of(
-        args.server_at(redis, password_file, data_dir), atlas.district.name
-    ) as store:
-        counts, state, alive = store.load().status, live_state(store, atlas), store.has("lease")
+    indexed = args.index_of(district)
+    with args.keyspace_of(
+        args.server_at(redis, password_file, data_dir), indexed.file.name
+    ) as keyspace:
+        counts, state, alive = (
+            keyspace.load().status,
+            live_state(keyspace, indexed),
+            keyspace.has("lease"),
+        )
         found: dict[str, Any] = {
             "alive": alive,
             "status": counts,
-            "same_district": counts.get("district") in (None, atlas.fingerprint),
-            "plan": store.document("plan"),
-            **{name: store.latest(name, _SHOWN) for name in ("alerts", "rejected", "remarks")},
+            "same_district": counts.get("district") in (None, indexed.fingerprint),
+            "plan": keyspace.document("plan"),
+            **{name: keyspace.latest(name, _SHOWN) for name in ("alerts", "rejected", "remarks")},
         }
     if as_json:
         typer.echo(json.dumps(found | {"state": state.model_dump(mode="json")}))
     else:
-        show_status(atlas, state, datetime.now(UTC), **found)
+        show_status(indexed, state, datetime.now(UTC), **found)
     raise typer.Exit(0 if found["alive"] else 1)
 
 
@@ -179,11 +182,11 @@ def export(
     def skip(entry: str, reason: str) -> None:
         say(f"Left out entry {entry}, which was rejected: {reason}", stderr=True)
 
-    atlas = args.atlas_of(district)
-    with args.store_of(
-        args.server_at(redis, password_file, data_dir), atlas.district.name
-    ) as store:
-        text = "".join(f"{line}\n" for line in exported(store, atlas, datetime.now(UTC), skip))
+    indexed = args.index_of(district)
+    with args.keyspace_of(
+        args.server_at(redis, password_file, data_dir), indexed.file.name
+    ) as keyspace:
+        text = "".join(f"{line}\n" for line in exported(keyspace, indexed, datetime.now(UTC), skip))
     if output:
         write_text(output, text)
     else:

@@ -11,10 +11,9 @@ from dispatcher.cli import arguments as args
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
-    from dispatcher.district.atlas import Atlas
     from dispatcher.horizon.plan import Plan
     from dispatcher.horizon.planner import Options
-    from dispatcher.replay.loop import Rehearsal, Replay
+    from dispatcher.replay.loop import Replay
     from dispatcher.state.model import State
 
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a CSV file")]
@@ -53,34 +52,34 @@ def plan(
     from dispatcher.cli.terminal import say
     from dispatcher.state.fold import initial_state, supposing
 
-    atlas = args.atlas_of(district)
+    indexed = args.index_of(district)
     options = runs.make_options(
-        atlas.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
+        indexed.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
     )
-    when = _time("--at", at, atlas)
+    when = _time("--at", at, indexed)
     if events:
-        log = runs.read_log(events, atlas, initial_state(atlas))
-        state, now, refused = runs.state_at(atlas, initial_state(atlas), log, when)
+        log = runs.read_log(events, indexed, initial_state(indexed))
+        state, now, refused = runs.state_at(indexed, initial_state(indexed), log, when)
     else:
-        from dispatcher.service.term import live_state
+        from dispatcher.service.leader.leadership import live_state
 
-        with args.store_of(
-            args.server_at(redis, password_file, data_dir), atlas.district.name
-        ) as store:
-            state, now, refused = live_state(store, atlas), when or datetime.now(UTC), []
+        with args.keyspace_of(
+            args.server_at(redis, password_file, data_dir), indexed.file.name
+        ) as keyspace:
+            state, now, refused = live_state(keyspace, indexed), when or datetime.now(UTC), []
 
     before = None
     if what_if:
-        extra = runs.read_log(what_if, atlas, state, default_time=now)
+        extra = runs.read_log(what_if, indexed, state, default_time=now)
         now = when or max([now, *(event.time for event in extra)])
-        before = runs.plan_state(atlas, state, now, options)
-        state = supposing(atlas, state, extra, now)
+        before = runs.plan_state(indexed, state, now, options)
+        state = supposing(indexed, state, extra, now)
     if write:
-        from dispatcher.horizon.build import build_window
-        from dispatcher.horizon.saving import save_model
+        from dispatcher.horizon.formulations.export import save_model
+        from dispatcher.horizon.problem.build import build_window
 
-        save_model(build_window(atlas, state, now), method, write)
-    made = runs.plan_state(atlas, state, now, options, refused)
+        save_model(build_window(indexed, state, now), method, write)
+    made = runs.plan_state(indexed, state, now, options, refused)
 
     _note_solver(options, made.solver, made.warnings)
     for warning in made.warnings:
@@ -88,12 +87,12 @@ def plan(
     if csv:
         sheets.write_plan(csv, made)
     if plot:
-        _write_plot(plot, atlas, state, made)
+        _write_plot(plot, indexed, state, made)
     if as_json:
         baseline = {"baseline": json.loads(before.to_json())} if before else {}
         typer.echo(json.dumps(json.loads(made.to_json()) | baseline))
     else:
-        views.show_plan(made, atlas.zone)
+        views.show_plan(made, indexed.zone)
         if before:
             views.show_difference(before, made)
 
@@ -120,21 +119,21 @@ def replay(
     from dispatcher.cli import sheets, views
     from dispatcher.state.fold import initial_state
 
-    atlas = args.atlas_of(district)
+    indexed = args.index_of(district)
     options = runs.make_options(
-        atlas.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
+        indexed.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
     )
-    log = runs.read_log(events, atlas, initial_state(atlas))
-    rehearsal, end = runs.rehearse(atlas, log, _time("--until", until, atlas), options)
-    start = rehearsal.simulator.now
+    log = runs.read_log(events, indexed, initial_state(indexed))
+    loop, end = runs.prepare_replay(indexed, log, _time("--until", until, indexed), options)
+    start = loop.simulator.now
     _note_solver(options, "highs")
-    result = _run_recorded(rehearsal, end, report) if report else rehearsal.run(end)
+    result = _run_recorded(loop, end, report) if report else loop.run(end)
     if csv:
         sheets.write_commands(csv, result.commands)
     if as_json:
         typer.echo(result.to_json())
     else:
-        views.show_replay(result, start, end, atlas.zone)
+        views.show_replay(result, start, end, indexed.zone)
 
 
 def schema(
@@ -161,33 +160,33 @@ def schema(
     typer.echo(json.dumps(schemas[name] if name else schemas, indent=2))
 
 
-def _write_plot(path: Path, atlas: "Atlas", state: "State", made: "Plan") -> None:
+def _write_plot(path: Path, district: "DistrictIndex", state: "State", made: "Plan") -> None:
     from dispatcher.console.plot import plot
     from dispatcher.console.timeline import timeline
     from dispatcher.reading.writing import write_text
 
     title = (
-        f"{atlas.district.name}, {made.time.astimezone(atlas.zone):%Y-%m-%d %H:%M %Z}: "
+        f"{district.file.name}, {made.time.astimezone(district.zone):%Y-%m-%d %H:%M %Z}: "
         f"{made.objective:,.0f} weighted kWh"
     )
-    write_text(path, plot(timeline(atlas, state, made), title, atlas.zone))
+    write_text(path, plot(timeline(district, state, made), title, district.zone))
 
 
-def _run_recorded(rehearsal: "Rehearsal", end: datetime, path: Path) -> "Replay":
+def _run_recorded(loop: "ReplayLoop", end: datetime, path: Path) -> "Replay":
     from dispatcher.console.report import Recorder
     from dispatcher.reading.writing import write_text
 
-    recorder = Recorder(rehearsal.desk.atlas)
-    result = rehearsal.run(end, recorder.watch)
+    recorder = Recorder(loop.controller.district)
+    result = loop.run(end, recorder.watch)
     write_text(path, recorder.page(result))
     return result
 
 
-def _time(flag: str, text: str | None, atlas: "Atlas") -> datetime | None:
+def _time(flag: str, text: str | None, district: "DistrictIndex") -> datetime | None:
     from dispatcher.reading.instants import read_instant
 
     try:
-        return None if text is None else read_instant(text, atlas.conventions)
+        return None if text is None else read_instant(text, district.conventions)
     except InputError as error:
         raise InputError(f"{flag} {text!r}: {error}") from error
 

@@ -61,19 +61,19 @@ def run(
 
     from dispatcher.horizon.solvers.choice import why_highs
     from dispatcher.runs import make_options
-    from dispatcher.service import logs
-    from dispatcher.service.connection import parse_url
     from dispatcher.service.daemon import Daemon, Setup
-    from dispatcher.service.embedded import Embedded
-    from dispatcher.service.writes import Retention
+    from dispatcher.service.observe import logs
+    from dispatcher.service.redis.connection import parse_url
+    from dispatcher.service.redis.embedded import Embedded
+    from dispatcher.service.redis.writes import Retention
 
     logs.configure()
     log, params = logs.logger(), args.gurobi_params(gurobi_param)
     token = args.secret(token_file, "DISPATCHER_TOKEN") if http else None
-    atlases = [args.atlas_of(path) for path in districts]
+    indexes = [args.index_of(path) for path in districts]
     jobs = [
         (a, make_options(a.settings, method, solver, time_limit, params, evaluation=False))
-        for a in atlases
+        for a in indexes
     ]
     if why := why_highs(jobs[0][1].solver):
         log.info("solver_chosen", solver="highs", why=why)
@@ -114,7 +114,7 @@ def check(district: args.DistrictFile, as_json: args.AsJson = False) -> None:
     """Check a district file, and point out what looks wrong in it."""
     from dispatcher.service.doctor import check_district
 
-    _report(check_district(args.atlas_of(district)), as_json)
+    _report(check_district(args.index_of(district)), as_json)
 
 
 def doctor(
@@ -131,11 +131,11 @@ def doctor(
 
     from dispatcher.runs import make_options
     from dispatcher.service.doctor import check_district, check_server, check_solver
-    from dispatcher.service.embedded import Embedded, running_url
+    from dispatcher.service.redis.embedded import Embedded, running_url
 
-    atlas, params = args.atlas_of(district), args.gurobi_params(gurobi_param)
+    indexed, params = args.index_of(district), args.gurobi_params(gurobi_param)
     choice = make_options(
-        atlas.settings, solver=solver, gurobi_params=params, evaluation=False
+        indexed.settings, solver=solver, gurobi_params=params, evaluation=False
     ).solver
     with ExitStack() as stack:
         if not redis and not running_url(data_dir):  # try a server like the one `run` would start
@@ -144,9 +144,9 @@ def doctor(
         server = args.server_at(redis, password_file, data_dir)
         _report(
             [
-                *check_district(atlas),
+                *check_district(indexed),
                 *check_solver(choice),
-                *check_server(server, atlas),
+                *check_server(server, indexed),
             ],
             as_json,
         )

@@ -7,18 +7,18 @@ from pydantic import ValidationError
 
 from dispatcher.cli import views
 from dispatcher.cli.terminal import say, show_table
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
-from dispatcher.service.keys import key
-from dispatcher.service.store import number
+from dispatcher.service.redis.keys import key
+from dispatcher.service.redis.keyspace import number
+from dispatcher.state.forecast import energy_at, expected, mode, spec
 from dispatcher.state.model import State
-from dispatcher.state.outlook import energy_at, expected, mode, spec
 from dispatcher.times import clock_face
 
 
 def show_status(
-    atlas: Atlas,
+    district: DistrictIndex,
     state: State,
     now: datetime,
     *,
@@ -30,11 +30,11 @@ def show_status(
     rejected: list[dict[str, str]],
     remarks: list[dict[str, str]],
 ) -> None:
-    name, zone = atlas.district.name, atlas.zone
+    name, zone = district.file.name, district.zone
     if alive:
         say(
             f"{name} is led by {status.get('leader', 'a daemon')}, "
-            f"in {mode(atlas, state)} mode{', on hold' * state.hold}.",
+            f"in {mode(district, state)} mode{', on hold' * state.hold}.",
             "bold",
         )
     else:
@@ -63,7 +63,8 @@ def show_status(
     outages += [(f"source {bus}", outage) for bus, outage in state.lost_sources.items()]
     if outages:
         times = (
-            (what, o.since, expected(o, now, atlas.settings), o.eta <= now) for what, o in outages
+            (what, o.since, expected(o, now, district.settings), o.eta <= now)
+            for what, o in outages
         )
         rows = (
             (what, clock_face(since, zone), clock_face(eta, zone) + " (overdue)" * late)
@@ -74,7 +75,7 @@ def show_status(
         say(f"Clearance at {site}" + (f", for {site.crew}" if site.crew else ""))
     show_table(
         ["MER", "Where", "kWh>", "Command", "Note"],
-        (_mer_row(atlas, state, mer, now) for mer in state.fleet),
+        (_mer_row(district, state, mer, now) for mer in state.fleet),
     )
     if alerts:
         show_table(
@@ -93,10 +94,10 @@ def show_status(
         )
 
 
-def _mer_row(atlas: Atlas, state: State, mer: str, now: datetime) -> tuple[object, ...]:
+def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> tuple[object, ...]:
     unit = state.fleet[mer]
     energy, command, proposal = (
-        energy_at(spec(atlas, state, mer), unit, now),
+        energy_at(spec(district, state, mer), unit, now),
         unit.command,
         unit.proposal,
     )
@@ -111,6 +112,6 @@ def _mer_row(atlas: Atlas, state: State, mer: str, now: datetime) -> tuple[objec
         mer,
         f"{where} {unit.station}",
         None if energy is None else f"{energy:,.0f}",
-        command and f"{command.seq}: {views.in_brief(command, atlas.zone)}",
+        command and f"{command.seq}: {views.in_brief(command, district.zone)}",
         ", ".join(filter(None, notes)),
     )

@@ -43,11 +43,11 @@ def study(
     from dispatcher.study.storms import make_storm
     from dispatcher.study.trials import POLICIES, Trial, run_trials, with_fleet
 
-    atlas = args.atlas_of(district)
-    found, own = atlas.district, len(atlas.district.fleet)
+    indexed = args.index_of(district)
+    found, own = indexed.file, len(indexed.file.fleet)
     with_fleet(found, own)  # these two refuse an unfit district before any process starts
-    make_storm(atlas, seed, faults)
-    options = make_options(atlas.settings, solver="highs", time_limit_s=time_limit)
+    make_storm(indexed, seed, faults)
+    options = make_options(indexed.settings, solver="highs", time_limit_s=time_limit)
     trials = [
         Trial(found, options, faults, size, number, policy)
         for number in range(seed, seed + storms)
@@ -86,9 +86,9 @@ def storm(
     from dispatcher.state.events import event_fields
     from dispatcher.study.storms import make_storm
 
-    atlas = args.atlas_of(district)
-    made = make_storm(atlas, seed, faults)
-    log = made.with_slow_roads(atlas) if late_trips else made.events
+    indexed = args.index_of(district)
+    made = make_storm(indexed, seed, faults)
+    log = made.with_slow_roads(indexed) if late_trips else made.events
     text = "".join(json.dumps(event_fields(event)) + "\n" for event in log)
     if output:
         write_text(output, text)

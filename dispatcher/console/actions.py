@@ -13,9 +13,9 @@ from dispatcher.horizon.plan import Plan
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon
-from dispatcher.service.outcomes import outcomes
-from dispatcher.service.store import position
-from dispatcher.service.term import live_state
+from dispatcher.service.ingest.outcomes import outcomes
+from dispatcher.service.leader.leadership import live_state
+from dispatcher.service.redis.keyspace import position
 from dispatcher.state.events import Event, event_fields, parse_event
 from dispatcher.state.fold import supposing
 
@@ -26,7 +26,7 @@ _QUEUE_S = 25
 
 class Actions:
     def __init__(self, daemon: Daemon, feed: Feed) -> None:
-        self._daemon, self._feed, self._atlas = daemon, feed, feed.atlas
+        self._daemon, self._feed, self._district = daemon, feed, feed.district
         self._clock = daemon.setup.clock
         self._previewing = threading.Lock()
 
@@ -38,14 +38,14 @@ class Actions:
         record = event_fields(event)
         if not isinstance(self._clock, SteppedClock):
             del record["time"]  # Redis's clock orders the events of all senders
-        with self._feed.connected() as store:
-            return {"entry": store.add_events([record])[0]}
+        with self._feed.connected() as keyspace:
+            return {"entry": keyspace.add_events([record])[0]}
 
     def verdict(self, entry: str) -> Json:
-        with self._feed.connected() as store:
-            if position(store.load().cursor) < position(entry):
+        with self._feed.connected() as keyspace:
+            if position(keyspace.load().cursor) < position(entry):
                 return {"verdict": "waiting"}
-            outcome, reason = outcomes(store, [entry])[entry]
+            outcome, reason = outcomes(keyspace, [entry])[entry]
         if outcome == "rejected":
             return {"verdict": "rejected", "reason": reason}
         remark = {"changed": outcome == "applied", "reason": reason} if reason else {}
@@ -53,24 +53,26 @@ class Actions:
 
     def preview(self, fields: object) -> Json:
         """The plan with and without an event. Nothing is written."""
-        event, atlas, now = self._event(fields), self._atlas, self._clock.now()
-        with self._feed.connected() as store:
-            state = live_state(store, atlas)
-        supposed = supposing(atlas, state, [event], now)
-        options = self._daemon.posts[atlas.district.name].options
+        event, district, now = self._event(fields), self._district, self._clock.now()
+        with self._feed.connected() as keyspace:
+            state = live_state(keyspace, district)
+        supposed = supposing(district, state, [event], now)
+        options = self._daemon.contexts[district.file.name].options
         options = replace(options, time_limit_s=min(options.time_limit_s, _PREVIEW_S))
         if not self._previewing.acquire(blocking=False):
             raise Refusal("another what-if is being solved; try again in a moment")
         try:
             # As thorough solves they wait behind the district's first answers.
             before, after = (
-                _awaited(self._daemon.pool.submit(atlas, Request(s, now, options, thorough=True)))
+                _awaited(
+                    self._daemon.pool.submit(district, Request(s, now, options, thorough=True))
+                )
                 for s in (state, supposed)
             )
         finally:
             self._previewing.release()
-        without = timeline(atlas, state, before.plan)
-        supposing_it = timeline(atlas, supposed, after.plan)
+        without = timeline(district, state, before.plan)
+        supposing_it = timeline(district, supposed, after.plan)
         old, new = _destinations(before), _destinations(after)
         return {
             "before": _outcome(before.plan, without),
@@ -85,7 +87,7 @@ class Actions:
 
     def _event(self, fields: object) -> Event:
         now = self._clock.now()
-        event = parse_event(fields, default_time=now, conventions=self._atlas.conventions)
+        event = parse_event(fields, default_time=now, conventions=self._district.conventions)
         if event.type not in _TYPES:
             raise InputError(f"the console sends only these events: {', '.join(_TYPES)}")
         if event.time != now:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dispatcher.arrays import Floats
 from dispatcher.console.layout import lay_out
-from dispatcher.district.atlas import DEPOT, Atlas
+from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.roads import Delays
 
 Json = dict[str, Any]
@@ -16,8 +16,8 @@ _SIZE = 1_000  # of the drawing's longer side
 
 
 class Chart:
-    def __init__(self, atlas: Atlas) -> None:
-        self.atlas, self._places = atlas, lay_out(atlas)
+    def __init__(self, district: DistrictIndex) -> None:
+        self.district, self._places = district, lay_out(district)
         points = np.concatenate([self._places.buses, self._places.stations])
         self._corner = np.array([points[:, 0].min(), points[:, 1].max()])
         self._scale = _SIZE / (float(np.ptp(points, axis=0).max()) or 1)
@@ -25,11 +25,11 @@ class Chart:
         self.way = lru_cache(1_024)(self._way)
 
     def document(self) -> Json:
-        atlas, grid = self.atlas, self.atlas.grid
-        listed = atlas.district.stations
+        district, grid = self.district, self.district.grid
+        listed = district.file.stations
         return {
-            "name": atlas.district.name,
-            "zone": atlas.district.timezone,
+            "name": district.file.name,
+            "zone": district.file.timezone,
             "schematic": self._places.schematic,
             "buses": list(grid.buses.ids),
             "points": self._drawn(self._places.buses),
@@ -37,10 +37,10 @@ class Chart:
             "sources": grid.sources,
             "lines": list(grid.lines.names.ids),
             "ends": grid.ends.tolist(),
-            "stations": list(atlas.stations.ids),
+            "stations": list(district.stations.ids),
             "station_points": self._drawn(self._places.stations),
             "every_bus_is_a_station": listed is None,
-            "depots": np.flatnonzero(atlas.station_bus == DEPOT).tolist(),
+            "depots": np.flatnonzero(district.station_bus == DEPOT).tolist(),
             "chargers": [n for n, station in enumerate(listed or ()) if station.charge_kw],
         }
 
@@ -53,8 +53,8 @@ class Chart:
 
     def _way(self, origin: str, to: str, speed_kmh: float, delays: Delays) -> list[list[float]]:
         """The quickest drive; a straight line where every road has since been closed."""
-        stations = [self.atlas.stations.index[name] for name in (origin, to)]
-        nodes = self.atlas.roads.of_station[stations].tolist()
+        stations = [self.district.stations.index[name] for name in (origin, to)]
+        nodes = self.district.roads.of_station[stations].tolist()
         try:
             path = nx.bidirectional_dijkstra(self._roads(speed_kmh, delays), *nodes)[1]
         except (nx.NetworkXNoPath, nx.NodeNotFound):
@@ -63,7 +63,7 @@ class Chart:
         return self._drawn(np.array([start, *self._places.nodes[path[1:-1]], end]))
 
     def _open_roads(self, speed_kmh: float, delays: Delays) -> "nx.DiGraph[int]":
-        roads = self.atlas.roads
+        roads = self.district.roads
         minutes = roads.minutes(speed_kmh, delays)
         graph: nx.DiGraph[int] = nx.DiGraph()
         for road in np.argsort(-minutes):  # of parallel roads the quickest comes last, and stays

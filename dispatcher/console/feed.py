@@ -16,14 +16,14 @@ import redis
 
 from dispatcher.console.chart import Chart, Json
 from dispatcher.console.scene import Scenes
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Setup
-from dispatcher.service.keys import key
-from dispatcher.service.store import Store, Stored
-from dispatcher.service.term import stored_state
+from dispatcher.service.recovery.validation import stored_state
+from dispatcher.service.redis.keys import key
+from dispatcher.service.redis.keyspace import Keyspace, Stored
 from dispatcher.state.stored import carry_over
 from dispatcher.times import iso
 
@@ -34,10 +34,10 @@ _RECENT = 40
 
 
 class Feed:
-    def __init__(self, atlas: Atlas, setup: Setup) -> None:
-        self.atlas, self._setup = atlas, setup
+    def __init__(self, district: DistrictIndex, setup: Setup) -> None:
+        self.district, self._setup = district, setup
         self._lock, self._link = threading.Lock(), ExitStack()
-        self._store: Store | None = None
+        self._keyspace: Keyspace | None = None
         self._sections: dict[str, tuple[str, object]] = {}  # name: mark, value
         self._stale: list[Json] = []
         self._now = setup.clock.now()
@@ -46,7 +46,7 @@ class Feed:
 
     @cached_property
     def chart(self) -> Chart:
-        return Chart(self.atlas)
+        return Chart(self.district)
 
     @cached_property
     def drawing(self) -> tuple[str, bytes]:
@@ -73,19 +73,19 @@ class Feed:
             }
 
     @contextmanager
-    def connected(self) -> Iterator[Store]:
-        name = self.atlas.district.name
+    def connected(self) -> Iterator[Keyspace]:
+        name = self.district.file.name
         with self._setup.server.connect(key(name, "events")) as link:
-            yield Store(link, name)
+            yield Keyspace(link, name)
 
     def close(self) -> None:
-        self._store = None
+        self._keyspace = None
         self._link.close()
 
     def _refresh(self) -> None:
         try:
-            self._store = self._store or self._link.enter_context(self.connected())
-            self._read(self._store)
+            self._keyspace = self._keyspace or self._link.enter_context(self.connected())
+            self._read(self._keyspace)
         except (redis.RedisError, OSError) as error:
             self.close()
             self._stale = [_stale("redis", f"The dispatcher cannot read Redis: {error}")]
@@ -93,12 +93,12 @@ class Feed:
             self._stale = [_stale("state", f"What Redis holds cannot be read: {error}")]
         self._read_at = time.monotonic()
 
-    def _read(self, store: Store) -> None:
-        stored, document, now = store.load(), store.document("plan"), self._setup.clock.now()
-        state = carry_over(self.atlas, stored_state(store, stored)).state
+    def _read(self, keyspace: Keyspace) -> None:
+        stored, document, now = keyspace.load(), keyspace.document("plan"), self._setup.clock.now()
+        state = carry_over(self.district, stored_state(keyspace, stored)).state
         plan = Plan.model_validate(document) if document else None
         sections = self._scenes.at(state, plan, now) | {
-            name: store.latest(name, _RECENT)
+            name: keyspace.latest(name, _RECENT)
             for name in ("commands", "alerts", "rejected", "remarks")
         }
         self._sections = {

@@ -11,8 +11,8 @@ from dispatcher.service.daemon import Daemon
 
 def health_routes(daemon: Daemon, guard: Guard) -> list[Route]:
     async def healthz(request: Request) -> Response:
-        vitals = {name: post.vitals for name, post in daemon.posts.items()}
-        districts = {name: {"role": v.role, "problem": v.problem} for name, v in vitals.items()}
+        health = {name: post.health for name, post in daemon.contexts.items()}
+        districts = {name: {"role": v.role, "problem": v.problem} for name, v in health.items()}
         well = not any(district["problem"] for district in districts.values())
         return JSONResponse({"ok": well, "districts": districts}, 200 if well else 503)
 

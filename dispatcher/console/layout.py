@@ -16,8 +16,8 @@ from scipy.spatial import KDTree
 
 from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.console.fishbone import Children, children_of, fishbone
-from dispatcher.district.atlas import DEPOT, Atlas
 from dispatcher.district.grid import Grid
+from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.model import District, Place
 
 _ENOUGH = 0.2  # with a smaller share of its buses placed, a feeder is clearer as a diagram
@@ -34,19 +34,19 @@ class Places:
     schematic: bool  # distances on it mean nothing
 
 
-def lay_out(atlas: Atlas) -> Places:
-    buses, others = _given(atlas.district)
+def lay_out(district: DistrictIndex) -> Places:
+    buses, others = _given(district.file)
     known = buses[_placed(buses)]
     schematic = len(known) < _ENOUGH * len(buses) or not np.ptp(known, axis=0).any()
     if schematic:
-        buses, others = _diagram(atlas.grid), {}
+        buses, others = _diagram(district.grid), {}
     else:
-        buses = _completed(atlas.grid, buses)
-    stations = _stations(atlas, buses, others)
+        buses = _completed(district.grid, buses)
+    stations = _stations(district, buses, others)
 
-    roads = atlas.roads
-    if atlas.district.roads is None:
-        others = dict(zip(atlas.grid.buses.ids, buses, strict=True))
+    roads = district.roads
+    if district.file.roads is None:
+        others = dict(zip(district.grid.buses.ids, buses, strict=True))
     nodes = np.array([others.get(name, (np.nan, np.nan)) for name in roads.nodes.ids])
     nodes = nodes.reshape(-1, 2)
     nodes[roads.of_station] = stations
@@ -180,17 +180,17 @@ def _between(points: Floats, ends: Ints) -> Floats:
     return points
 
 
-def _stations(atlas: Atlas, buses: Floats, given: dict[str, Floats]) -> Floats:
+def _stations(district: DistrictIndex, buses: Floats, given: dict[str, Floats]) -> Floats:
     """A depot with no coordinates stands in free room beside the station nearest to it by road."""
-    points = buses[atlas.station_bus]
-    depots = np.flatnonzero(atlas.station_bus == DEPOT)
+    points = buses[district.station_bus]
+    depots = np.flatnonzero(district.station_bus == DEPOT)
     if not len(depots):
         return points
-    roads, on_grid = atlas.roads, atlas.station_bus != DEPOT
+    roads, on_grid = district.roads, district.station_bus != DEPOT
     graph = _graph(roads.ends, len(roads.nodes.ids), roads.minutes(30, ()) + 1e-6)
     crowd, gap = _Crowd(buses), _DEPOT_GAP * (float(np.ptp(buses, axis=0).max()) or 1)
     for depot in depots:
-        if (name := atlas.stations.ids[depot]) in given:
+        if (name := district.stations.ids[depot]) in given:
             points[depot] = given[name]
             continue
         minutes = dijkstra(graph, False, roads.of_station[[depot]])[0, roads.of_station]

@@ -3,24 +3,24 @@
 from dispatcher.console.assets import report_page
 from dispatcher.console.chart import Chart, Json
 from dispatcher.console.scene import Scenes, plain
-from dispatcher.district.atlas import Atlas
-from dispatcher.orders.desk import Batch
-from dispatcher.replay.loop import Rehearsal, Replay
+from dispatcher.district.index import DistrictIndex
+from dispatcher.orders.controller import Batch
+from dispatcher.replay.loop import Replay, ReplayLoop
 from dispatcher.times import iso
 
 
 class Recorder:
     """Give `watch` to `Rehearsal.run`. Each frame keeps only the sections that have changed."""
 
-    def __init__(self, atlas: Atlas) -> None:
-        self._chart = Chart(atlas)
+    def __init__(self, district: DistrictIndex) -> None:
+        self._chart = Chart(district)
         self._scenes = Scenes(self._chart)
         self._frames: list[Json] = []
         self._last: Json = {}
 
-    def watch(self, rehearsal: Rehearsal, batch: Batch) -> None:
-        now = rehearsal.simulator.now
-        sections = self._scenes.at(rehearsal.desk.state, rehearsal.published.plan, now)
+    def watch(self, loop: ReplayLoop, batch: Batch) -> None:
+        now = loop.simulator.now
+        sections = self._scenes.at(loop.controller.state, loop.published.plan, now)
         changed = {k: v for k, v in sections.items() if k not in self._last or self._last[k] != v}
         self._frames.append({"time": iso(now), "sections": changed})
         self._last = sections

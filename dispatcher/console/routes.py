@@ -34,7 +34,9 @@ _HEADERS = {
 class Console:
     def __init__(self, daemon: Daemon, guard: Guard) -> None:
         self._guard = guard
-        self._feeds = {name: Feed(atlas, daemon.setup) for name, atlas in daemon.atlases.items()}
+        self._feeds = {
+            name: Feed(district, daemon.setup) for name, district in daemon.indexes.items()
+        }
         self._actions = {name: Actions(daemon, feed) for name, feed in self._feeds.items()}
 
     def routes(self) -> list[Route]:

@@ -8,9 +8,9 @@ from dispatcher.arrays import Bools
 from dispatcher.console.chart import Chart, Json
 from dispatcher.console.timeline import timeline
 from dispatcher.horizon.plan import Plan
-from dispatcher.orders.moment import Moment
+from dispatcher.orders.situation import Situation
+from dispatcher.state.forecast import Forecast, delays, energy_at, expected, mode
 from dispatcher.state.model import Frozen, Outage, State
-from dispatcher.state.outlook import Outlook, delays, energy_at, expected, mode
 from dispatcher.times import iso
 
 _ENOUGH = 0.98  # of a load; a command holds the mean of a span, and a profile moves within it
@@ -25,18 +25,18 @@ class Scenes:
         self._timeline: Json | None = None
 
     def at(self, state: State, plan: Plan | None, now: datetime) -> Json:
-        atlas = self._chart.atlas
+        district = self._chart.district
         if plan and self._drawn != (plan, state.news):
-            self._timeline = plain(timeline(atlas, state, plan))
+            self._timeline = plain(timeline(district, state, plan))
             self._drawn = plan, state.news
-        moment = Moment(atlas, state, now)
-        offered = _offered(moment)
+        situation = Situation(district, state, now)
+        offered = _offered(situation)
         return {
-            "grid": _grid(moment, offered),
-            "load": _load(moment, offered),
-            "conditions": _conditions(moment),
-            "fleet": [_unit(moment, mer) for mer in state.fleet],
-            "trips": _trips(self._chart, moment),
+            "grid": _grid(situation, offered),
+            "load": _load(situation, offered),
+            "conditions": _conditions(situation),
+            "fleet": [_unit(situation, mer) for mer in state.fleet],
+            "trips": _trips(self._chart, situation),
             "proposals": [plain(u.proposal) for u in state.fleet.values() if u.proposal],
             "plan": plan and summary(plan),
             "timeline": plan and self._timeline,
@@ -53,28 +53,32 @@ def summary(plan: Plan) -> Json:
     return plan.model_dump(mode="json", include=shown) | {"gap": gap}
 
 
-def _offered(moment: Moment) -> dict[int, float]:
+def _offered(situation: Situation) -> dict[int, float]:
     """The kW that MERs are under orders to feed into each island."""
     offered: dict[int, float] = {}
-    for unit in moment.state.fleet.values():
-        command = unit.connected(moment.now)
-        if command and command.action == "serve" and moment.now <= (command.until or moment.now):
-            island = moment.island(unit.station)
-            if island is not None and not moment.grid.islands.fed[0, island]:
+    for unit in situation.state.fleet.values():
+        command = unit.connected(situation.now)
+        if (
+            command
+            and command.action == "serve"
+            and situation.now <= (command.until or situation.now)
+        ):
+            island = situation.island(unit.station)
+            if island is not None and not situation.grid.islands.fed[0, island]:
                 offered[island] = offered.get(island, 0) + (command.power_kw or 0)
     return offered
 
 
-def _grid(moment: Moment, offered: dict[int, float]) -> Json:
+def _grid(situation: Situation, offered: dict[int, float]) -> Json:
     """`supply` has a letter for each bus: f fed, s served, p short of power, d dark."""
-    grid, islands = moment.atlas.grid, moment.grid.islands
+    grid, islands = situation.district.grid, situation.grid.islands
     served = np.isin(islands.label[0], list(offered))
     letters = np.where(islands.fed[0], "f", np.where(served, "s", "d"))
-    letters = letters[moment.grid.sections.of_bus]
+    letters = letters[situation.grid.sections.of_bus]
     for island, kw in offered.items():
-        letters[_short(moment.grid, island, kw)] = "p"
+        letters[_short(situation.grid, island, kw)] = "p"
     is_open = grid.normally_open.copy()
-    for line, opened in moment.state.switched.items():
+    for line, opened in situation.state.switched.items():
         is_open[grid.lines.names.index[line]] = opened
     return {
         "supply": "".join(letters.tolist()),
@@ -82,7 +86,7 @@ def _grid(moment: Moment, offered: dict[int, float]) -> Json:
     }
 
 
-def _short(view: Outlook, island: int, kw: float) -> Bools:
+def _short(view: Forecast, island: int, kw: float) -> Bools:
     """The buses whose load is not wholly served, when the highest weights are served first."""
     sections, label = view.sections, view.islands.label[0]
     entries = np.flatnonzero(label[sections.loads.section] == island)
@@ -93,17 +97,17 @@ def _short(view: Outlook, island: int, kw: float) -> Bools:
     return short
 
 
-def _load(moment: Moment, offered: dict[int, float]) -> Json:
-    view = moment.grid
+def _load(situation: Situation, offered: dict[int, float]) -> Json:
+    view = situation.grid
     served = sum(min(kw, view.island_kw(island)) for island, kw in offered.items())
     return {"dark_kw": round(view.dark_kw(), 1), "served_kw": round(served, 1)}
 
 
-def _conditions(moment: Moment) -> Json:
-    state = moment.state
+def _conditions(situation: Situation) -> Json:
+    state = situation.state
 
     def outage(name: str, out: Outage) -> Json:
-        eta = expected(out, moment.now, moment.atlas.settings)
+        eta = expected(out, situation.now, situation.district.settings)
         return {"name": name, "eta": iso(eta), "overdue": eta != out.eta}
 
     return {
@@ -113,14 +117,14 @@ def _conditions(moment: Moment) -> Json:
         "roads": [{"name": name, **plain(road)} for name, road in state.roads.items()],
         "forbidden": list(state.forbidden),
         "hold": state.hold,
-        "mode": mode(moment.atlas, state),
+        "mode": mode(situation.district, state),
     }
 
 
-def _unit(moment: Moment, mer: str) -> Json:
-    unit, model = moment.state.fleet[mer], moment.spec(mer)
-    energy, connected = energy_at(model, unit, moment.now), unit.connected(moment.now)
-    doing = connected.action if connected else "go" if unit.travelling(moment.now) else "standby"
+def _unit(situation: Situation, mer: str) -> Json:
+    unit, model = situation.state.fleet[mer], situation.spec(mer)
+    energy, connected = energy_at(model, unit, situation.now), unit.connected(situation.now)
+    doing = connected.action if connected else "go" if unit.travelling(situation.now) else "standby"
     return {
         "name": mer,
         "station": unit.station,
@@ -129,21 +133,27 @@ def _unit(moment: Moment, mer: str) -> Json:
         "in_service": unit.in_service,
         "energy_kwh": None if energy is None else round(energy),
         "capacity_kwh": model.capacity_kwh,
-        "pin": unit.pinned_to(moment.now),
+        "pin": unit.pinned_to(situation.now),
         "answer": unit.answer,
         "command": unit.command and plain(unit.command),
     }
 
 
-def _trips(chart: Chart, moment: Moment) -> Json:
+def _trips(chart: Chart, situation: Situation) -> Json:
     """The trips whose start is known. Any other MER on the road is drawn at its destination."""
-    slowed, stations = delays(moment.atlas, moment.state), moment.atlas.stations.index
+    slowed, stations = (
+        delays(situation.district, situation.state),
+        situation.district.stations.index,
+    )
     return {
         mer: {
             "depart": iso(unit.departed),
             "arrive": iso(unit.arrive),
-            "way": chart.way(unit.origin, unit.station, moment.spec(mer).speed_kmh, slowed),
+            "way": chart.way(unit.origin, unit.station, situation.spec(mer).speed_kmh, slowed),
         }
-        for mer, unit in moment.state.fleet.items()
-        if unit.travelling(moment.now) and unit.arrive and unit.departed and unit.origin in stations
+        for mer, unit in situation.state.fleet.items()
+        if unit.travelling(situation.now)
+        and unit.arrive
+        and unit.departed
+        and unit.origin in stations
     }

@@ -13,7 +13,7 @@ from dispatcher.console.health import health_routes
 from dispatcher.console.routes import Console
 from dispatcher.errors import InputError
 from dispatcher.service.daemon import Daemon
-from dispatcher.service.logs import logger
+from dispatcher.service.observe.logs import logger
 
 
 @contextmanager

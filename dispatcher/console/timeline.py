@@ -11,11 +11,11 @@ from itertools import groupby
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.horizon.plan import Plan, Route
+from dispatcher.state.forecast import Forecast, forecast, spec
 from dispatcher.state.model import Frozen, State
-from dispatcher.state.outlook import Outlook, outlook, spec
 
 _ISLAND_ROWS = 60
 _WHOLE = 0.995  # a share of an island's load that counts as all of it
@@ -52,8 +52,8 @@ class Timeline(Frozen):
     served_kw: list[float]
 
 
-def timeline(atlas: Atlas, state: State, plan: Plan) -> Timeline:
-    view = outlook(atlas, state, plan.time, plan.spans, plan.span_min)
+def timeline(district: DistrictIndex, state: State, plan: Plan) -> Timeline:
+    view = forecast(district, state, plan.time, plan.spans, plan.span_min)
     routes = [route for route in plan.routes if route.mer in state.fleet]
     load = _by_section(view, view.kw)
     served = _by_section(view, _served(view, routes))
@@ -73,7 +73,7 @@ def timeline(atlas: Atlas, state: State, plan: Plan) -> Timeline:
         time=plan.time,
         span_min=plan.span_min,
         spans=plan.spans,
-        mers=[_mer_row(spec(atlas, state, r.mer), r, plan.span_min / 60) for r in routes],
+        mers=[_mer_row(spec(district, state, r.mer), r, plan.span_min / 60) for r in routes],
         islands=islands,
         smaller_islands=len(sections) - len(islands),
         dark_kw=dark.sum(axis=1).round(1).tolist(),
@@ -81,18 +81,18 @@ def timeline(atlas: Atlas, state: State, plan: Plan) -> Timeline:
     )
 
 
-def _by_section(view: Outlook, kw: Floats) -> Floats:
+def _by_section(view: Forecast, kw: Floats) -> Floats:
     section, count = view.sections.loads.section, view.sections.count
     return np.array([np.bincount(section, row, count) for row in kw], float)
 
 
-def _served(view: Outlook, routes: list[Route]) -> Floats:
+def _served(view: Forecast, routes: list[Route]) -> Floats:
     """The kW that each entry of the loads gets in each span, highest weight first."""
     label, loads = view.islands.label, view.sections.loads
     offered = np.zeros(label.shape)
     for leg in (leg for route in routes for leg in route.legs if leg.power_kw):
         # A stored plan may be older than the district file.
-        section = view.section(leg.station) if leg.station in view.atlas.stations.index else None
+        section = view.section(leg.station) if leg.station in view.district.stations.index else None
         if section is not None:
             spans = np.arange(leg.first - 1, leg.last)
             offered[spans, label[spans, section]] += np.maximum(leg.power_kw or (), 0)

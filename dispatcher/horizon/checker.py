@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from dispatcher.horizon.plan import Route
-from dispatcher.horizon.window import Vehicle, Window
+from dispatcher.horizon.problem.window import PlannedMer, Window
 
 _KW = 1e-4  # tolerances, above those of the solvers
 _KWH = 1e-3
@@ -73,7 +73,7 @@ def _steps(window: Window, numbers: dict[str, int], route: Route, start: int) ->
     return steps
 
 
-def _check_moves(vehicle: Vehicle, steps: list[Step]) -> None:
+def _check_moves(vehicle: PlannedMer, steps: list[Step]) -> None:
     for code, (parked, station, _) in zip(vehicle.committed, steps, strict=False):
         _require(code == (station if parked else -station - 1), "breaks its trip, pin or hold")
     here, to_go, was_parked = vehicle.start, max(vehicle.residual - 1, 0), not vehicle.residual
@@ -89,7 +89,7 @@ def _check_moves(vehicle: Vehicle, steps: list[Step]) -> None:
         to_go, was_parked = max(to_go - 1, 0), parked
 
 
-def _check_power(window: Window, vehicle: Vehicle, steps: list[Step]) -> None:
+def _check_power(window: Window, vehicle: PlannedMer, steps: list[Step]) -> None:
     store, hours = vehicle.store, window.span_min / 60
     energy = store.energy if store else 0
     for span, (parked, station, kw) in enumerate(steps, start=1):

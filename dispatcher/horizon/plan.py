@@ -4,8 +4,8 @@ from datetime import datetime
 from itertools import groupby
 from typing import Literal
 
-from dispatcher.horizon.routes import Draft, energy_path
-from dispatcher.horizon.window import Window
+from dispatcher.horizon.problem.routes import Schedule, energy_path
+from dispatcher.horizon.problem.window import Window
 from dispatcher.state.model import Frozen
 
 Method = Literal["auto", "compact", "flow", "greedy"]
@@ -60,9 +60,9 @@ class Plan(Frozen):
         return text if self.bound is not None else '{"bound":null,' + text[1:]
 
 
-def routes_of(window: Window, draft: Draft) -> tuple[Route, ...]:
+def routes_of(window: Window, schedule: Schedule) -> tuple[Route, ...]:
     routes = []
-    for vehicle, codes, power in zip(window.vehicles, draft.routes, draft.power, strict=True):
+    for vehicle, codes, power in zip(window.vehicles, schedule.routes, schedule.power, strict=True):
         energy = energy_path(window, vehicle, codes, power) if vehicle.store else None
         legs, done = [], 0
         for code, run in groupby(codes.tolist()):

@@ -7,22 +7,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dispatcher.arrays import Ints
-from dispatcher.horizon import compact
-from dispatcher.horizon.arcs import groups_of
 from dispatcher.horizon.checker import BadPlan, check
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.flow import solve_flow
-from dispatcher.horizon.greedy import greedy
-from dispatcher.horizon.limited import bound_by_relaxing_trips, solve_limited
+from dispatcher.horizon.formulations import compact
+from dispatcher.horizon.formulations.time_expanded import groups_of
+from dispatcher.horizon.methods.column_generation import solve_flow
+from dispatcher.horizon.methods.limited_fleet import bound_by_relaxing_trips, solve_limited
 from dispatcher.horizon.plan import Method, Plan, Status, routes_of
-from dispatcher.horizon.progress import PriceList, Progress, closes, refutes
-from dispatcher.horizon.prune import Pruned, prune
-from dispatcher.horizon.routes import Draft, appraise
+from dispatcher.horizon.problem.prune import Pruned, prune
+from dispatcher.horizon.problem.routes import Schedule, appraise
+from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.search.construction import greedy
+from dispatcher.horizon.search.incumbent import Incumbent, PriceList, closes, refutes
+from dispatcher.horizon.search.tie_breaking import tidy
 from dispatcher.horizon.solvers.base import Solver, SolverError
 from dispatcher.horizon.solvers.choice import Chosen, SolverChoice
 from dispatcher.horizon.solvers.gurobi import one_environment
-from dispatcher.horizon.tidy import tidy
-from dispatcher.horizon.window import Window
 
 _AUTO_COMPACT = 12_000  # non-zeros up to which the paper's model proves about as fast as the flow
 _COMPACT_RATE = 500_000  # non-zeros a second; past it, loading the model overruns the time limit
@@ -44,7 +44,7 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    draft: Draft
+    schedule: Schedule
     bound: float | None  # on the draft's value, and so on the objective, which is never more
     method: str
     solver: str
@@ -54,7 +54,7 @@ class Solution:
     refused: bool = False  # by the checker, so the draft is now that of standing by
 
     def proven(self, gap: float) -> bool:
-        return self.bound is not None and closes(self.draft.value, self.bound, gap)
+        return self.bound is not None and closes(self.schedule.value, self.bound, gap)
 
 
 @one_environment()
@@ -71,24 +71,24 @@ def solve(
     # What follows the search costs about as much as what came before it.
     search = Deadline(deadline.left * 0.97 - min(deadline.used, 0.1 * deadline.left))
     start = greedy(pruned.window, search)
-    progress = Progress(pruned.window, start, solver, options.gap)
-    progress.prices = prices
+    incumbent = Incumbent(pruned.window, start, solver, options.gap)
+    incumbent.prices = prices
     if options.failure:
         return _fallback(pruned, start, options.failure)
     try:
         if window.vehicles:
             for routes in (*map(pruned.shrink, starts), start.routes):
-                progress.offer(routes)
-        method = _improve(progress, options, search)
-        draft = tidy(window, _grown(pruned, progress.best), solver)
-        check(window, routes_of(window, draft))
+                incumbent.offer(routes)
+        method = _improve(incumbent, options, search)
+        schedule = tidy(window, _grown(pruned, incumbent.best), solver)
+        check(window, routes_of(window, schedule))
     except (SolverError, BadPlan, MemoryError) as error:
         return _fallback(pruned, start, str(error) or "out of memory")
     warnings = (solver.failure,) if solver.failure else ()
     found = Solution(
-        draft, progress.bound, method, solver.name, warnings=warnings, prices=progress.prices
+        schedule, incumbent.bound, method, solver.name, warnings=warnings, prices=incumbent.prices
     )
-    found = _bound_tested(found, max(draft.value, progress.best.value))
+    found = _bound_tested(found, max(schedule.value, incumbent.best.value))
     return found if window.all_stations else replace(found, bound=None)
 
 
@@ -107,32 +107,32 @@ def with_plain_bound(
     """Bound the objective of a limited fleet by linear relaxation alone, with nothing steering."""
     if window.unlimited or solution.bound is None:
         return solution
-    plain = prune(replace(window, afterwards=None)).window
-    progress = Progress(plain, idle(plain), solver, gap=0)
+    plain = prune(replace(window, terminal_value=None)).window
+    incumbent = Incumbent(plain, idle(plain), solver, gap=0)
     with contextlib.suppress(SolverError):
-        bound_by_relaxing_trips(progress, groups_of(plain), deadline)
-    return replace(solution, bound=progress.bound)
+        bound_by_relaxing_trips(incumbent, groups_of(plain), deadline)
+    return replace(solution, bound=incumbent.bound)
 
 
-def _improve(progress: Progress, options: Options, deadline: Deadline) -> str:
+def _improve(incumbent: Incumbent, options: Options, deadline: Deadline) -> str:
     """Run the method, and return the name of the one that had the last word."""
-    window, method = progress.window, options.method
+    window, method = incumbent.window, options.method
     if not window.vehicles:
-        progress.prove(0)
+        incumbent.prove(0)
     elif method == "compact":
         if compact.non_zeros(window) > _COMPACT_RATE * max(options.time_limit_s, 1):
             raise SolverError("`compact` is too large for this window and time limit; use `flow`")
-        compact.solve_compact(progress, deadline)
+        compact.solve_compact(incumbent, deadline)
     elif method == "auto" and suits_compact(window):
         with contextlib.suppress(SolverError):  # HiGHS fails on a few of these, and `flow` follows
-            compact.solve_compact(progress, deadline, branch=False)
-        if progress.proven:
+            compact.solve_compact(incumbent, deadline, branch=False)
+        if incumbent.proven:
             return "compact"
-    if method in ("auto", "flow") and not progress.proven:
+    if method in ("auto", "flow") and not incumbent.proven:
         if window.unlimited:
-            solve_flow(progress, deadline)
+            solve_flow(incumbent, deadline)
         else:
-            solve_limited(progress, deadline, options.patience)
+            solve_limited(incumbent, deadline, options.patience)
     return "flow" if method == "auto" else method
 
 
@@ -140,20 +140,20 @@ def suits_compact(window: Window) -> bool:
     return window.unlimited and compact.non_zeros(window) <= _AUTO_COMPACT
 
 
-def idle(window: Window) -> Draft:
+def idle(window: Window) -> Schedule:
     """The last resort, which moves only those who must."""
     return appraise(window, window.resting, np.zeros(window.resting.shape))
 
 
-def _grown(pruned: Pruned, draft: Draft) -> Draft:
-    power = np.pad(draft.power, ((0, 0), (0, pruned.whole.spans - pruned.window.spans)))
-    return appraise(pruned.whole, pruned.grow(draft.routes), power)
+def _grown(pruned: Pruned, schedule: Schedule) -> Schedule:
+    power = np.pad(schedule.power, ((0, 0), (0, pruned.whole.spans - pruned.window.spans)))
+    return appraise(pruned.whole, pruned.grow(schedule.routes), power)
 
 
-def _fallback(pruned: Pruned, start: Draft, cause: str) -> Solution:
-    draft = tidy(pruned.whole, _grown(pruned, start), None)
+def _fallback(pruned: Pruned, start: Schedule, cause: str) -> Solution:
+    schedule = tidy(pruned.whole, _grown(pruned, start), None)
     warning = f"The solver failed, so this is the greedy plan: {cause}"
-    return Solution(draft, None, "greedy", "none", fallback=True, warnings=(warning,))
+    return Solution(schedule, None, "greedy", "none", fallback=True, warnings=(warning,))
 
 
 def checked_plan(window: Window, solution: Solution, gap: float, deadline: Deadline) -> Plan:
@@ -165,7 +165,7 @@ def checked(
     window: Window, solution: Solution, gap: float, deadline: Deadline
 ) -> tuple[Solution, Plan]:
     """What the check leaves of a solution, which is all that may be acted on, and its plan."""
-    routes = routes_of(window, solution.draft)
+    routes = routes_of(window, solution.schedule)
     try:
         objective = check(window, routes)
     except BadPlan as error:
@@ -176,7 +176,7 @@ def checked(
         solution = Solution(
             idle(window), None, "greedy", "none", fallback=True, warnings=warnings, refused=True
         )
-        routes = routes_of(window, solution.draft)
+        routes = routes_of(window, solution.schedule)
         objective = check(window, routes)
     solution = _bound_tested(solution, objective)
     bound = solution.bound

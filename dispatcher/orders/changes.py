@@ -5,132 +5,149 @@ from datetime import timedelta
 
 from dispatcher.horizon.plan import Route
 from dispatcher.orders.divert import minutes_from
-from dispatcher.orders.moment import Moment
+from dispatcher.orders.from_plan import SAME_POWER, PlanOrders
 from dispatcher.orders.replan import Reply, Request
+from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import off_the_road
-from dispatcher.orders.wanted import SAME_POWER, Wishes
-from dispatcher.state.model import Command, Move, Order, Unit
-from dispatcher.state.outlook import energy_at, estimates
+from dispatcher.state.forecast import energy_at, estimates
+from dispatcher.state.model import Command, MerState, Move, Order
 from dispatcher.times import after, minutes_between
 
 Shared = dict[tuple[str, str | int], float]  # kW, by the kind of limit and its place
 
 
 def orders_from(
-    moment: Moment, request: Request, reply: Reply, may_leave: bool
+    situation: Situation, request: Request, reply: Reply, may_leave: bool
 ) -> dict[str, Order | None]:
     """For each MER that the plan still speaks for, a new order, or None to leave its command be.
 
     The plan was made from `request.state`, and `moment.state` may be newer.
     """
-    wishes, overtaken = Wishes(moment, reply.plan), moment.state.news != request.state.news
+    planned, overtaken = (
+        PlanOrders(situation, reply.plan),
+        situation.state.news != request.state.news,
+    )
     wanted: dict[str, Order] = {}
     for route in reply.plan.routes:
         mer = route.mer
-        unit, then = moment.state.fleet.get(mer), request.state.fleet[mer]
-        if unit is None or _situation(unit, moment) != _situation(
-            then, Moment(moment.atlas, request.state, request.now)
+        unit, then = situation.state.fleet.get(mer), request.state.fleet[mer]
+        if unit is None or _standing(unit, situation) != _standing(
+            then, Situation(situation.district, request.state, request.now)
         ):
             continue
-        if not unit.travelling(moment.now):
-            order = _when_stopped(moment, wishes, route, reply.moves[mer], may_leave)
+        if not unit.travelling(situation.now):
+            order = _when_stopped(situation, planned, route, reply.moves[mer], may_leave)
         elif may_leave and mer in reply.diverted:
-            order = _diversion(moment, mer, *reply.diverted[mer])
+            order = _diversion(situation, mer, *reply.diverted[mer])
         elif may_leave and mer in reply.turned:
-            order = _turn(moment, wishes, route, reply.moves[mer])
+            order = _turn(situation, planned, route, reply.moves[mer])
         else:
             order = None
         if (
             order
-            and not moment.objection(order)
-            and not (overtaken and _pointless(moment, wishes, route, order))
+            and not situation.objection(order)
+            and not (overtaken and _pointless(situation, planned, route, order))
         ):
             wanted[mer] = order
-    spare = _spare_kw(moment, wanted)
-    return {mer: None if _stands(moment, order, spare) else order for mer, order in wanted.items()}
+    spare = _spare_kw(situation, wanted)
+    return {
+        mer: None if _stands(situation, order, spare) else order for mer, order in wanted.items()
+    }
 
 
-def _situation(unit: Unit, moment: Moment) -> tuple[object, ...]:
-    return unit.station, unit.travelling(moment.now), unit.spot is None, unit.pin, unit.in_service
+def _standing(unit: MerState, situation: Situation) -> tuple[object, ...]:
+    return (
+        unit.station,
+        unit.travelling(situation.now),
+        unit.spot is None,
+        unit.pin,
+        unit.in_service,
+    )
 
 
 def _when_stopped(
-    moment: Moment, wishes: Wishes, route: Route, moves: tuple[Move, ...], may_leave: bool
+    situation: Situation,
+    planned: PlanOrders,
+    route: Route,
+    moves: tuple[Move, ...],
+    may_leave: bool,
 ) -> Order | None:
     """A crew whose trip was called off is not left standing by the road."""
-    if moment.state.fleet[route.mer].halted and may_leave and not moves:
-        order = off_the_road(moment, route.mer)
-        if order and not moment.objection(order):
+    if situation.state.fleet[route.mer].halted and may_leave and not moves:
+        order = off_the_road(situation, route.mer)
+        if order and not situation.objection(order):
             return order
-    return wishes.order(route, moves, may_leave)
+    return planned.order(route, moves, may_leave)
 
 
-def _turn(moment: Moment, wishes: Wishes, route: Route, moves: tuple[Move, ...]) -> Order | None:
+def _turn(
+    situation: Situation, planned: PlanOrders, route: Route, moves: tuple[Move, ...]
+) -> Order | None:
     """For a MER on the road whose trip the plan gives up."""
-    bound_for = moment.state.fleet[route.mer].station
+    bound_for = situation.state.fleet[route.mer].station
     if route.legs[0].action == "travel":
-        order = wishes.order(route, moves, may_leave=True)
+        order = planned.order(route, moves, may_leave=True)
     else:
-        order = None if moves else off_the_road(moment, route.mer)
+        order = None if moves else off_the_road(situation, route.mer)
     if order is None or order.station == bound_for:
         return None
     return order.but(reason=f"Give up the trip to {bound_for}: {order.reason}")
 
 
-def _diversion(moment: Moment, mer: str, station: str, gain: float) -> Order | None:
-    unit = moment.state.fleet[mer]
+def _diversion(situation: Situation, mer: str, station: str, gain: float) -> Order | None:
+    unit = situation.state.fleet[mer]
     if unit.fix is None:
         return None
-    minutes = minutes_from(moment.atlas, moment.state, mer, unit.fix, station)
+    minutes = minutes_from(situation.district, situation.state, mer, unit.fix, station)
     if minutes == float("inf"):
         return None
     return Order(
-        time=moment.now,
+        time=situation.now,
         mer=mer,
         action="go",
         station=station,
         reason=f"Turning from {unit.station} gains {gain:,.0f} weighted kWh.",
-        depart=moment.now,
-        arrive=after(moment.now, max(minutes, 0.1)),
+        depart=situation.now,
+        arrive=after(situation.now, max(minutes, 0.1)),
     )
 
 
-def _pointless(moment: Moment, wishes: Wishes, route: Route, order: Order) -> bool:
+def _pointless(situation: Situation, planned: PlanOrders, route: Route, order: Order) -> bool:
     """Whether newer events have taken away what an order was for."""
     if order.action == "go":
-        purpose = wishes.purpose(route) if order.station == route.legs[0].station else None
-        return bool(purpose and wishes.ahead(purpose[0]).unfit(order.station, purpose[1] < 0))
-    if order.action == "standby" or (model := moment.spec(order.mer)).capacity_kwh is None:
+        purpose = planned.purpose(route) if order.station == route.legs[0].station else None
+        return bool(purpose and planned.ahead(purpose[0]).unfit(order.station, purpose[1] < 0))
+    if order.action == "standby" or (model := situation.spec(order.mer)).capacity_kwh is None:
         return False
-    energy = energy_at(model, moment.state.fleet[order.mer], moment.now) or 0
+    energy = energy_at(model, situation.state.fleet[order.mer], situation.now) or 0
     return abs(energy - (route.initial.energy_kwh or 0)) > SAME_POWER * model.capacity_kwh
 
 
-def _limits(moment: Moment, order: Order) -> Shared:
+def _limits(situation: Situation, order: Order) -> Shared:
     """The kW limits that an order shares with those of other MERs."""
-    station = moment.atlas.station(order.station)
+    station = situation.district.station(order.station)
     if order.action == "charge":
         return {("charger", station.id): station.charge_kw}
-    island = moment.island(station.id)
+    island = situation.island(station.id)
     if order.action != "serve" or island is None:
         return {}
     feed: Shared = {("station", station.id): station.max_kw} if station.max_kw else {}
-    return {("island", island): moment.grid.island_kw(island), **feed}
+    return {("island", island): situation.grid.island_kw(island), **feed}
 
 
-def _spare_kw(moment: Moment, wanted: dict[str, Order]) -> Shared:
+def _spare_kw(situation: Situation, wanted: dict[str, Order]) -> Shared:
     used: Shared = defaultdict(float)
     limits = {}
     for order in wanted.values():
-        for key, limit in _limits(moment, order).items():
+        for key, limit in _limits(situation, order).items():
             limits[key] = limit
             used[key] += order.power_kw or 0
     return {key: limit - used[key] for key, limit in limits.items()}
 
 
-def _stands(moment: Moment, order: Order, spare: Shared) -> bool:
+def _stands(situation: Situation, order: Order, spare: Shared) -> bool:
     """Whether the command in force is as good as the order. Keeping it draws on `spare`."""
-    unit = moment.state.fleet[order.mer]
+    unit = situation.state.fleet[order.mer]
     command = unit.command
     if command is None:
         return order.action == "standby"
@@ -142,19 +159,21 @@ def _stands(moment: Moment, order: Order, spare: Shared) -> bool:
     if order.action in ("standby", "go"):
         return order.action == "standby"
     assert command.power_kw and command.until and order.power_kw and order.until
-    if command.until <= moment.now:
+    if command.until <= situation.now:
         return False
     extra = command.power_kw - order.power_kw
     if extra <= 1e-5:
-        return -extra <= SAME_POWER * order.power_kw and _ends_alike(moment, command, order)
+        return -extra <= SAME_POWER * order.power_kw and _ends_alike(situation, command, order)
 
     # Re-planned in mid-span, the last of a store is spread thinly over a whole new span.
     # The command in force delivers the same energy sooner.
-    planned_min = max(minutes_between(moment.now, order.until), moment.atlas.settings.span_min)
-    kw_over_plan = command.power_kw * minutes_between(moment.now, command.until) / planned_min
+    planned_min = max(
+        minutes_between(situation.now, order.until), situation.district.settings.span_min
+    )
+    kw_over_plan = command.power_kw * minutes_between(situation.now, command.until) / planned_min
     if command.until > order.until or kw_over_plan > order.power_kw * (1 + 1e-6):
         return False
-    shared = _limits(moment, order)
+    shared = _limits(situation, order)
     if any(spare[key] < extra - 1e-5 for key in shared):
         return False
     for key in shared:
@@ -162,13 +181,13 @@ def _stands(moment: Moment, order: Order, spare: Shared) -> bool:
     return True
 
 
-def _ends_alike(moment: Moment, command: Command, order: Order) -> bool:
+def _ends_alike(situation: Situation, command: Command, order: Order) -> bool:
     """A command is renewed in its last span, and cut short only by an estimate or by its store."""
     assert command.until and order.until
-    span = timedelta(minutes=moment.atlas.settings.span_min)
+    span = timedelta(minutes=situation.district.settings.span_min)
     if order.until >= command.until:
-        return command.until - moment.now > span or order.until - command.until < span
-    runs_out = moment.runs_out(order.mer)
+        return command.until - situation.now > span or order.until - command.until < span
+    runs_out = situation.runs_out(order.mer)
     if runs_out and after(runs_out, 0.01) < command.until:
         return False
-    return order.until not in estimates(moment.atlas, moment.state, moment.now)
+    return order.until not in estimates(situation.district, situation.state, situation.now)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dispatcher.district.atlas import DEPOT, Atlas
+from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.window import NO_ROAD, Window
+from dispatcher.horizon.problem.window import NO_ROAD, Window
+from dispatcher.state.forecast import forecast
 from dispatcher.state.model import State
-from dispatcher.state.outlook import outlook
 
 
 @dataclass(frozen=True)
@@ -18,15 +18,17 @@ class DarkIsland:
     why: str
 
 
-def left_dark(atlas: Atlas, state: State, window: Window, plan: Plan) -> tuple[DarkIsland, ...]:
+def left_dark(
+    district: DistrictIndex, state: State, window: Window, plan: Plan
+) -> tuple[DarkIsland, ...]:
     """Each island with load that no MER serves or is on its way to."""
-    view = outlook(atlas, state, window.time)
+    view = forecast(district, state, window.time)
     islands, loads = view.islands, view.sections.loads
     label = islands.label[0]
     of_station = np.where(
-        atlas.station_bus == DEPOT, -1, label[view.sections.of_bus[atlas.station_bus]]
+        district.station_bus == DEPOT, -1, label[view.sections.of_bus[district.station_bus]]
     )
-    in_window = of_station[[atlas.stations.index[name] for name in window.stations]]
+    in_window = of_station[[district.stations.index[name] for name in window.stations]]
 
     tended = set()
     for route in plan.routes:
@@ -35,7 +37,7 @@ def left_dark(atlas: Atlas, state: State, window: Window, plan: Plan) -> tuple[D
         if stay is None or any(
             kw > 0 for kw in (stay.power_kw or ())[: 1 if stay is first else None]
         ):
-            tended.add(int(of_station[atlas.stations.index[first.station]]))
+            tended.add(int(of_station[district.stations.index[first.station]]))
 
     usable = np.asarray(window.allowed.any(axis=0))
     reachable = np.zeros(len(window.stations), bool)

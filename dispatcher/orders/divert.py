@@ -6,15 +6,15 @@ from datetime import datetime
 
 import numpy as np
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.planner import Options, solve
-from dispatcher.horizon.window import NO_CELL, Window
+from dispatcher.horizon.problem.window import NO_CELL, Window
 from dispatcher.orders.hedging import hedged_window
-from dispatcher.state import spots
+from dispatcher.state.fleet import spots
+from dispatcher.state.forecast import delays, settled, spec
 from dispatcher.state.model import Fix, State
-from dispatcher.state.outlook import delays, settled, spec
 from dispatcher.times import after, minutes_between
 
 _ISLANDS = 4  # tried for each MER
@@ -22,58 +22,58 @@ _STATIONS = 12  # looked at in each island
 
 
 def best_diversion(
-    atlas: Atlas, state: State, now: datetime, options: Options, deadline: Deadline
+    district: DistrictIndex, state: State, now: datetime, options: Options, deadline: Deadline
 ) -> tuple[State, str, float] | None:
     """The state with one MER diverted, that MER and the gain, if a diversion clearly pays."""
-    fixes = _divertible(atlas, state, now)
+    fixes = _divertible(district, state, now)
     if not fixes:
         return None
     trial, budget = replace(options, patience=1), deadline.share(0.6)
     each = budget.left / (1 + _ISLANDS * len(fixes))
 
-    window = hedged_window(atlas, state, now)
-    staying = solve(window, trial, Deadline(2 * each)).draft.value
-    best, most = None, atlas.settings.divert_gain_kwh
+    window = hedged_window(district, state, now)
+    staying = solve(window, trial, Deadline(2 * each)).schedule.value
+    best, most = None, district.settings.divert_gain_kwh
     for name, fix in fixes.items():
-        mer = spec(atlas, state, name)
-        for station, minutes in _destinations(atlas, state, window, name, fix):
+        mer = spec(district, state, name)
+        for station, minutes in _destinations(district, state, window, name, fix):
             unit = settled(mer, state.fleet[name], now)
             short = (unit.energy_kwh or 0) - mer.travel_kwh_per_h * minutes / 60 < mer.reserve_kwh
             if budget.passed or (mer.drives_on_store and short):
                 continue
             unit = unit.but(station=station, arrive=after(now, minutes), departed=now, moves=())
             turned = state.with_unit(name, unit)
-            turned_window = hedged_window(atlas, turned, now)
-            gain = solve(turned_window, trial, Deadline(each)).draft.value - staying
+            turned_window = hedged_window(district, turned, now)
+            gain = solve(turned_window, trial, Deadline(each)).schedule.value - staying
             if gain > most:
                 best, most = (turned, name, gain), gain
     return best
 
 
-def minutes_from(atlas: Atlas, state: State, name: str, fix: Fix, station: str) -> float:
+def minutes_from(district: DistrictIndex, state: State, name: str, fix: Fix, station: str) -> float:
     """Minutes from a GPS fix to connected at a station; infinite with no road."""
-    mer, trip, roads = spec(atlas, state, name), state.fleet[name].trip, delays(atlas, state)
+    mer, trip, roads = spec(district, state, name), state.fleet[name].trip, delays(district, state)
     try:
-        spot = spots.of_fix(atlas, mer, fix, trip.spot if trip else None, station, roads)
+        spot = spots.of_fix(district, mer, fix, trip.spot if trip else None, station, roads)
     except Refusal:  # a fix sent along with an eta was never matched to a road
         return math.inf
-    return spots.minutes_to(atlas, mer, spot, station, fix.time, roads)
+    return spots.minutes_to(district, mer, spot, station, fix.time, roads)
 
 
-def _divertible(atlas: Atlas, state: State, now: datetime) -> dict[str, Fix]:
+def _divertible(district: DistrictIndex, state: State, now: datetime) -> dict[str, Fix]:
     """The MERs on the road whose place is known from a fresh GPS fix."""
-    if not atlas.settings.divert or state.hold:
+    if not district.settings.divert or state.hold:
         return {}
     return {
         name: unit.fix
         for name, unit in state.fleet.items()
         if unit.in_service and unit.travelling(now) and not unit.pinned_to(now)
-        if unit.fix and minutes_between(unit.fix.time, now) <= atlas.settings.fix_fresh_min
+        if unit.fix and minutes_between(unit.fix.time, now) <= district.settings.fix_fresh_min
     }
 
 
 def _destinations(
-    atlas: Atlas, state: State, window: Window, name: str, fix: Fix
+    district: DistrictIndex, state: State, window: Window, name: str, fix: Fix
 ) -> list[tuple[str, float]]:
     """The nearest station of each of the most valuable islands, and the minutes to it."""
     vehicle = next(vehicle for vehicle in window.vehicles if vehicle.id == name)
@@ -84,10 +84,12 @@ def _destinations(
     for cell in [c for c in ranked if c not in (NO_CELL, cells[vehicle.start])][:_ISLANDS]:
         names = [window.stations[station] for station in np.flatnonzero(cells == cell)]
         names.sort(
-            key=lambda s: atlas.road_map.metres_to((fix.lat, fix.lon), atlas.stations.index[s]) or 0
+            key=lambda s: (
+                district.road_map.metres_to((fix.lat, fix.lon), district.stations.index[s]) or 0
+            )
         )
         minutes, station = min(
-            (minutes_from(atlas, state, name, fix, s), s) for s in names[:_STATIONS]
+            (minutes_from(district, state, name, fix, s), s) for s in names[:_STATIONS]
         )
         if math.isfinite(minutes):
             found.append((station, max(minutes, 0.1)))

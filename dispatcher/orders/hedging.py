@@ -4,17 +4,17 @@ from datetime import datetime
 
 import numpy as np
 
-from dispatcher.district.atlas import Atlas
-from dispatcher.horizon.build import build_window
-from dispatcher.horizon.routes import Draft, appraise, lay
-from dispatcher.horizon.window import NO_CELL, Window
+from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.problem.routes import Schedule, appraise, lay
+from dispatcher.horizon.problem.window import NO_CELL, Window
+from dispatcher.state.forecast import expected
 from dispatcher.state.model import Outage, State
-from dispatcher.state.outlook import expected
 
 
-def hedged_window(atlas: Atlas, state: State, now: datetime) -> Window:
+def hedged_window(district: DistrictIndex, state: State, now: datetime) -> Window:
     """A window in which energy left has a worth, and repairs may take longer than estimated."""
-    settings = atlas.settings
+    settings = district.settings
 
     def stretched(outages: dict[str, Outage]) -> dict[str, Outage]:
         left = {name: expected(outage, now, settings) - now for name, outage in outages.items()}
@@ -24,16 +24,16 @@ def hedged_window(atlas: Atlas, state: State, now: datetime) -> Window:
         state = state.but(
             faults=stretched(state.faults), lost_sources=stretched(state.lost_sources)
         )
-    return build_window(atlas, state, now, steered=True)
+    return build_window(district, state, now, steered=True)
 
 
-def gathered(window: Window, draft: Draft) -> Draft:
+def gathered(window: Window, schedule: Schedule) -> Schedule:
     """While anything is dark, send each MER that has no work to the most central station."""
-    routes = draft.routes.copy()
+    routes = schedule.routes.copy()
     for j, vehicle in enumerate(window.vehicles):
-        idle = not (vehicle.committed or draft.power[j].any() or (routes[j] < 0).any())
+        idle = not (vehicle.committed or schedule.power[j].any() or (routes[j] < 0).any())
         fit = vehicle.allowed & np.isinf(window.slots)
         if idle and fit.any() and (window.cell[0] != NO_CELL).any() and not vehicle.store:
             mean_trip = np.where(fit, vehicle.trip_min.clip(max=1e4).mean(axis=1), np.inf)
             routes[j] = lay(vehicle, [(0, int(mean_trip.argmin()))], window.spans)
-    return appraise(window, routes, draft.power)
+    return appraise(window, routes, schedule.power)

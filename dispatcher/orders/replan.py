@@ -7,22 +7,22 @@ from datetime import datetime
 import numpy as np
 
 from dispatcher.arrays import Ints
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.formulations.fixed_routes import set_power
 from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.planner import Options, Solution, checked, idle, solve, with_plain_bound
-from dispatcher.horizon.power import set_power
-from dispatcher.horizon.progress import PriceList
-from dispatcher.horizon.routes import Draft, lay, trips_of
+from dispatcher.horizon.problem.routes import Schedule, lay, trips_of
+from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.horizon.search.tie_breaking import tidy
 from dispatcher.horizon.solvers.base import Solver, SolverError
 from dispatcher.horizon.solvers.choice import Chosen
 from dispatcher.horizon.solvers.gurobi import one_environment
-from dispatcher.horizon.tidy import tidy
-from dispatcher.horizon.window import Window
 from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
 from dispatcher.orders.hedging import gathered, hedged_window
-from dispatcher.orders.moment import Moment
+from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import as_if_stopped, freed
 from dispatcher.state.model import Move, State
 from dispatcher.times import after, spans_until
@@ -54,41 +54,41 @@ class Reply:
 
 
 @one_environment()
-def replan(atlas: Atlas, request: Request) -> Reply:
+def replan(district: DistrictIndex, request: Request) -> Reply:
     state, now, options = request.state, request.now, request.options
     deadline = Deadline(options.time_limit_s)
     diverted = {}
-    if not options.failure and (found := best_diversion(atlas, state, now, options, deadline)):
+    if not options.failure and (found := best_diversion(district, state, now, options, deadline)):
         state, mer, gain = found
         diverted[mer] = state.fleet[mer].station, gain
-    free = {m: to for m, to in freed(Moment(atlas, state, now)).items() if m not in diverted}
-    state = as_if_stopped(Moment(atlas, state, now), free)
+    free = {m: to for m, to in freed(Situation(district, state, now)).items() if m not in diverted}
+    state = as_if_stopped(Situation(district, state, now), free)
 
-    window = hedged_window(atlas, state, now)
+    window = hedged_window(district, state, now)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
     starts = [_laid(window, moves) for moves in (planned, request.hint) if moves]
     solution = solve(window, options, deadline.share(0.9), starts, request.prices)
     proven = solution.proven(options.gap)
     if starts and not solution.fallback:
-        threshold = atlas.settings.change_threshold_kwh
+        threshold = district.settings.change_threshold_kwh
         solution = _steadied(window, solution, starts[0], threshold, Chosen(options.solver))
-    if atlas.settings.gather_idle:
-        solution = replace(solution, draft=gathered(window, solution.draft))
+    if district.settings.gather_idle:
+        solution = replace(solution, schedule=gathered(window, solution.schedule))
     if not proven:
         seconds = request.bounding * deadline.left
         solution = with_plain_bound(window, solution, Chosen(options.solver), Deadline(seconds))
     solution, plan = checked(window, solution, options.gap, deadline)
     if solution.refused and diverted:  # the turn was made for the plan that was refused
-        state, window, diverted = request.state, hedged_window(atlas, request.state, now), {}
-        solution = replace(solution, draft=idle(window))
+        state, window, diverted = request.state, hedged_window(district, request.state, now), {}
+        solution = replace(solution, schedule=idle(window))
         solution, plan = checked(window, solution, options.gap, deadline)
-    moves = _timed(window, solution.draft.routes, planned)
+    moves = _timed(window, solution.schedule.routes, planned)
     going_on = {m for m, to in free.items() if moves[m][:1] == (Move(depart=now, station=to),)}
     return Reply(
         plan,
         {mer: own[1:] if mer in going_on else own for mer, own in moves.items()},
         proven and plan.bound is not None,
-        left_dark(atlas, state, window, plan),
+        left_dark(district, state, window, plan),
         diverted,
         solution.prices,
         tuple(mer for mer in free if mer not in going_on),
@@ -138,9 +138,9 @@ def _steadied(
     window: Window, solution: Solution, planned: Ints, threshold: float, solver: Solver
 ) -> Solution:
     """Keep the moves already planned, for the fleet or else MER by MER, unless changing gains."""
-    best = solution.draft
+    best = solution.schedule
 
-    def as_good(routes: Ints) -> Draft | None:
+    def as_good(routes: Ints) -> Schedule | None:
         found = set_power(window, routes, solver)
         return found[0] if found and found[0].value >= best.value - threshold - 1e-6 else None
 
@@ -148,7 +148,7 @@ def _steadied(
         if np.array_equal(planned, best.routes):
             return solution
         if kept := as_good(planned):
-            return replace(solution, draft=tidy(window, kept, solver))
+            return replace(solution, schedule=tidy(window, kept, solver))
         for j, vehicle in enumerate(window.vehicles):
             old, new = (trips_of(vehicle, routes[j])[:1] for routes in (planned, best.routes))
             # A first trip that restores a fair amount needs no trial to show that it pays.
@@ -159,8 +159,8 @@ def _steadied(
                 best = as_good(routes) or best
         return (
             solution
-            if best is solution.draft
-            else replace(solution, draft=tidy(window, best, solver))
+            if best is solution.schedule
+            else replace(solution, schedule=tidy(window, best, solver))
         )
     except SolverError:  # the new plan is sound, and has been checked
         return solution

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from itertools import count
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.horizon.planner import Options
 from dispatcher.orders.alerts import Alert
-from dispatcher.orders.desk import Batch, Desk
+from dispatcher.orders.controller import Batch, Controller
 from dispatcher.orders.replan import replan
 from dispatcher.replay.simulator import Simulator
 from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, initial_state
-from dispatcher.state.model import Command, Frozen, Proposal, Unit
-from dispatcher.state.outlook import outlook
+from dispatcher.state.forecast import forecast
+from dispatcher.state.model import Command, Frozen, MerState, Proposal
 from dispatcher.state.receipts import Repeats
 from dispatcher.times import minutes_between
 
@@ -46,14 +46,14 @@ class Replay(Frozen):
         return self.model_dump_json(exclude_none=True)
 
 
-class Rehearsal:
+class ReplayLoop:
     """A desk, simulated trucks, and the events still to come. Solves take no virtual time."""
 
     def __init__(
-        self, atlas: Atlas, log: Iterable[Event], start: datetime, options: Options
+        self, district: DistrictIndex, log: Iterable[Event], start: datetime, options: Options
     ) -> None:
-        self.desk = Desk(atlas, initial_state(atlas), options, hurried=False)
-        self.simulator = Simulator(atlas, self.desk.state, start)
+        self.controller = Controller(district, initial_state(district), options, hurried=False)
+        self.simulator = Simulator(district, self.controller.state, start)
         self.published = Batch()
         self.rejected: list[PassedOver] = []
         self.unchanged: list[PassedOver] = []
@@ -70,7 +70,7 @@ class Rehearsal:
         )
 
     def run(
-        self, end: datetime, watch: Callable[["Rehearsal", Batch], None] | None = None
+        self, end: datetime, watch: Callable[["ReplayLoop", Batch], None] | None = None
     ) -> Replay:
         """Go on to `end`. `watch` is called at each instant at which something may have changed."""
         while True:
@@ -84,33 +84,33 @@ class Rehearsal:
             if minutes_between(now, news) > _LONG_CALM_MIN and self._calm(now):
                 self.simulator.now = news  # there is nothing to meter
             else:
-                self.simulator.advance(min(news, self.desk.wake_at(now)))
+                self.simulator.advance(min(news, self.controller.wake_at(now)))
 
     def _calm(self, now: datetime) -> bool:
         """Whether the grid feeds every load and no MER has anything to do until the next event."""
-        state = self.desk.state
-        grid = outlook(self.desk.atlas, state, now)
+        state = self.controller.state
+        grid = forecast(self.controller.district, state, now)
         dark = not grid.islands.fed[0, grid.sections.loads.section].all()
         busy = any(_busy(unit, now) for unit in state.fleet.values())
         return not (dark or busy or state.faults or state.lost_sources)
 
     def _instant(self, now: datetime) -> Batch:
-        desk, batch = self.desk, Batch()
+        controller, batch = self.controller, Batch()
         while self._coming and self._coming[0][0] <= now:
             self._receive(heapq.heappop(self._coming)[2], now)
             self._follow(batch)
-        desk.tick(now)
-        while request := desk.request(now):
-            desk.deliver(request, replan(desk.atlas, request), now)
+        controller.tick(now)
+        while request := controller.request(now):
+            controller.deliver(request, replan(controller.district, request), now)
             self.solves += 1
         self._follow(batch)
         return batch
 
     def _receive(self, event: Event, now: datetime) -> None:
-        before = self.desk.state
-        repeat = self._repeats.holds(self.desk.atlas, before, event)
+        before = self.controller.state
+        repeat = self._repeats.holds(self.controller.district, before, event)
         try:
-            receipt = self.desk.receive(event, now, repeat)
+            receipt = self.controller.receive(event, now, repeat)
         except Refusal as refusal:
             self.rejected.append(PassedOver(event=event_fields(event), reason=str(refusal)))
             return
@@ -118,10 +118,10 @@ class Rehearsal:
         if receipt.unchanged:
             self.unchanged.append(PassedOver(event=event_fields(event), reason=receipt.remark))
         if not repeat:
-            self.simulator.hear(event, before, self.desk.state)
+            self.simulator.hear(event, before, self.controller.state)
 
     def _follow(self, instant: Batch) -> None:
-        batch = self.desk.drain()
+        batch = self.controller.drain()
         for command in batch.commands:
             self.simulator.obey(command)
         for whole in (instant, self.published):
@@ -141,22 +141,24 @@ class Rehearsal:
         )
 
 
-def _busy(unit: Unit, now: datetime) -> bool:
+def _busy(unit: MerState, now: datetime) -> bool:
     working = unit.command is not None and unit.command.action != "standby"
     waits = (unit.pin and unit.pin.until, unit.arrive, *unit.declined.values())
     return bool(working or unit.moves or unit.proposal or any(t and t > now for t in waits))
 
 
-def score(atlas: Atlas, log: Sequence[Event], commands: Sequence[Command], end: datetime) -> Replay:
+def score(
+    district: DistrictIndex, log: Sequence[Event], commands: Sequence[Command], end: datetime
+) -> Replay:
     """What MERs deliver by following commands that were made elsewhere."""
-    state = initial_state(atlas)
-    simulator = Simulator(atlas, state, log[0].time)
+    state = initial_state(district)
+    simulator = Simulator(district, state, log[0].time)
     for item in heapq.merge(log, commands, key=lambda item: item.time):
         simulator.advance(min(item.time, end))
         if isinstance(item, Command):
             simulator.obey(item)
         else:
-            before, state = state, apply(atlas, state, item)
+            before, state = state, apply(district, state, item)
             simulator.hear(item, before, state)
     simulator.advance(end)
     return _delivered(simulator, commands)

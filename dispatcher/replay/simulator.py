@@ -11,14 +11,14 @@ from datetime import datetime
 
 import numpy as np
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.roads import Delays
-from dispatcher.replay.truck import Given, Truck
+from dispatcher.replay.truck import Given, SimulatedMer
 from dispatcher.state.events import Answer, Event, Position, Snapshot
-from dispatcher.state.fixes import moved
-from dispatcher.state.fleet import resolve_mer
+from dispatcher.state.fleet.controls import resolve_mer
+from dispatcher.state.fleet.fixes import moved
+from dispatcher.state.forecast import Forecast, delays, energy_at, forecast, spec
 from dispatcher.state.model import Command, State
-from dispatcher.state.outlook import Outlook, delays, energy_at, outlook, spec
 from dispatcher.times import after, iso, minutes_between
 
 _KW, _KWH = 1e-3, 0.05  # tolerances
@@ -36,10 +36,10 @@ class Totals:
 
 
 class Simulator:
-    def __init__(self, atlas: Atlas, state: State, now: datetime) -> None:
-        self._atlas, self.now = atlas, now
+    def __init__(self, district: DistrictIndex, state: State, now: datetime) -> None:
+        self._district, self.now = district, now
         self.totals = Totals()
-        self.trucks: dict[str, Truck] = {}
+        self.trucks: dict[str, SimulatedMer] = {}
         self.dark_kw = self.served_kw = 0.0
         self._observe(state)
 
@@ -50,9 +50,9 @@ class Simulator:
         if isinstance(event, Position):
             self._reported(resolve_mer(state, event.mer), before, state)
         elif not isinstance(event, Answer):
-            old, new = delays(self._atlas, self._state), delays(self._atlas, state)
+            old, new = delays(self._district, self._state), delays(self._district, state)
             for truck in self.trucks.values() if old != new else ():
-                truck.reroute(self._atlas, self.now, old, new)
+                truck.reroute(self._district, self.now, old, new)
             self._observe(state)
         elif event.type == "decline":
             name = next(name for name, unit in state.fleet.items() if unit != before.fleet[name])
@@ -77,7 +77,7 @@ class Simulator:
         if unit.held_level != old.held_level:
             truck.at_held_level = truck.given
 
-    def _take_back(self, truck: Truck, mark: Given) -> None:
+    def _take_back(self, truck: SimulatedMer, mark: Given) -> None:
         """A held report has proved true, so the truck has served nothing since it was made."""
         kwh, weighted = (max(now - then, 0) for now, then in zip(truck.given, mark, strict=True))
         self.totals.restored_kwh -= kwh
@@ -87,34 +87,34 @@ class Simulator:
 
     def _observe(self, state: State) -> None:
         self._state = state
-        self._grid: Outlook | None = None
+        self._grid: Forecast | None = None
         for name, unit in state.fleet.items():
             if name not in self.trucks:
-                mer = spec(self._atlas, state, name)
+                mer = spec(self._district, state, name)
                 held = energy_at(mer, unit, self.now)
                 held = math.inf if held is None else held
-                self.trucks[name] = Truck(mer, unit.station, held, command=unit.command)
+                self.trucks[name] = SimulatedMer(mer, unit.station, held, command=unit.command)
                 self.trucks[name].put(unit)
 
     def obey(self, command: Command) -> None:
-        truck, roads = self.trucks[command.mer], delays(self._atlas, self._state)
+        truck, roads = self.trucks[command.mer], delays(self._district, self._state)
         truck.command = command
         elsewhere = command.station != truck.station
         if command.action == "standby" and elsewhere and truck.driving(self.now):
-            truck.stop(self._atlas, self.now, roads)
+            truck.stop(self._district, self.now, roads)
         elif command.power_kw:
-            truck.connect(self._atlas, command.station)
+            truck.connect(self._district, command.station)
         elif command.action == "go" and (elsewhere or truck.spot):
             self._send(truck, command, roads)
 
-    def _send(self, truck: Truck, command: Command, roads: Delays) -> None:
-        state, station, mer = self._state, self._atlas.station(command.station), truck.mer
+    def _send(self, truck: SimulatedMer, command: Command, roads: Delays) -> None:
+        state, station, mer = self._state, self._district.station(command.station), truck.mer
         if state.hold or station.id in state.forbidden or not mer.may_use(station):
             self._breach(f"{mer.id} was sent to {station.id} against a hold or a ban")
-        minutes = truck.minutes_to(self._atlas, station.id, self.now, roads)
+        minutes = truck.minutes_to(self._district, station.id, self.now, roads)
         arrive = command.arrive or self.now
         # A diversion is timed from a fix, and the truck has driven on since.
-        slack = 2 * self._atlas.settings.fix_fresh_min * truck.driving(self.now) + 1e-3
+        slack = 2 * self._district.settings.fix_fresh_min * truck.driving(self.now) + 1e-3
         if minutes > minutes_between(self.now, arrive) + slack:
             self._breach(f"{mer.id} cannot reach {station.id} as soon as it was told to")
             arrive = after(self.now, min(minutes, 1e6))
@@ -123,7 +123,7 @@ class Simulator:
         if not truck.driving(self.now):
             handling = mer.disconnect_min * truck.parked(self.now) + mer.connect_min
             self.totals.driven_km += min(minutes - handling, 1e6) / 60 * mer.speed_kmh
-        truck.leave(self._atlas, station.id, self.now, arrive, roads)
+        truck.leave(self._district, station.id, self.now, arrive, roads)
 
     def advance(self, until: datetime) -> None:
         """Run on to a later time, in steps within which nothing changes."""
@@ -132,29 +132,31 @@ class Simulator:
                 self._leave_late(truck)
             ends = [until, *filter(None, (truck.arrive for truck in self.trucks.values()))]
             ends += [t.command.until for t in self.trucks.values() if t.command and t.command.until]
-            if self._atlas.district.profiles:
+            if self._district.file.profiles:
                 ends.append(after(self.now.replace(second=0, microsecond=0), 1))
                 self._grid = None
             end = min(time for time in ends if time > self.now)
             self._step(minutes_between(self.now, end) / 60)
             self.now = end
 
-    def _leave_late(self, truck: Truck) -> None:
+    def _leave_late(self, truck: SimulatedMer) -> None:
         """A crew that is reported still at its origin follows its `go`, while that is current."""
         command = truck.command
         if not (command and command.arrive and truck.parked(self.now)):
             return
         if command.station != truck.station:
-            roads = delays(self._atlas, self._state)
-            minutes = self._atlas.trip_min(truck.mer, truck.station, command.station, roads)
+            roads = delays(self._district, self._state)
+            minutes = self._district.trip_min(truck.mer, truck.station, command.station, roads)
             late = minutes - minutes_between(self.now, command.arrive)
-            if abs(late) <= self._atlas.settings.eta_tolerance_min + 1e-6:
-                truck.leave(self._atlas, command.station, self.now, after(self.now, minutes), roads)
+            if abs(late) <= self._district.settings.eta_tolerance_min + 1e-6:
+                truck.leave(
+                    self._district, command.station, self.now, after(self.now, minutes), roads
+                )
 
     def _step(self, hours: float) -> None:
-        grid = self._grid = self._grid or outlook(self._atlas, self._state, self.now)
-        feeding: dict[int, list[Truck]] = defaultdict(list)
-        at_station: dict[str, list[Truck]] = defaultdict(list)
+        grid = self._grid = self._grid or forecast(self._district, self._state, self.now)
+        feeding: dict[int, list[SimulatedMer]] = defaultdict(list)
+        at_station: dict[str, list[SimulatedMer]] = defaultdict(list)
         for truck in self.trucks.values():
             truck.kw = 0
             if truck.driving(self.now):
@@ -178,22 +180,24 @@ class Simulator:
             self._check_station(name, trucks)
         self._deliver(grid, feeding, hours)
 
-    def _drive(self, truck: Truck, hours: float) -> None:
+    def _drive(self, truck: SimulatedMer, hours: float) -> None:
         kwh = truck.mer.travel_kwh_per_h * hours
         self.totals.travel_kwh += kwh
         if truck.mer.drives_on_store:
             truck.energy -= kwh
             if truck.energy < -_KWH:
                 self._breach(f"{truck.mer.id} was stranded")
-                truck.stop(self._atlas, self.now, delays(self._atlas, self._state))
+                truck.stop(self._district, self.now, delays(self._district, self._state))
                 truck.energy = 0
 
-    def _charge(self, grid: Outlook, truck: Truck, kw: float, hours: float) -> None:
+    def _charge(self, grid: Forecast, truck: SimulatedMer, kw: float, hours: float) -> None:
         mer, section = truck.mer, grid.section(truck.station)
         if section is not None and not grid.islands.fed[0, section]:
             self._breach(f"{mer.id} was told to charge at {truck.station}, which is dark")
             return
-        if kw > mer.charge_rate_kw + _KW or not mer.charges_at(self._atlas.station(truck.station)):
+        if kw > mer.charge_rate_kw + _KW or not mer.charges_at(
+            self._district.station(truck.station)
+        ):
             self._breach(f"{mer.id} was told to charge beyond its means")
         stored = min(kw * hours * mer.efficiency, max((mer.capacity_kwh or 0) - truck.energy, 0))
         truck.spared -= kw * hours * mer.efficiency - stored
@@ -202,7 +206,7 @@ class Simulator:
         truck.energy += stored
         truck.kw = -stored / hours / mer.efficiency
 
-    def _offer(self, grid: Outlook, truck: Truck, kw: float, hours: float) -> int | None:
+    def _offer(self, grid: Forecast, truck: SimulatedMer, kw: float, hours: float) -> int | None:
         """Set the kW that a truck can give, and return the island that it gives them to."""
         mer, section = truck.mer, grid.section(truck.station)
         if section is None or not grid.islands.servable[0, section]:
@@ -218,8 +222,8 @@ class Simulator:
         truck.kw = min(kw, left / hours)
         return int(grid.islands.label[0, section])
 
-    def _check_station(self, name: str, trucks: list[Truck]) -> None:
-        station, working = self._atlas.station(name), [truck for truck in trucks if truck.kw]
+    def _check_station(self, name: str, trucks: list[SimulatedMer]) -> None:
+        station, working = self._district.station(name), [truck for truck in trucks if truck.kw]
         if len(working) > (station.max_mers or math.inf):
             self._breach(f"station {name} had too many MERs")
         if sum(t.kw for t in trucks if t.kw > 0) > (station.max_kw or math.inf) + _KW:
@@ -234,7 +238,9 @@ class Simulator:
             ):
                 self._breach(f"{truck.mer.id} was connected at {name} when it may not be")
 
-    def _deliver(self, grid: Outlook, feeding: dict[int, list[Truck]], hours: float) -> None:
+    def _deliver(
+        self, grid: Forecast, feeding: dict[int, list[SimulatedMer]], hours: float
+    ) -> None:
         loads, totals = grid.sections.loads, self.totals
         dark = grid.kw[0] * ~grid.islands.fed[0, loads.section]
         served = np.zeros(len(dark))

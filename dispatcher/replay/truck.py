@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.district.roads import Delays
-from dispatcher.state import spots
-from dispatcher.state.model import Command, Spot, Trip, Unit
-from dispatcher.state.trips import retimed
+from dispatcher.state.fleet import spots
+from dispatcher.state.fleet.trips import retimed
+from dispatcher.state.model import Command, MerState, Spot, Trip
 
 Given = tuple[float, float]  # kWh served so far, and the same weighted
 
 
 @dataclass
-class Truck:
+class SimulatedMer:
     mer: Mer
     station: str
     energy: float
@@ -34,34 +34,36 @@ class Truck:
     def parked(self, now: datetime) -> bool:
         return self.spot is None and not self.driving(now)
 
-    def put(self, unit: Unit) -> None:
+    def put(self, unit: MerState) -> None:
         self.station, self.arrive = unit.station, unit.arrive
         self.trip, self.spot = unit.trip, unit.spot
 
-    def minutes_to(self, atlas: Atlas, station: str, now: datetime, roads: Delays) -> float:
+    def minutes_to(
+        self, district: DistrictIndex, station: str, now: datetime, roads: Delays
+    ) -> float:
         if self.parked(now):
-            return atlas.trip_min(self.mer, self.station, station, roads)
-        spot = spots.locate(atlas, self.mer, self, now, roads)
-        return spots.minutes_to(atlas, self.mer, spot, station, now, roads)
+            return district.trip_min(self.mer, self.station, station, roads)
+        spot = spots.locate(district, self.mer, self, now, roads)
+        return spots.minutes_to(district, self.mer, spot, station, now, roads)
 
     def leave(
-        self, atlas: Atlas, station: str, now: datetime, arrive: datetime, roads: Delays
+        self, district: DistrictIndex, station: str, now: datetime, arrive: datetime, roads: Delays
     ) -> None:
-        self.trip = Trip(spot=spots.locate(atlas, self.mer, self, now, roads))
+        self.trip = Trip(spot=spots.locate(district, self.mer, self, now, roads))
         self.station, self.arrive, self.spot = station, arrive, None
 
-    def stop(self, atlas: Atlas, now: datetime, roads: Delays) -> None:
-        self.spot = spots.locate(atlas, self.mer, self, now, roads)
+    def stop(self, district: DistrictIndex, now: datetime, roads: Delays) -> None:
+        self.spot = spots.locate(district, self.mer, self, now, roads)
         self.arrive = self.trip = None
 
-    def connect(self, atlas: Atlas, station: str) -> None:
+    def connect(self, district: DistrictIndex, station: str) -> None:
         """One that was stopped before it had driven a metre is still at its station."""
-        if self.spot and spots.drive_min(atlas, self.mer, self.spot, station, ()) == 0:
+        if self.spot and spots.drive_min(district, self.mer, self.spot, station, ()) == 0:
             self.station, self.spot = station, None
 
-    def reroute(self, atlas: Atlas, now: datetime, old: Delays, new: Delays) -> None:
+    def reroute(self, district: DistrictIndex, now: datetime, old: Delays, new: Delays) -> None:
         """A slow road delays it and a closed one stops it, whether or not it is told."""
         if self.trip and self.driving(now):
-            self.trip, self.arrive = retimed(atlas, self.mer, self, now, old, new)
+            self.trip, self.arrive = retimed(district, self.mer, self, now, old, new)
             if self.trip.cut_by:
                 self.spot, self.arrive, self.trip = self.trip.spot, None, None

@@ -11,16 +11,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.horizon.planner import Options
 from dispatcher.service.clock import Clock
-from dispatcher.service.connection import Server
-from dispatcher.service.pool import Pool
-from dispatcher.service.post import Post
-from dispatcher.service.runner import Runner
-from dispatcher.service.vitals import Metrics, Vitals
-from dispatcher.service.writes import Retention
+from dispatcher.service.context import DistrictContext
+from dispatcher.service.leader.election import Election
+from dispatcher.service.observe.metrics import Health, Metrics
+from dispatcher.service.redis.connection import Server
+from dispatcher.service.redis.writes import Retention
+from dispatcher.service.solving.pool import Pool
 
 _STOP_S = 0.5
 
@@ -37,28 +37,30 @@ class Setup:
 class Daemon:
     """Runs inside a `with` block."""
 
-    def __init__(self, districts: Sequence[tuple[Atlas, Options]], setup: Setup) -> None:
-        self.atlases = {atlas.district.name: atlas for atlas, _ in districts}
-        if len(self.atlases) < len(districts):
+    def __init__(self, districts: Sequence[tuple[DistrictIndex, Options]], setup: Setup) -> None:
+        self.indexes = {district.file.name: district for district, _ in districts}
+        if len(self.indexes) < len(districts):
             raise InputError("two district files have the same name, and would share their keys")
         self.setup, self.metrics, self.stop = setup, Metrics(), threading.Event()
         size = setup.workers or min(len(districts) + 1, max(os.cpu_count() or 1, 4))
-        self.pool = Pool(list(self.atlases.values()), districts[0][1].solver, size)
+        self.pool = Pool(list(self.indexes.values()), districts[0][1].solver, size)
         token = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
-        self.posts = {
-            atlas.district.name: Post(
-                atlas,
+        self.contexts = {
+            district.file.name: DistrictContext(
+                district,
                 options,
                 self.pool,
                 setup.clock,
-                Vitals(atlas.district.name, self.metrics),
+                Health(district.file.name, self.metrics),
                 token,
                 setup.retention,
                 setup.replicas,
             )
-            for atlas, options in districts
+            for district, options in districts
         }
-        self._runners = [Runner(post, setup.server, self.stop) for post in self.posts.values()]
+        self._runners = [
+            Election(context, setup.server, self.stop) for context in self.contexts.values()
+        ]
         self._threads = [
             threading.Thread(target=r.run, name="district", daemon=True) for r in self._runners
         ]

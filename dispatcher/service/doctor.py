@@ -8,19 +8,19 @@ from typing import Literal
 import numpy as np
 import redis
 
-from dispatcher.district.atlas import DEPOT, Atlas
+from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Layout
 from dispatcher.errors import InputError
-from dispatcher.horizon.program import Builder
 from dispatcher.horizon.solvers.base import SolverError
 from dispatcher.horizon.solvers.choice import Chosen, SolverChoice
 from dispatcher.horizon.solvers.licences import monitor
+from dispatcher.horizon.solvers.program import Builder
 from dispatcher.reading.notices import some
 from dispatcher.service.clock import CLOCK_SKEW_S
-from dispatcher.service.connection import Server, pairs
-from dispatcher.service.damage import damage, stored_state
-from dispatcher.service.keys import key
-from dispatcher.service.store import Store
+from dispatcher.service.recovery.validation import damage, stored_state
+from dispatcher.service.redis.connection import Server, pairs
+from dispatcher.service.redis.keys import key
+from dispatcher.service.redis.keyspace import Keyspace
 from dispatcher.state.stored import carry_over
 
 _GET_LICENCE = "set GRB_LICENSE_FILE to a full licence, or use --solver auto"
@@ -34,11 +34,11 @@ class Finding:
     mend: str = ""
 
 
-def check_district(atlas: Atlas) -> Iterator[Finding]:
-    district, grid = atlas.district, atlas.grid
+def check_district(indexed: DistrictIndex) -> Iterator[Finding]:
+    district, grid = indexed.file, indexed.grid
     counts = (
         f"{len(district.buses):,} buses, {len(district.lines):,} lines, "
-        f"{len(atlas.stations.ids):,} stations"
+        f"{len(indexed.stations.ids):,} stations"
     )
     yield Finding(
         "ok",
@@ -47,7 +47,7 @@ def check_district(atlas: Atlas) -> Iterator[Finding]:
     )
     if not district.fleet:
         yield Finding("warning", "fleet", "there is no MER", "add `fleet` to the district file")
-    sections = atlas.sections(Layout())
+    sections = indexed.sections(Layout())
     unfed = ~sections.islands(1, [], {}, []).fed[0, sections.of_bus] & (grid.load_kw > 0)
     if unfed.any():
         names = some([grid.buses.ids[bus] for bus in np.flatnonzero(unfed)])
@@ -58,18 +58,19 @@ def check_district(atlas: Atlas) -> Iterator[Finding]:
             found,
             "mark a `source` bus or close a line, or MERs will be sent there",
         )
-    yield from _check_roads(atlas)
-    yield from _check_stations(atlas)
+    yield from _check_roads(indexed)
+    yield from _check_stations(indexed)
 
 
-def _check_roads(atlas: Atlas) -> Iterator[Finding]:
-    district = atlas.district
-    if district.roads is None and (depots := np.flatnonzero(atlas.station_bus == DEPOT)).size:
-        found = f"no road leads to the depots {some([atlas.stations.ids[i] for i in depots])}"
+def _check_roads(indexed: DistrictIndex) -> Iterator[Finding]:
+    district = indexed.file
+    if district.roads is None and (depots := np.flatnonzero(indexed.station_bus == DEPOT)).size:
+        found = f"no road leads to the depots {some([indexed.stations.ids[i] for i in depots])}"
         yield Finding("warning", "roads", found, "list `roads`, or give each depot a `bus`")
     for start in dict.fromkeys(mer.start for mer in district.fleet):
         cut_off = [
-            atlas.stations.ids[i] for i in atlas.roads.unreachable(atlas.stations.index[start])
+            indexed.stations.ids[i]
+            for i in indexed.roads.unreachable(indexed.stations.index[start])
         ]
         if cut_off:
             yield Finding(
@@ -81,8 +82,8 @@ def _check_roads(atlas: Atlas) -> Iterator[Finding]:
             break
 
 
-def _check_stations(atlas: Atlas) -> Iterator[Finding]:
-    district = atlas.district
+def _check_stations(indexed: DistrictIndex) -> Iterator[Finding]:
+    district = indexed.file
     for mer in district.fleet:
         usable = (
             mer.charges_at(station) and mer.may_use(station) for station in district.stations or ()
@@ -96,7 +97,7 @@ def _check_stations(atlas: Atlas) -> Iterator[Finding]:
                 f"give a {place} a `charge_kw`",
             )
     named = {name for station in district.stations or () for name in station.mers or ()}
-    if strangers := sorted(named - atlas.fleet.keys()):
+    if strangers := sorted(named - indexed.fleet.keys()):
         found = f"stations admit {some(strangers)}, which the fleet does not list"
         yield Finding(
             "warning", "stations", found, "check the spelling, unless they come as mutual aid"
@@ -137,15 +138,15 @@ def check_solver(choice: SolverChoice) -> Iterator[Finding]:
         yield Finding("failed", "solver", str(error), _GET_LICENCE)
 
 
-def check_server(server: Server, atlas: Atlas) -> Iterator[Finding]:
-    district = atlas.district.name
+def check_server(server: Server, indexed: DistrictIndex) -> Iterator[Finding]:
+    district = indexed.file.name
     try:
         with server.connect(key(district, "events")) as link:
-            store = Store(link, district)
+            keyspace = Keyspace(link, district)
             lines = link.call("INFO").decode(errors="replace").splitlines()
             info = dict(line.split(":", 1) for line in lines if ":" in line)
-            yield from _check_settings(store, info)
-            skew = store.time() - time.time()
+            yield from _check_settings(keyspace, info)
+            skew = keyspace.time() - time.time()
             yield _judged(
                 abs(skew) <= CLOCK_SKEW_S,
                 "failed",
@@ -153,9 +154,9 @@ def check_server(server: Server, atlas: Atlas) -> Iterator[Finding]:
                 f"the server's is {skew:+.1f} s from this machine's",
                 "run NTP on both",
             )
-            yield (keys := _check_keys(store))
+            yield (keys := _check_keys(keyspace))
             if keys.level == "ok":
-                yield from _check_same_district(store, atlas)
+                yield from _check_same_district(keyspace, indexed)
     except (redis.RedisError, OSError) as error:
         yield Finding(
             "failed",
@@ -171,7 +172,7 @@ def _judged(
     return Finding("ok", subject, found) if good else Finding(level, subject, found, mend)
 
 
-def _check_settings(store: Store, info: dict[str, str]) -> Iterator[Finding]:
+def _check_settings(keyspace: Keyspace, info: dict[str, str]) -> Iterator[Finding]:
     version = info.get("valkey_version") or info["redis_version"]
     yield _judged(
         int(version.split(".")[0]) >= 7,
@@ -191,10 +192,10 @@ def _check_settings(store: Store, info: dict[str, str]) -> Iterator[Finding]:
     yield _judged(
         policy == "noeviction", "failed", "eviction", policy, "set `maxmemory-policy noeviction`"
     )
-    yield from _check_storage(store, info)
+    yield from _check_storage(keyspace, info)
 
 
-def _check_storage(store: Store, info: dict[str, str]) -> Iterator[Finding]:
+def _check_storage(keyspace: Keyspace, info: dict[str, str]) -> Iterator[Finding]:
     if info.get("aof_enabled") != "1":
         yield Finding(
             "failed",
@@ -208,7 +209,7 @@ def _check_storage(store: Store, info: dict[str, str]) -> Iterator[Finding]:
         )
     else:
         try:
-            sync = pairs(store.link.call("CONFIG", "GET", "appendfsync"))["appendfsync"].decode()
+            sync = pairs(keyspace.link.call("CONFIG", "GET", "appendfsync"))["appendfsync"].decode()
         except (redis.ResponseError, KeyError):
             sync = "unknown, since this user may not read it"
         yield _judged(
@@ -229,10 +230,10 @@ def _check_storage(store: Store, info: dict[str, str]) -> Iterator[Finding]:
         )
 
 
-def _check_keys(store: Store) -> Finding:
+def _check_keys(keyspace: Keyspace) -> Finding:
     try:
-        store.check_types()
-        harm = damage(store, stored := store.load())
+        keyspace.check_types()
+        harm = damage(keyspace, stored := keyspace.load())
     except redis.ResponseError as error:
         wrong = "WRONGTYPE" in str(error)
         mend = "rename or delete that key" if wrong else "use the `dispatcher` role, on the master"
@@ -242,13 +243,13 @@ def _check_keys(store: Store) -> Finding:
     if harm and (stored.state is not None or stored.status):
         mend = "delete `state` and start a daemon, which rebuilds it; or restore a backup"
         return Finding("failed", "keys", harm, mend)
-    state = stored_state(store, stored)
+    state = stored_state(keyspace, stored)
     return Finding("ok", "keys", f"{len(state.faults)} lines out, {state.seq} commands so far")
 
 
-def _check_same_district(store: Store, atlas: Atlas) -> Iterator[Finding]:
-    stored = store.load()
-    if stored.status.get("district") not in (None, atlas.fingerprint):
-        notes = carry_over(atlas, stored_state(store, stored)).notes
+def _check_same_district(keyspace: Keyspace, district: DistrictIndex) -> Iterator[Finding]:
+    stored = keyspace.load()
+    if stored.status.get("district") not in (None, district.fingerprint):
+        notes = carry_over(district, stored_state(keyspace, stored)).notes
         found = " ".join(["this file differs from the leader's.", *notes])
         yield Finding("warning", "district", found, "give every daemon the same file")

@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable, Iterator
 from datetime import datetime
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError, Refusal
-from dispatcher.service.entries import read_entry
-from dispatcher.service.intake import REPEAT
-from dispatcher.service.retention import kept_checkpoint
-from dispatcher.service.store import START, Store, position, text_fields
+from dispatcher.service.ingest.entries import read_entry
+from dispatcher.service.ingest.stream import REPEAT
+from dispatcher.service.recovery.retention import kept_checkpoint
+from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
 from dispatcher.state.events import event_fields
 from dispatcher.state.fold import apply, redated
 from dispatcher.state.model import State
@@ -18,24 +18,24 @@ from dispatcher.state.stored import carry_over
 
 
 def exported(
-    store: Store, atlas: Atlas, now: datetime, skip: Callable[[str, str], None]
+    keyspace: Keyspace, district: DistrictIndex, now: datetime, skip: Callable[[str, str], None]
 ) -> Iterator[str]:
     """One JSON line an event, after the snapshot if the stream has been trimmed.
 
     `skip` is told the id and the reason of each entry that is left out for being rejected.
     """
-    snapshot = kept_checkpoint(store, "snapshot")
-    if snapshot is None and store.has("snapshot"):
-        raise InputError(f"{store.key('snapshot')} is corrupt; delete it to export the rest")
+    snapshot = kept_checkpoint(keyspace, "snapshot")
+    if snapshot is None and keyspace.has("snapshot"):
+        raise InputError(f"{keyspace.key('snapshot')} is corrupt; delete it to export the rest")
     if snapshot:
         yield json.dumps(snapshot.as_event())
-    state = carry_over(atlas, snapshot.state if snapshot else State()).state
-    rejections = (text_fields(words) for _, words in store.read_all("rejected"))
+    state = carry_over(district, snapshot.state if snapshot else State()).state
+    rejections = (text_fields(words) for _, words in keyspace.read_all("rejected"))
     reasons = {fields.get("entry"): fields.get("reason", "") for fields in rejections}
-    notes = store.link.call("ZRANGE", store.key("exceptions"), 0, -1)
+    notes = keyspace.link.call("ZRANGE", keyspace.key("exceptions"), 0, -1)
     exceptions = dict(note.decode().split(" ", 1) for note in notes)
-    repeats, unread = Repeats(), position(store.load().cursor)
-    for entry in store.read_all("events", snapshot.cursor if snapshot else START):
+    repeats, unread = Repeats(), position(keyspace.load().cursor)
+    for entry in keyspace.read_all("events", snapshot.cursor if snapshot else START):
         if entry[0] in reasons:
             skip(entry[0], reasons[entry[0]])
             continue
@@ -43,12 +43,12 @@ def exported(
             continue
         try:
             counted = datetime.fromisoformat(note) if note else None
-            event = read_entry(entry, atlas.conventions, counted or now)
+            event = read_entry(entry, district.conventions, counted or now)
             if counted and counted != event.time:
                 event = redated(event, counted)
-            if position(entry[0]) > unread and repeats.holds(atlas, state, event):
+            if position(entry[0]) > unread and repeats.holds(district, state, event):
                 continue
-            state = apply(atlas, state, event).but(doubts=())
+            state = apply(district, state, event).but(doubts=())
             repeats.add(event)
         except Refusal:  # it depends on the commands given, so the replay judges it
             pass
@@ -56,5 +56,5 @@ def exported(
             skip(entry[0], str(error))
             continue
         yield json.dumps(event_fields(event), ensure_ascii=False)
-    if kept_checkpoint(store, "snapshot") != snapshot:
+    if kept_checkpoint(keyspace, "snapshot") != snapshot:
         raise InputError("the stream was trimmed while it was being read; export it again")

@@ -4,22 +4,24 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.reading.records import at
-from dispatcher.state import clearances, events, fleet, network, outages, positions
+from dispatcher.state import events
 from dispatcher.state.events import Event
+from dispatcher.state.fleet import controls, positions
+from dispatcher.state.grid import clearances, conditions, outages
 from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over, open_state
 
 
-def initial_state(atlas: Atlas) -> State:
-    return carry_over(atlas, State()).state
+def initial_state(district: DistrictIndex) -> State:
+    return carry_over(district, State()).state
 
 
-def apply(atlas: Atlas, state: State, event: Event) -> State:
+def apply(district: DistrictIndex, state: State, event: Event) -> State:
     """Raises `InputError` for an unknown name, and `Refusal` for what cannot be done just now."""
-    return _RULES[type(event)](atlas, state, event)
+    return _RULES[type(event)](district, state, event)
 
 
 def in_order(log: Iterable[Event]) -> list[Event]:
@@ -33,38 +35,40 @@ def redated(event: Event, time: datetime) -> Event:
     return event.model_copy(update={"time": time, **eta})
 
 
-def supposing(atlas: Atlas, state: State, extra: Iterable[Event], now: datetime) -> State:
+def supposing(
+    district: DistrictIndex, state: State, extra: Iterable[Event], now: datetime
+) -> State:
     """The state if these events came now, so that none is too old to count."""
     for event in extra:
-        state = apply(atlas, state, redated(event, now))
+        state = apply(district, state, redated(event, now))
     return state
 
 
-def _restore(atlas: Atlas, state: State, event: events.Snapshot) -> State:
+def _restore(district: DistrictIndex, state: State, event: events.Snapshot) -> State:
     with at("snapshot"):
-        return carry_over(atlas, open_state(event.state)).state.but(news=state.news + 1)
+        return carry_over(district, open_state(event.state)).state.but(news=state.news + 1)
 
 
-def _approve(atlas: Atlas, state: State, event: events.Approve) -> State:
+def _approve(district: DistrictIndex, state: State, event: events.Approve) -> State:
     """Proposals belong to the rolling loop, which takes an approval before the fold sees it."""
     raise Refusal(f"proposal {event.proposal} is not open")
 
 
-_RULES: dict[type, Callable[[Atlas, State, Any], State]] = {
+_RULES: dict[type, Callable[[DistrictIndex, State, Any], State]] = {
     events.Fault: outages.fault,
     events.Repair: outages.repair,
-    events.Switch: network.switch,
+    events.Switch: conditions.switch,
     events.Source: outages.source,
-    events.Load: network.load,
+    events.Load: conditions.load,
     events.Clearance: clearances.clearance,
-    events.RoadChange: network.road,
+    events.RoadChange: conditions.road,
     events.Position: positions.position,
-    events.MerChange: fleet.mer_change,
-    events.Pin: fleet.pin,
-    events.Forbid: fleet.forbid,
-    events.Hold: fleet.hold,
-    events.ModeChange: fleet.mode,
-    events.Answer: fleet.answer,
+    events.MerChange: controls.mer_change,
+    events.Pin: controls.pin,
+    events.Forbid: controls.forbid,
+    events.Hold: controls.hold,
+    events.ModeChange: controls.mode,
+    events.Answer: controls.answer,
     events.Approve: _approve,
     events.Snapshot: _restore,
 }

@@ -123,7 +123,7 @@ class HeldLevel(Level):
     misread_as: str | None = None  # the unit that it seems to be in
 
 
-class Unit(Frozen):
+class MerState(Frozen):
     """One MER: its last report, carried forward by the commands given since."""
 
     station: str  # where it is parked or is driving to; with a `spot`, where it last was
@@ -232,7 +232,7 @@ class State(Frozen):
     doubts: tuple[Doubt, ...] = Field((), exclude=True)
 
     # What was reported and what was commanded
-    fleet: dict[str, Unit] = {}
+    fleet: dict[str, MerState] = {}
     seq: int = 0
     proposals: int = 0
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
@@ -242,5 +242,5 @@ class State(Frozen):
         """Note something about the event in hand, for an alert and for its sender."""
         return self.but(doubts=(*self.doubts, Doubt(subject=subject, message=message)))
 
-    def with_unit(self, mer: str, unit: Unit, news: bool = False) -> "State":
+    def with_unit(self, mer: str, unit: MerState, news: bool = False) -> "State":
         return self.but(fleet={**self.fleet, mer: unit}, news=self.news + news)

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError, Refusal
 from dispatcher.state import events
 from dispatcher.state.events import Event
@@ -27,10 +27,10 @@ class Receipt:
         return " ".join(doubt.message for doubt in self.doubts) or self.unchanged or ""
 
 
-def receive(atlas: Atlas, state: State, event: Event, repeat: bool = False) -> Receipt:
+def receive(district: DistrictIndex, state: State, event: Event, repeat: bool = False) -> Receipt:
     if repeat:
-        return Receipt(state, REPEAT, _doubts_of_repeat(atlas, state, event))
-    after = apply(atlas, state, event)
+        return Receipt(state, REPEAT, _doubts_of_repeat(district, state, event))
+    after = apply(district, state, event)
     doubts, after = after.doubts, after.but(doubts=()) if after.doubts else after
     if after.news != state.news or after.fleet != state.fleet:
         return Receipt(after, None, doubts)
@@ -38,12 +38,12 @@ def receive(atlas: Atlas, state: State, event: Event, repeat: bool = False) -> R
     return Receipt(after, "it was known already" if noted else "a later report stands", doubts)
 
 
-def _doubts_of_repeat(atlas: Atlas, state: State, event: Event) -> tuple[Doubt, ...]:
+def _doubts_of_repeat(district: DistrictIndex, state: State, event: Event) -> tuple[Doubt, ...]:
     """A repeat that would undo a later event may be no repeat at all, so someone must look."""
     if isinstance(event, events.Fault | events.Position | events.Approve | events.Answer):
         return ()
     with contextlib.suppress(InputError):
-        if apply(atlas, state, event).news != state.news:
+        if apply(district, state, event).news != state.news:
             message = (
                 f"A {event.type} event with the id {event.id} came again and was passed over, "
                 "though it would change things. If it is news, send it under a new id."
@@ -58,15 +58,17 @@ class Repeats:
     def __init__(self) -> None:
         self._seen: set[str | None] = set()
 
-    def holds(self, atlas: Atlas, state: State, event: Event) -> bool:
-        return is_repeat(atlas, state, event, Marks.of(event), self._seen)
+    def holds(self, district: DistrictIndex, state: State, event: Event) -> bool:
+        return is_repeat(district, state, event, Marks.of(event), self._seen)
 
     def add(self, event: Event) -> None:
         if marks := Marks.of(event):
             self._seen.update(marks.both)
 
 
-def fold(atlas: Atlas, state: State, log: Iterable[Event]) -> tuple[State, list[tuple[Event, str]]]:
+def fold(
+    district: DistrictIndex, state: State, log: Iterable[Event]
+) -> tuple[State, list[tuple[Event, str]]]:
     """Take events in the order given. Also returns those refused, with reasons.
 
     The state holds the doubts about them all.
@@ -75,7 +77,7 @@ def fold(atlas: Atlas, state: State, log: Iterable[Event]) -> tuple[State, list[
     state = state.but(doubts=())
     for event in log:
         try:
-            receipt = receive(atlas, state, event, repeats.holds(atlas, state, event))
+            receipt = receive(district, state, event, repeats.holds(district, state, event))
         except Refusal as refusal:
             refused.append((event, str(refusal)))
         else:

@@ -9,10 +9,10 @@ from collections.abc import Container
 from datetime import datetime
 from typing import NamedTuple
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
 from dispatcher.state.events import Event
-from dispatcher.state.lines import named_line
+from dispatcher.state.grid.lines import named_line
 from dispatcher.state.model import Outage, State
 
 
@@ -38,23 +38,27 @@ class Marks(NamedTuple):
 
 
 def is_repeat(
-    atlas: Atlas, state: State, event: Event, marks: Marks | None, seen: Container[str | None]
+    district: DistrictIndex,
+    state: State,
+    event: Event,
+    marks: Marks | None,
+    seen: Container[str | None],
 ) -> bool:
     if marks is None or marks.content not in seen:
         return False
-    return marks.exact in seen or not _comes_anew(atlas, state, event)
+    return marks.exact in seen or not _comes_anew(district, state, event)
 
 
-def _comes_anew(atlas: Atlas, state: State, event: Event) -> bool:
+def _comes_anew(district: DistrictIndex, state: State, event: Event) -> bool:
     """Whether the same words, at another time, tell of something that has happened again."""
     if isinstance(event, events.Clearance):
         return event.active  # taking it again is always safe, and an older lifting must not undo it
     if isinstance(event, events.Fault | events.Repair):
-        line = named_line(atlas, state, event.line)[0]
+        line = named_line(district, state, event.line)[0]
         outage, back = state.faults.get(line), state.stamps.get(f"back line {line}")
         return _changes(event, outage, back, out=isinstance(event, events.Fault))
     if isinstance(event, events.Source):
-        bus = atlas.grid.buses.resolve(event.bus)
+        bus = district.grid.buses.resolve(event.bus)
         outage, back = state.lost_sources.get(bus), state.stamps.get(f"back source {bus}")
         return _changes(event, outage, back, out=not event.available)
     return False

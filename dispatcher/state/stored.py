@@ -3,15 +3,15 @@
 from collections.abc import Container
 from typing import Any, NamedTuple, TypeVar
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.errors import InputError
 from dispatcher.reading.records import validate
-from dispatcher.state.clearances import is_placed
-from dispatcher.state.fleet import new_unit
-from dispatcher.state.model import FORMAT, Command, Outage, OutageReport, Spot, State, Unit
-from dispatcher.state.renaming import Renaming
-from dispatcher.state.trips import parked_at
+from dispatcher.state.fleet.controls import new_unit
+from dispatcher.state.fleet.trips import parked_at
+from dispatcher.state.grid.clearances import is_placed
+from dispatcher.state.grid.renaming import Renaming
+from dispatcher.state.model import FORMAT, Command, MerState, Outage, OutageReport, Spot, State
 
 Value = TypeVar("Value")
 
@@ -34,10 +34,10 @@ class Carried(NamedTuple):
     void: list[Command]  # commands at work whose MER or station has gone
 
 
-def carry_over(atlas: Atlas, stored: State) -> Carried:
+def carry_over(district: DistrictIndex, stored: State) -> Carried:
     """The state under this district file. A clearance is never dropped."""
-    renaming = Renaming.of(atlas, stored)
-    state, dropped = _fitting(atlas, renaming.applied(atlas, _with_every_stamp(stored)))
+    renaming = Renaming.of(district, stored)
+    state, dropped = _fitting(district, renaming.applied(district, _with_every_stamp(stored)))
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}
@@ -50,7 +50,7 @@ def carry_over(atlas: Atlas, stored: State) -> Carried:
             f"The district file has changed, and these no longer apply: {'; '.join(dropped)}."
         )
     for site in state.clearances:
-        if not is_placed(atlas, site):
+        if not is_placed(district, site):
             notes.append(
                 f"The clearance at {site} has no place in the district file, so no MER serves "
                 "anywhere. Take it under its new name, and then lift it under the old."
@@ -87,51 +87,51 @@ def _with_every_stamp(state: State) -> State:
     return state.but(faults=faults, lost_sources=lost, stamps=stamps)
 
 
-def _fitting(atlas: Atlas, state: State) -> tuple[State, list[str]]:
+def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
     """The part of `state` that fits the district, and a phrase for each thing that does not."""
     dropped: list[str] = []
-    lines, buses = atlas.grid.lines.names.index, atlas.grid.buses.index
-    stations = atlas.stations.index
+    lines, buses = district.grid.lines.names.index, district.grid.buses.index
+    stations = district.stations.index
 
     def keep(what: str, items: dict[str, Value], known: Container[str]) -> dict[str, Value]:
         dropped.extend(f"{what} {name}" for name in items if name not in known)
         return {name: value for name, value in items.items() if name in known}
 
-    sources = [atlas.grid.buses.ids[bus] for bus in atlas.grid.sources]
+    sources = [district.grid.buses.ids[bus] for bus in district.grid.sources]
     aid = {
         name: mer
         for name, mer in state.aid.items()
-        if name not in atlas.fleet
+        if name not in district.fleet
         and (mer.start in stations or state.fleet[name].station in stations)
     }
-    units = keep("the MER", state.fleet, atlas.fleet | aid)
+    units = keep("the MER", state.fleet, district.fleet | aid)
     for name, command in state.removed.items():
-        units.setdefault(name, Unit(station=command.station, command=command))
+        units.setdefault(name, MerState(station=command.station, command=command))
     state = state.but(
         faults=keep("the fault on line", state.faults, lines),
         lost_sources=keep("the loss of source", state.lost_sources, sources),
         switched=keep("the switching of line", state.switched, lines),
         loads=keep("the revised load of bus", state.loads, buses),
-        roads=keep("the change to road", state.roads, atlas.roads.links.names.index),
+        roads=keep("the change to road", state.roads, district.roads.links.names.index),
         forbidden=tuple(keep("the ban on station", dict.fromkeys(state.forbidden), stations)),
         aid=aid,
         fleet={
-            name: _fit(atlas, mer, units.get(name), dropped)
-            for name, mer in (atlas.fleet | aid).items()
+            name: _fit(district, mer, units.get(name), dropped)
+            for name, mer in (district.fleet | aid).items()
         },
-        removed={k: v for k, v in state.removed.items() if k not in atlas.fleet | aid},
+        removed={k: v for k, v in state.removed.items() if k not in district.fleet | aid},
     )
     return state, dropped
 
 
-def _fit(atlas: Atlas, mer: Mer, unit: Unit | None, dropped: list[str]) -> Unit:
+def _fit(district: DistrictIndex, mer: Mer, unit: MerState | None, dropped: list[str]) -> MerState:
     if unit is None:
         return new_unit(mer)
-    stations = atlas.stations.index
-    if unit.spot and not _on_the_map(atlas, unit.spot):
+    stations = district.stations.index
+    if unit.spot and not _on_the_map(district, unit.spot):
         dropped.append(f"{mer.id}'s place by the road (now taken to be {unit.station})")
         unit = unit.but(spot=None, halted=False)
-    if unit.trip and not _on_the_map(atlas, unit.trip.spot):
+    if unit.trip and not _on_the_map(district, unit.trip.spot):
         unit = unit.but(trip=None)
     if unit.sighting and unit.sighting.jumped_from not in stations:
         unit = unit.but(sighting=unit.sighting.but(jumped_from=None))
@@ -154,8 +154,8 @@ def _fit(atlas: Atlas, mer: Mer, unit: Unit | None, dropped: list[str]) -> Unit:
     )
 
 
-def _on_the_map(atlas: Atlas, spot: Spot) -> bool:
-    links = atlas.roads.links
+def _on_the_map(district: DistrictIndex, spot: Spot) -> bool:
+    links = district.roads.links
     if spot.road is None:
-        return spot.start in atlas.roads.nodes.index
+        return spot.start in district.roads.nodes.index
     return spot.road in links.names.index and spot.start in links.ends_of(spot.road)

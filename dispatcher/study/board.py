@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.district.atlas import DEPOT
+from dispatcher.district.index import DEPOT
 from dispatcher.district.model import Mer, Station
-from dispatcher.horizon.routes import fill
-from dispatcher.orders.moment import Moment
-from dispatcher.replay.truck import Truck
+from dispatcher.horizon.problem.routes import fill
+from dispatcher.orders.situation import Situation
+from dispatcher.replay.truck import SimulatedMer
 from dispatcher.study.field import Step
 from dispatcher.times import after
 
@@ -20,38 +20,38 @@ _NO_LIMIT_KW = 1e12  # finite, so that claims can be added and subtracted
 class Board:
     """The operator's view at one tick: what is dark, and what has been handed out so far."""
 
-    def __init__(self, moment: Moment, trucks: dict[str, Truck], hours: float) -> None:
-        self._moment, self._atlas, self._hours = moment, moment.atlas, hours
+    def __init__(self, situation: Situation, trucks: dict[str, SimulatedMer], hours: float) -> None:
+        self._situation, self._district, self._hours = situation, situation.district, hours
         self._claimed: dict[int | None, float] = defaultdict(float)  # kW by island, promised
         self._served: dict[int | None, float] = defaultdict(float)  # and being fed
         self._drawn: dict[str, float] = defaultdict(float)  # kW by station, in either direction
         self._booked: dict[str, float] = defaultdict(float)  # kW by station, of MERs on their way
         self._crowd = Counter(truck.station for truck in trucks.values())
 
-    def send(self, truck: Truck, station: str) -> Step:
+    def send(self, truck: SimulatedMer, station: str) -> Step:
         self._crowd.update({truck.station: -1, station: 1})
         return truck.mer.id, "go", station, 0
 
     def claim(self, mer: Mer, station: str) -> None:
         kw = self._could_feed(mer, station)
-        self._claimed[self._moment.island(station)] += kw
+        self._claimed[self._situation.island(station)] += kw
         self._booked[station] += kw
 
     def _could_feed(self, mer: Mer, station: str) -> float:
-        most = self._atlas.station(station).max_kw
+        most = self._district.station(station).max_kw
         room = _NO_LIMIT_KW if most is None else most - self._drawn[station] - self._booked[station]
         return max(min(mer.power_kw or _NO_LIMIT_KW, room), 0)
 
-    def serve(self, truck: Truck, most: float = math.inf) -> float:
+    def serve(self, truck: SimulatedMer, most: float = math.inf) -> float:
         """Take as many kW as the truck can feed where it is."""
         mer, station, island = (
             truck.mer,
-            self._atlas.station(truck.station),
-            self._moment.island(truck.station),
+            self._district.station(truck.station),
+            self._situation.island(truck.station),
         )
         if (
             island is None
-            or self._moment.unfit(station.id, charging=False)
+            or self._situation.unfit(station.id, charging=False)
             or not mer.may_use(station)
         ):
             return 0
@@ -59,7 +59,7 @@ class Board:
             most,
             mer.power_kw or math.inf,
             (station.max_kw or math.inf) - self._drawn[station.id],
-            self._moment.grid.island_kw(island) - self._served[island],
+            self._situation.grid.island_kw(island) - self._served[island],
             (truck.energy - mer.reserve_kwh - self._way_home_kwh(truck, station.id))
             * mer.efficiency
             / self._hours,
@@ -71,9 +71,9 @@ class Board:
         self._drawn[station.id] += kw
         return kw
 
-    def charge(self, truck: Truck, most: float = math.inf) -> float:
+    def charge(self, truck: SimulatedMer, most: float = math.inf) -> float:
         """Take as many kW as the truck can charge at where it is."""
-        mer, station = truck.mer, self._atlas.station(truck.station)
+        mer, station = truck.mer, self._district.station(truck.station)
         if not self._can_charge(mer, station):
             return 0
         room = ((mer.capacity_kwh or 0) - truck.energy) / mer.efficiency / self._hours
@@ -81,24 +81,24 @@ class Board:
         self._drawn[station.id] += max(kw, 0)
         return kw if kw > 1e-6 else 0
 
-    def nearest_charger(self, truck: Truck) -> str | None:
+    def nearest_charger(self, truck: SimulatedMer) -> str | None:
         """None if it is at a live one already, waiting its turn."""
-        if self._can_charge(truck.mer, self._atlas.station(truck.station)):
+        if self._can_charge(truck.mer, self._district.station(truck.station)):
             return None
         found = self._by_distance(truck, self._chargers(truck.mer))
         return next((station for _, station in found), None)
 
-    def has_charger(self, truck: Truck) -> bool:
+    def has_charger(self, truck: SimulatedMer) -> bool:
         """Whether a road leads to a live one, though it may be busy."""
-        drives, index = self._drives(truck.mer, truck.station), self._atlas.stations.index
+        drives, index = self._drives(truck.mer, truck.station), self._district.stations.index
         return any(math.isfinite(drives[index[name]]) for name in self._chargers(truck.mer))
 
-    def best_island(self, truck: Truck) -> tuple[float, str] | None:
+    def best_island(self, truck: SimulatedMer) -> tuple[float, str] | None:
         """The most weighted kW that the truck could add for each minute of its trip, and where."""
-        grid, atlas = self._moment.grid, self._atlas
+        grid, district = self._situation.grid, self._district
         label, loads = grid.islands.label[0], grid.sections.loads
         of_station = np.where(
-            atlas.station_bus == DEPOT, -1, label[grid.sections.of_bus[atlas.station_bus]]
+            district.station_bus == DEPOT, -1, label[grid.sections.of_bus[district.station_bus]]
         )
         offers = []
         for island in np.unique(label[grid.islands.servable[0]]).tolist():
@@ -107,38 +107,43 @@ class Board:
             kw, taken, most = grid.kw[0, entries], self._claimed[island], 0.0
             if taken >= kw.sum():
                 continue
-            names = [atlas.stations.ids[i] for i in np.flatnonzero(of_station == island)]
+            names = [district.stations.ids[i] for i in np.flatnonzero(of_station == island)]
             for minutes, station in self._by_distance(truck, names):
                 power = self._could_feed(truck.mer, station)
                 if power <= most or not self._can_spare_energy(truck, station, minutes):
                     continue
                 most = power  # a farther station is worth a look only if it takes more
                 added = fill(kw, taken + power) - fill(kw, taken)
-                arrival = self._moment.ahead(after(self._moment.now, minutes))
+                arrival = self._situation.ahead(after(self._situation.now, minutes))
                 if not arrival.unfit(station, charging=False):
                     offers.append((float(added @ loads.weight[entries]) / max(minutes, 1), station))
         return max(offers, default=None)
 
-    def _can_spare_energy(self, truck: Truck, station: str, minutes: float) -> bool:
+    def _can_spare_energy(self, truck: SimulatedMer, station: str, minutes: float) -> bool:
         mer = truck.mer
         there = mer.travel_kwh_per_h * minutes / 60 if mer.drives_on_store else 0
         return truck.energy - there - self._way_home_kwh(truck, station) > mer.reserve_kwh + 1e-6
 
     def _chargers(self, mer: Mer) -> list[str]:
-        return [s.id for s in self._atlas.district.stations or () if self._can_charge(mer, s)]
+        return [s.id for s in self._district.file.stations or () if self._can_charge(mer, s)]
 
     def _drives(self, mer: Mer, origin: str) -> Floats:
-        return self._atlas.roads.from_station(self._atlas.stations.index[origin], mer.speed_kmh)
+        return self._district.roads.from_station(
+            self._district.stations.index[origin], mer.speed_kmh
+        )
 
     def _can_charge(self, mer: Mer, station: Station) -> bool:
         suits = mer.charges_at(station) and mer.may_use(station)
-        return suits and not self._moment.unfit(station.id, charging=True)
+        return suits and not self._situation.unfit(station.id, charging=True)
 
-    def _by_distance(self, truck: Truck, names: list[str]) -> list[tuple[float, str]]:
+    def _by_distance(self, truck: SimulatedMer, names: list[str]) -> list[tuple[float, str]]:
         """The stations that the truck can reach and that have room for it, nearest first."""
         drives, found = self._drives(truck.mer, truck.station), []
         for name in names:
-            station, drive = self._atlas.station(name), drives[self._atlas.stations.index[name]]
+            station, drive = (
+                self._district.station(name),
+                drives[self._district.stations.index[name]],
+            )
             has_room = self._crowd[name] < (station.max_mers or math.inf)
             if (
                 name != truck.station
@@ -149,10 +154,10 @@ class Board:
                 found.append((truck.mer.disconnect_min + drive + truck.mer.connect_min, name))
         return sorted(found)
 
-    def _way_home_kwh(self, truck: Truck, origin: str) -> float:
+    def _way_home_kwh(self, truck: SimulatedMer, origin: str) -> float:
         """To the nearest live charger; nothing if no road leads to one."""
         mer = truck.mer
         if not mer.drives_on_store:
             return 0
-        trips = (self._atlas.trip_min(mer, origin, name, ()) for name in self._chargers(mer))
+        trips = (self._district.trip_min(mer, origin, name, ()) for name in self._chargers(mer))
         return mer.travel_kwh_per_h * min(filter(math.isfinite, trips), default=0) / 60

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.planner import Options
-from dispatcher.orders.desk import Batch
-from dispatcher.orders.moment import Moment
-from dispatcher.orders.wanted import SAME_POWER
-from dispatcher.replay.loop import Rehearsal
+from dispatcher.orders.controller import Batch
+from dispatcher.orders.from_plan import SAME_POWER
+from dispatcher.orders.situation import Situation
+from dispatcher.replay.loop import ReplayLoop
 from dispatcher.replay.simulator import Simulator, Totals
-from dispatcher.replay.truck import Truck
+from dispatcher.replay.truck import SimulatedMer
 from dispatcher.state.events import Event, Position
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.model import Action, Command
@@ -19,7 +19,7 @@ from dispatcher.study.storms import START, Storm
 from dispatcher.times import after, minutes_between
 
 Step = tuple[str, Action, str, float]  # MER, action, station, kW
-Policy = Callable[[Moment, dict[str, Truck]], Iterator[Step]]
+Policy = Callable[[Situation, dict[str, SimulatedMer]], Iterator[Step]]
 _REPORTED_AT = 0.8  # share of its expected trip after which a crew says that it will be late
 
 
@@ -29,68 +29,72 @@ class Outcome:
     commands: int
 
 
-def run_dispatcher(atlas: Atlas, storm: Storm, options: Options) -> tuple[Outcome, list[Event]]:
+def run_dispatcher(
+    district: DistrictIndex, storm: Storm, options: Options
+) -> tuple[Outcome, list[Event]]:
     """The real rolling loop. Also returns all the events that it was told."""
-    told, crews = list(storm.events), _Crews(atlas, storm)
-    rehearsal, now = Rehearsal(atlas, storm.events, START, options), START
+    told, crews = list(storm.events), _Crews(district, storm)
+    loop, now = ReplayLoop(district, storm.events, START, options), START
     while True:
         # In short steps, since a report is sent only if its trip has not been given up by then.
         for report in crews.due(now):
             told.append(report)
-            rehearsal.schedule(report)
-        result = rehearsal.run(now, crews.hear)
+            loop.schedule(report)
+        result = loop.run(now, crews.hear)
         if now >= storm.end:
             break
         times = (e.time for e in (*storm.events, *crews.reports.values()) if e.time > now)
-        now = min([storm.end, rehearsal.desk.wake_at(now), *times])
+        now = min([storm.end, loop.controller.wake_at(now), *times])
     told.sort(key=lambda event: event.time)
-    return Outcome(rehearsal.simulator.totals, len(result.commands)), told
+    return Outcome(loop.simulator.totals, len(result.commands)), told
 
 
 class _Crews:
     """Crews who find that their road is slow, and say so."""
 
-    def __init__(self, atlas: Atlas, storm: Storm) -> None:
-        self._atlas, self._storm = atlas, storm
-        self._heading = {name: mer.start for name, mer in atlas.fleet.items()}
+    def __init__(self, district: DistrictIndex, storm: Storm) -> None:
+        self._district, self._storm = district, storm
+        self._heading = {name: mer.start for name, mer in district.fleet.items()}
         self.reports: dict[str, Position] = {}  # by MER, not yet sent
 
     def due(self, now: datetime) -> list[Position]:
         names = [name for name, report in self.reports.items() if report.time <= now]
         return [self.reports.pop(name) for name in names]
 
-    def hear(self, rehearsal: Rehearsal, batch: Batch) -> None:
+    def hear(self, loop: ReplayLoop, batch: Batch) -> None:
         for command in batch.commands:
             name, to, now = command.mer, command.station, command.time
             if command.arrive is None or to == self._heading[name]:
                 continue
             self._heading[name] = to
             self.reports.pop(name, None)
-            trip = rehearsal.simulator.trucks[name].trip
+            trip = loop.simulator.trucks[name].trip
             assert trip is not None
-            minutes = self._storm.minutes_from(self._atlas, name, trip.spot, to, now)
+            minutes = self._storm.minutes_from(self._district, name, trip.spot, to, now)
             expected = minutes_between(now, command.arrive)
             if minutes > expected + 1e-6:
                 time, eta = (after(now, m) for m in (_REPORTED_AT * expected, minutes))
                 self.reports[name] = Position(time=time, mer=name, to=to, eta=eta)
 
 
-def run_policy(atlas: Atlas, storm: Storm, policy: Policy) -> Outcome:
+def run_policy(district: DistrictIndex, storm: Storm, policy: Policy) -> Outcome:
     """Ask a policy at every tick, which is whenever anything can have changed."""
-    state, coming, count = initial_state(atlas), list(storm.events), 0
-    simulator = Simulator(atlas, state, START)
+    state, coming, count = initial_state(district), list(storm.events), 0
+    simulator = Simulator(district, state, START)
     while (now := simulator.now) < storm.end:
         while coming and coming[0].time <= now:
-            before, state = state, apply(atlas, state, coming[0])
+            before, state = state, apply(district, state, coming[0])
             simulator.hear(coming.pop(0), before, state)
         end = after(now, storm.tick_min)
-        for mer, action, station, kw in list(policy(Moment(atlas, state, now), simulator.trucks)):
+        for mer, action, station, kw in list(
+            policy(Situation(district, state, now), simulator.trucks)
+        ):
             truck = simulator.trucks[mer]
             command = Command(
                 seq=count + 1, time=now, mer=mer, action=action, station=station, reason=""
             )
             if action == "go":
-                minutes = storm.trip_min(atlas, truck.mer, truck.station, station)
+                minutes = storm.trip_min(district, truck.mer, truck.station, station)
                 command = command.but(arrive=after(now, minutes))
             elif kw:
                 command = command.but(power_kw=kw, until=end)

@@ -8,8 +8,8 @@ nothing else to do.
 
 from collections.abc import Iterator
 
-from dispatcher.orders.moment import Moment
-from dispatcher.replay.truck import Truck
+from dispatcher.orders.situation import Situation
+from dispatcher.replay.truck import SimulatedMer
 from dispatcher.study.board import Board
 from dispatcher.study.field import Step
 
@@ -22,11 +22,11 @@ class Rule:
         self._hours = tick_min / 60
         self._charging: set[str] = set()
 
-    def __call__(self, moment: Moment, trucks: dict[str, Truck]) -> Iterator[Step]:
-        board = Board(moment, trucks, self._hours)
+    def __call__(self, situation: Situation, trucks: dict[str, SimulatedMer]) -> Iterator[Step]:
+        board = Board(situation, trucks, self._hours)
         free = []
         for name, truck in trucks.items():
-            if not truck.parked(moment.now):
+            if not truck.parked(situation.now):
                 if name not in self._charging:
                     board.claim(truck.mer, truck.station)
             elif (
@@ -44,7 +44,7 @@ class Rule:
                 free.append(truck)
         yield from self._assign(board, free)
 
-    def _assign(self, board: Board, free: list[Truck]) -> Iterator[Step]:
+    def _assign(self, board: Board, free: list[SimulatedMer]) -> Iterator[Step]:
         """The best pair of MER and island first, so that the nearest MER gets each job."""
         ready = [t for t in free if _share_left(t) > _LOW or not board.has_charger(t)]
         while offers := [(o, t) for t in ready if (o := board.best_island(t))]:
@@ -66,6 +66,6 @@ class Rule:
                 yield name, "standby", truck.station, 0
 
 
-def _share_left(truck: Truck) -> float:
+def _share_left(truck: SimulatedMer) -> float:
     capacity, reserve = truck.mer.capacity_kwh, truck.mer.reserve_kwh
     return 1 if capacity is None else (truck.energy - reserve) / max(capacity - reserve, 1e-9)

@@ -7,20 +7,20 @@ from dataclasses import fields, replace
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.islands import Islands
-from dispatcher.horizon.build import window_over
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.planner import Options, checked_plan, solve, with_plain_bound
+from dispatcher.horizon.problem.build import window_over
+from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.solvers.choice import Chosen
-from dispatcher.horizon.window import Window
-from dispatcher.orders.moment import Moment
-from dispatcher.replay.truck import Truck
+from dispatcher.orders.situation import Situation
+from dispatcher.replay.truck import SimulatedMer
 from dispatcher.runs import plan_state
 from dispatcher.state.fold import initial_state
+from dispatcher.state.forecast import forecast
 from dispatcher.state.model import Outage, RoadState
-from dispatcher.state.outlook import outlook
 from dispatcher.state.receipts import fold
 from dispatcher.study.board import Board
 from dispatcher.study.field import Step
@@ -40,10 +40,10 @@ class Script:
     def __init__(self, plan: Plan, tick_min: float) -> None:
         self._plan, self._hours = plan, tick_min / 60
 
-    def __call__(self, moment: Moment, trucks: dict[str, Truck]) -> Iterator[Step]:
-        board, plan = Board(moment, trucks, self._hours), self._plan
+    def __call__(self, situation: Situation, trucks: dict[str, SimulatedMer]) -> Iterator[Step]:
+        board, plan = Board(situation, trucks, self._hours), self._plan
         span = min(
-            int(minutes_between(plan.time, moment.now) / plan.span_min + 1e-9), plan.spans - 1
+            int(minutes_between(plan.time, situation.now) / plan.span_min + 1e-9), plan.spans - 1
         )
         idle = []
         for route in plan.routes:
@@ -52,7 +52,7 @@ class Script:
             power = [
                 kw for leg in route.legs for kw in leg.power_kw or [0] * (leg.last - leg.first + 1)
             ]
-            if not truck.parked(moment.now):
+            if not truck.parked(situation.now):
                 continue
             if leg.station != truck.station:
                 yield route.mer, "go", leg.station, 0
@@ -67,41 +67,43 @@ class Script:
             yield truck.mer.id, "serve" if kw else "standby", truck.station, kw
 
 
-def _ration(truck: Truck, planned_kw: float) -> float:
+def _ration(truck: SimulatedMer, planned_kw: float) -> float:
     """A MER that cannot run out has no reason to hold back when more is dark than was planned."""
     return math.inf if truck.mer.capacity_kwh is None else planned_kw
 
 
-def first_plan(atlas: Atlas, storm: Storm, options: Options) -> Plan:
+def first_plan(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
     """One plan for the whole storm, from what is known at its start."""
-    atlas = _rescaled(atlas, atlas.settings.span_min)
-    state, _ = fold(atlas, initial_state(atlas), (e for e in storm.events if e.time == START))
-    return plan_state(atlas, state, START, replace(options, patience=_PATIENCE))
+    district = _rescaled(district, district.settings.span_min)
+    state, _ = fold(district, initial_state(district), (e for e in storm.events if e.time == START))
+    return plan_state(district, state, START, replace(options, patience=_PATIENCE))
 
 
-def foresight(atlas: Atlas, storm: Storm, options: Options) -> Plan:
+def foresight(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
     """The best plan found knowing everything, with a bound on the weighted kWh of any policy."""
-    window, deadline = _true_window(atlas, storm), Deadline(options.time_limit_s)
+    window, deadline = _true_window(district, storm), Deadline(options.time_limit_s)
     solution = solve(window, replace(options, method="flow", patience=_PATIENCE), deadline)
     # A policy may change power within a tick, which only a linear relaxation allows for.
     solution = with_plain_bound(window, solution, Chosen(options.solver), Deadline(_BOUND_S))
     return checked_plan(window, solution, options.gap, deadline)
 
 
-def _rescaled(atlas: Atlas, span_min: float) -> Atlas:
-    settings = atlas.settings.model_copy(update={"span_min": span_min, "horizon_min": LENGTH_MIN})
-    return Atlas(atlas.district.model_copy(update={"settings": settings}))
+def _rescaled(district: DistrictIndex, span_min: float) -> DistrictIndex:
+    settings = district.settings.model_copy(
+        update={"span_min": span_min, "horizon_min": LENGTH_MIN}
+    )
+    return DistrictIndex(district.file.model_copy(update={"settings": settings}))
 
 
-def _true_window(atlas: Atlas, storm: Storm) -> Window:
+def _true_window(district: DistrictIndex, storm: Storm) -> Window:
     """Faults begin as well as end within it. Travel is free, as it is in the score."""
-    atlas = _rescaled(atlas, storm.tick_min)
-    roads = atlas.roads.links.names.ids
-    state = initial_state(atlas).but(
+    district = _rescaled(district, storm.tick_min)
+    roads = district.roads.links.names.ids
+    state = initial_state(district).but(
         faults={outage.line: Outage(since=START, eta=storm.end) for outage in storm.outages},
         roads={roads[road]: RoadState(factor=factor) for road, factor in storm.slow_roads},
     )
-    view = outlook(atlas, state, START, atlas.settings.spans, storm.tick_min)
+    view = forecast(district, state, START, district.settings.spans, storm.tick_min)
     steps = [
         view.sections.islands(1, [int(o.begins <= minute < o.ends) for o in storm.outages], {}, [])
         for minute in range(0, LENGTH_MIN, storm.tick_min)
@@ -110,12 +112,12 @@ def _true_window(atlas: Atlas, storm: Storm) -> Window:
         *(np.vstack([getattr(step, f.name) for step in steps]) for f in fields(Islands))
     )
     loads = view.sections.loads
-    kw = loads.kw * _metered_factors(atlas, storm.tick_min)[:, loads.profile]
+    kw = loads.kw * _metered_factors(district, storm.tick_min)[:, loads.profile]
     window = window_over(replace(view, islands=islands, kw=kw), state, START)
     return replace(window, vehicles=tuple(replace(v, travel_cost=0) for v in window.vehicles))
 
 
-def _metered_factors(atlas: Atlas, tick_min: int) -> Floats:
+def _metered_factors(district: DistrictIndex, tick_min: int) -> Floats:
     """Each profile in each tick, no lower than the simulator can meter it.
 
     It holds a reading until the minute ends, so a profile that steps within a minute counts at
@@ -123,7 +125,7 @@ def _metered_factors(atlas: Atlas, tick_min: int) -> Floats:
     """
     early, late = (
         np.vstack(
-            [atlas.grid.load_factors(after(START, m + into), 1e-6, 1) for m in range(LENGTH_MIN)]
+            [district.grid.load_factors(after(START, m + into), 1e-6, 1) for m in range(LENGTH_MIN)]
         )
         for into in (0, 0.9999)
     )

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.islands import Layout
 from dispatcher.district.model import Mer
 from dispatcher.district.roads import Delays
 from dispatcher.errors import InputError
 from dispatcher.state.events import Event, Fault, Repair, RoadChange
+from dispatcher.state.fleet.spots import minutes_to
 from dispatcher.state.fold import in_order
 from dispatcher.state.model import Spot
-from dispatcher.state.spots import minutes_to
 from dispatcher.times import SLACK, after
 
 START = datetime(2026, 1, 15, 8, tzinfo=UTC)
@@ -50,21 +50,23 @@ class Storm:
     def end(self) -> datetime:
         return after(START, LENGTH_MIN)
 
-    def trip_min(self, atlas: Atlas, mer: Mer, origin: str, to: str) -> float:
-        return self._whole_ticks(atlas.trip_min(mer, origin, to, self.slow_roads))
+    def trip_min(self, district: DistrictIndex, mer: Mer, origin: str, to: str) -> float:
+        return self._whole_ticks(district.trip_min(mer, origin, to, self.slow_roads))
 
-    def minutes_from(self, atlas: Atlas, mer: str, spot: Spot, to: str, now: datetime) -> float:
+    def minutes_from(
+        self, district: DistrictIndex, mer: str, spot: Spot, to: str, now: datetime
+    ) -> float:
         """The same for a trip that may begin between stations."""
         return self._whole_ticks(
-            minutes_to(atlas, atlas.fleet[mer], spot, to, now, self.slow_roads)
+            minutes_to(district, district.fleet[mer], spot, to, now, self.slow_roads)
         )
 
-    def with_slow_roads(self, atlas: Atlas) -> list[Event]:
+    def with_slow_roads(self, district: DistrictIndex) -> list[Event]:
         """Its events, and its slow roads as known from the start.
 
         A crew's report of a late trip belongs to one run. A slow road holds for whichever is made.
         """
-        ids = atlas.roads.links.names.ids
+        ids = district.roads.links.names.ids
         slow = (RoadChange(time=START, road=ids[r], factor=f) for r, f in self.slow_roads)
         return [*slow, *self.events]
 
@@ -72,17 +74,17 @@ class Storm:
         return max(math.ceil(minutes / self.tick_min - SLACK), 1) * self.tick_min
 
 
-def make_storm(atlas: Atlas, seed: int, faults: int | None = None) -> Storm:
+def make_storm(district: DistrictIndex, seed: int, faults: int | None = None) -> Storm:
     """By default there are as many faults as the square root of the number of lines."""
     random = np.random.default_rng(seed)
-    tick = 5 if any(mer.limited for mer in atlas.district.fleet) else 2
-    count = faults or round(math.sqrt(len(atlas.district.lines)))
+    tick = 5 if any(mer.limited for mer in district.file.fleet) else 2
+    count = faults or round(math.sqrt(len(district.file.lines)))
 
     def on_tick(minutes: float) -> int:
         return round(minutes / tick) * tick
 
     outages, events = [], []
-    for number, line in enumerate(_lines_that_matter(atlas, random, count)):
+    for number, line in enumerate(_lines_that_matter(district, random, count)):
         begins = on_tick(random.uniform(0, _ARRIVALS_MIN)) if number % 2 else 0
         lasts = max(random.lognormal(math.log(_REPAIR_MIN), _REPAIR_SPREAD), 30)
         outages.append(outage := Outage(line, begins, min(begins + on_tick(lasts), LENGTH_MIN)))
@@ -91,7 +93,7 @@ def make_storm(atlas: Atlas, seed: int, faults: int | None = None) -> Storm:
             events.append(Fault(time=time, line=line, eta=after(START, round(eta))))
     repairs = [Repair(time=after(START, outage.ends), line=outage.line) for outage in outages]
 
-    slow = np.flatnonzero(random.random(len(atlas.roads.ends)) < _SLOW_SHARE)
+    slow = np.flatnonzero(random.random(len(district.roads.ends)) < _SLOW_SHARE)
     factors = random.uniform(*_SLOW_FACTORS, len(slow))
     log = in_order([*events, *repairs])
     return Storm(
@@ -99,17 +101,21 @@ def make_storm(atlas: Atlas, seed: int, faults: int | None = None) -> Storm:
     )
 
 
-def _lines_that_matter(atlas: Atlas, random: np.random.Generator, count: int) -> list[str]:
+def _lines_that_matter(
+    district: DistrictIndex, random: np.random.Generator, count: int
+) -> list[str]:
     """Random closed lines, by preference those whose loss alone darkens some load."""
-    closed = np.flatnonzero(~atlas.grid.normally_open)
+    closed = np.flatnonzero(~district.grid.normally_open)
     if not len(closed):
         raise InputError("a storm needs a district with a closed line to fault")
     darkening: list[str] = []
     others: list[str] = []
     for line in random.permutation(closed)[: 20 * count].tolist():
-        sections = atlas.sections(Layout((line,), isolate=atlas.settings.isolate_sections))
+        sections = district.sections(Layout((line,), isolate=district.settings.isolate_sections))
         fed = sections.islands(2, [1], {}, []).fed[:, sections.loads.section]
-        (darkening if (fed[0] != fed[1]).any() else others).append(atlas.grid.lines.names.ids[line])
+        (darkening if (fed[0] != fed[1]).any() else others).append(
+            district.grid.lines.names.ids[line]
+        )
         if len(darkening) == count:
             break
     return (darkening + others)[:count]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import District
 from dispatcher.errors import InputError
 from dispatcher.horizon.planner import Options
@@ -84,16 +84,20 @@ def with_fleet(district: District, size: int) -> District:
 
 
 def run_trial(trial: Trial) -> Score:
-    storm = make_storm(Atlas(trial.district), trial.seed, trial.faults)
-    atlas, options, bound = Atlas(with_fleet(trial.district, trial.fleet_size)), trial.options, None
+    storm = make_storm(DistrictIndex(trial.district), trial.seed, trial.faults)
+    district, options, bound = (
+        DistrictIndex(with_fleet(trial.district, trial.fleet_size)),
+        trial.options,
+        None,
+    )
     if trial.policy == "dispatcher":
-        outcome = run_dispatcher(atlas, storm, options)[0]
+        outcome = run_dispatcher(district, storm, options)[0]
     elif trial.policy == "rule":
-        outcome = run_policy(atlas, storm, Rule(storm.tick_min))
+        outcome = run_policy(district, storm, Rule(storm.tick_min))
     else:
         options = replace(options, time_limit_s=options.time_limit_s * _ONCE[trial.policy])
-        plan = (foresight if trial.policy == "foresight" else first_plan)(atlas, storm, options)
-        outcome = run_policy(atlas, storm, Script(plan, storm.tick_min))
+        plan = (foresight if trial.policy == "foresight" else first_plan)(district, storm, options)
+        outcome = run_policy(district, storm, Script(plan, storm.tick_min))
         bound = plan.bound if trial.policy == "foresight" else None
     totals = outcome.totals
     return Score(

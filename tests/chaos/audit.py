@@ -4,9 +4,9 @@ import json
 from datetime import UTC, datetime
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
-from dispatcher.service.entries import dated
-from dispatcher.service.ids import Sent
+from dispatcher.district.index import DistrictIndex
+from dispatcher.service.ingest.entries import dated
+from dispatcher.service.ingest.ids import Sent
 from dispatcher.state.fold import initial_state
 from dispatcher.state.model import State
 from dispatcher.state.receipts import receive
@@ -32,12 +32,12 @@ def _reported(state):
 
 
 def _against_fold(room, district, entries):
-    atlas, status, now = Atlas(district), room.status, datetime.now(UTC)
-    state, consumed, seen, rejected, lines_out = initial_state(atlas), 0, set(), [], {}
+    indexed, status, now = DistrictIndex(district), room.status, datetime.now(UTC)
+    state, consumed, seen, rejected, lines_out = initial_state(indexed), 0, set(), [], {}
     sent = {}
     for entry_id, fields in entries:
         words = [word.encode() for pair in fields.items() for word in pair]
-        sent[entry_id] = Sent.of((entry_id, words), atlas, now)
+        sent[entry_id] = Sent.of((entry_id, words), indexed, now)
     if snapshot := json.loads(room.redis.get(room.key("snapshot")) or "null"):  # after a loss
         state, consumed = State.model_validate(snapshot["state"]), snapshot["consumed"]
         entries = room.redis.xrange(room.key("events"), f"({snapshot['cursor']}")
@@ -46,8 +46,10 @@ def _against_fold(room, district, entries):
     for entry_id, _ in entries:
         _, entered, event, marks = sent[entry_id]
         try:
-            event = dated(atlas, state, event, entered)[0]
-            state = receive(atlas, state, event, is_repeat(atlas, state, event, marks, seen)).state
+            event = dated(indexed, state, event, entered)[0]
+            state = receive(
+                indexed, state, event, is_repeat(indexed, state, event, marks, seen)
+            ).state
             seen.update(marks.both if marks else ())
         except dispatcher.InputError:
             rejected.append(entry_id)

@@ -4,7 +4,7 @@ import json
 
 import networkx
 
-from dispatcher.service.store import position
+from dispatcher.service.redis.keyspace import position
 
 
 def glimpse(room):

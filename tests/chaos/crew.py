@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import redis
 
 import dispatcher
-from dispatcher.service.connection import parse_url
-from dispatcher.service.keys import key
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.keys import key
 from tests.chaos.audit import faults_found
 from tests.live import Process, Room, eventually
 

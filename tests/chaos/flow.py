@@ -9,9 +9,9 @@ from itertools import chain, repeat
 
 import redis
 
-from dispatcher.service.connection import parse_url
-from dispatcher.service.keys import key
-from dispatcher.service.store import flatten
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.keys import key
+from dispatcher.service.redis.keyspace import flatten
 from dispatcher.times import iso
 from tests.support import mer, tiny_data
 

@@ -6,9 +6,9 @@ import time
 from contextlib import ExitStack, contextmanager
 from itertools import count
 
-from dispatcher.service.connection import parse_url
-from dispatcher.service.embedded import free_port
-from dispatcher.service.keys import key
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.embedded import free_port
+from dispatcher.service.redis.keys import key
 from tests.chaos.crew import Crew, Outcome
 from tests.chaos.flow import Flow, district_file
 from tests.live import Room, binary, eventually, paused, server_in

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import sync_playwright
 
 from dispatcher.console.server import serving
-from dispatcher.service import logs
+from dispatcher.service.observe import logs
 from tests.console.conftest import QUIET
 from tests.live import Room, daemon_for, server_in
 from tests.support import case

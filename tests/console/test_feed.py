@@ -3,10 +3,10 @@
 import pytest
 
 from dispatcher.console.feed import Feed
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.service.clock import SteppedClock
-from dispatcher.service.connection import parse_url
 from dispatcher.service.daemon import Setup
+from dispatcher.service.redis.connection import parse_url
 from tests.live import eventually, server_in
 from tests.support import START, at, folded, plan, tiny
 
@@ -18,7 +18,7 @@ def stale(feed):
 
 
 def feed_for(url, name="tiny", **setup):
-    return Feed(Atlas(tiny(name=name)), Setup(parse_url(url), **setup))
+    return Feed(DistrictIndex(tiny(name=name)), Setup(parse_url(url), **setup))
 
 
 @pytest.fixture

@@ -4,13 +4,13 @@ import pytest
 import dispatcher
 from dispatcher.console.chart import Chart
 from dispatcher.console.layout import lay_out
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from tests.support import CASES, mer, stations, tiny, tiny_data
 
 
 def laid(coordinates, **keys):
     buses = [bus | coordinates.get(bus["id"], {}) for bus in tiny_data()["buses"]]
-    return lay_out(Atlas(tiny(buses=buses, **keys)))
+    return lay_out(DistrictIndex(tiny(buses=buses, **keys)))
 
 
 def all_apart(points):
@@ -18,11 +18,11 @@ def all_apart(points):
 
 
 def test_a_large_feeder_with_no_coordinates_has_no_two_buses_together_and_no_crossing():
-    atlas = Atlas(dispatcher.load_district(CASES / "county" / "district.json"))
-    places = lay_out(atlas)
+    district = DistrictIndex(dispatcher.load_district(CASES / "county" / "district.json"))
+    places = lay_out(district)
     assert places.schematic
     assert all_apart(places.buses)
-    start, end = (places.buses @ (1, 1j))[atlas.grid.ends].T
+    start, end = (places.buses @ (1, 1j))[district.grid.ends].T
 
     def straddles(a, b, c, d):
         return ((c - a) * np.conj(b - a)).imag * ((d - a) * np.conj(b - a)).imag < -1e-9
@@ -50,7 +50,7 @@ def test_buses_that_no_line_joins_are_drawn_apart(coordinates):
 
 def test_a_district_of_one_bus_can_be_drawn():
     district = tiny(buses=[{"id": "grid", "source": True}], lines=[])
-    assert Chart(Atlas(district)).document()["points"] == [[0, 0]]
+    assert Chart(DistrictIndex(district)).document()["points"] == [[0, 0]]
 
 
 def test_a_depot_stands_beside_the_station_that_its_road_leads_to():
@@ -61,6 +61,6 @@ def test_a_depot_stands_beside_the_station_that_its_road_leads_to():
 
 
 def test_a_trip_is_drawn_along_its_roads():
-    chart = Chart(Atlas(tiny()))
+    chart = Chart(DistrictIndex(tiny()))
     grid, a, b, _, d = chart.document()["points"]
     assert chart.way("d", "b", 6, ()) == [d, grid, a, b]

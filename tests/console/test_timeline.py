@@ -42,12 +42,12 @@ def test_the_energy_line_passes_through_the_plans_own_figures():
 
 
 def test_the_map_marks_the_loads_that_a_small_mer_leaves_short():
-    atlas, state = folded(tiny(fleet=[mer(start="b", power_kw=60)]), FAULTS[0])
+    district, state = folded(tiny(fleet=[mer(start="b", power_kw=60)]), FAULTS[0])
     serve = Command(
         time=START, mer="m1", action="serve", station="b", reason="", power_kw=60, seq=1
     )
     state = state.with_unit("m1", state.fleet["m1"].but(command=serve))
-    scene = Scenes(Chart(atlas)).at(state, None, START)
+    scene = Scenes(Chart(district)).at(state, None, START)
     assert scene["grid"]["supply"] == "fpspf"
     assert scene["load"] == {"dark_kw": 170, "served_kw": 60}
 

@@ -7,7 +7,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from dispatcher.service.embedded import free_port
+from dispatcher.service.redis.embedded import free_port
 from tests.live import Room, binary, eventually
 
 DEPLOY = Path(__file__).parents[2] / "deploy"

@@ -15,7 +15,7 @@ from prometheus_client import generate_latest
 
 import dispatcher
 from dispatcher.cli import app
-from dispatcher.service.vitals import SERVICE_ALERTS, Metrics, Vitals
+from dispatcher.service.observe.metrics import SERVICE_ALERTS, Health, Metrics
 from tests.support import tiny, tiny_data
 
 ROOT = Path(__file__).parents[2]
@@ -62,7 +62,7 @@ def test_each_prometheus_alert_fires_on_its_fault_and_none_on_a_sound_pair():
 
 
 def test_the_rules_use_only_metrics_that_exist():
-    Vitals("north", metrics := Metrics())
+    Health("north", metrics := Metrics())
     served = set(re.findall(r"^dispatcher_\w+", generate_latest(metrics.registry).decode(), re.M))
     assert {
         name for rule in RULES for name in re.findall(r"dispatcher_\w+", rule["expr"])

@@ -7,10 +7,10 @@ from contextlib import ExitStack
 import pytest
 import redis
 
-from dispatcher.district.atlas import Atlas
-from dispatcher.service.connection import parse_url
+from dispatcher.district.index import DistrictIndex
 from dispatcher.service.doctor import check_server
-from dispatcher.service.writes import Retention
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.writes import Retention
 from tests.chaos.topologies import QUICK_SYNC, cluster, sentinel
 from tests.deploy.rig import Guarded, gateway
 from tests.live import Room, eventually, server_in
@@ -38,7 +38,7 @@ def test_each_role_can_do_its_whole_job(guarded):
         eventually(lambda: admin.status["applied"] == "2")
         admin.redis.delete(admin.key("state"))
         wait_for_alert(admin, "data_loss")
-    findings = check_server(parse_url(guarded.url("dispatcher")), Atlas(tiny()))
+    findings = check_server(parse_url(guarded.url("dispatcher")), DistrictIndex(tiny()))
     assert [finding.found for finding in findings if finding.level == "failed"] == []
     denied = {entry["object"] for entry in admin.redis.acl_log()}
     assert {name for name in denied if not name.startswith(("client|", "config|"))} == set()

@@ -5,18 +5,18 @@ import math
 import pytest
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
-from dispatcher.horizon import shortlist
-from dispatcher.horizon.build import build_window
-from dispatcher.state.outlook import outlook
+from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon.problem import shortlist
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.state.forecast import forecast
 from tests.support import START, folded, mer, plan, tiny, tiny_data
 
 TIE = {"id": "tie", "from": "c", "to": "d"}
 
 
 def dark_kw(data, *texts):
-    atlas, state = folded(dispatcher.parse_district(data), *((0, text) for text in texts))
-    view = outlook(atlas, state, START, spans=3, span_min=10)
+    district, state = folded(dispatcher.parse_district(data), *((0, text) for text in texts))
+    view = forecast(district, state, START, spans=3, span_min=10)
     return [view.dark_kw(span) for span in range(3)]
 
 
@@ -54,13 +54,13 @@ def test_a_trip_is_the_shortest_drive_plus_handling_at_the_mers_own_speed():
         {"from": "grid", "to": "b", "minutes": 30},
     ]
     fleet = [mer("m1", connect_min=2, disconnect_min=1), mer("m2", speed_kmh=60)]
-    atlas = Atlas(tiny(roads=roads, fleet=fleet))
-    slow, fast = atlas.district.fleet
-    assert atlas.trip_min(slow, "grid", "b", ()) == pytest.approx(20)
-    assert atlas.trip_min(fast, "grid", "b", ()) == pytest.approx(8)
-    assert atlas.trip_min(fast, "b", "grid", ()) == pytest.approx(30)
-    assert atlas.trip_min(fast, "grid", "c", ()) == math.inf
-    trips = [v.trips[0, 2] for v in build_window(*folded(atlas.district), START).vehicles]
+    district = DistrictIndex(tiny(roads=roads, fleet=fleet))
+    slow, fast = district.file.fleet
+    assert district.trip_min(slow, "grid", "b", ()) == pytest.approx(20)
+    assert district.trip_min(fast, "grid", "b", ()) == pytest.approx(8)
+    assert district.trip_min(fast, "b", "grid", ()) == pytest.approx(30)
+    assert district.trip_min(fast, "grid", "c", ()) == math.inf
+    trips = [v.trips[0, 2] for v in build_window(*folded(district.file), START).vehicles]
     assert trips == [2, 1]
 
 

@@ -3,20 +3,20 @@
 import numpy as np
 import pytest
 
-from dispatcher.horizon import shortlist
-from dispatcher.horizon.arcs import FlowModel, groups_of
-from dispatcher.horizon.build import build_window
+from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation
 from dispatcher.horizon.checker import check
-from dispatcher.horizon.compact import CompactModel
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.greedy import greedy
-from dispatcher.horizon.limited import bound_by_relaxing_trips
+from dispatcher.horizon.formulations.compact import CompactModel
+from dispatcher.horizon.formulations.fixed_routes import set_power
+from dispatcher.horizon.formulations.time_expanded import FlowModel, groups_of
+from dispatcher.horizon.methods.limited_fleet import bound_by_relaxing_trips
 from dispatcher.horizon.plan import routes_of
 from dispatcher.horizon.planner import Options, checked_plan, solve
-from dispatcher.horizon.power import set_power
-from dispatcher.horizon.prices import Market
-from dispatcher.horizon.progress import Progress
-from dispatcher.horizon.prune import prune
+from dispatcher.horizon.problem import shortlist
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.problem.prune import prune
+from dispatcher.horizon.search.construction import greedy
+from dispatcher.horizon.search.incumbent import Incumbent
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.highs import Highs
 from tests.random_windows import brute_force, random_state, random_window
@@ -37,9 +37,9 @@ def whole_flow(window):
 def optimum(window, model):
     """The model's optimum, which its routes must earn from the checker too."""
     result = Highs().solve(model.program, 60)
-    draft, _ = set_power(window, model.routes(result.values), Highs())
-    assert draft.value == near(result.bound)
-    check(window, routes_of(window, draft))
+    schedule, _ = set_power(window, model.routes(result.values), Highs())
+    assert schedule.value == near(result.bound)
+    check(window, routes_of(window, schedule))
     return result.bound
 
 
@@ -88,11 +88,11 @@ def test_pruning_drops_stations_and_never_the_optimum(kind):
 def test_cutting_back_dead_ends_keeps_the_optimum(kind, monkeypatch):
     dropped = 0
     for seed in range(300, 320):
-        atlas, state = random_state(seed, buses=12, **KINDS[kind])
-        whole = build_window(atlas, state, START)
+        district, state = random_state(seed, buses=12, **KINDS[kind])
+        whole = build_window(district, state, START)
         with monkeypatch.context() as patch:
             patch.setattr(shortlist, "ALL_UP_TO", 0)
-            short = build_window(atlas, state, START)
+            short = build_window(district, state, START)
         dropped += len(whole.stations) - len(short.stations)
         assert optimum(short, whole_flow(short)) == near(optimum(whole, whole_flow(whole))), seed
     assert dropped > 5
@@ -102,15 +102,15 @@ def test_cutting_back_dead_ends_keeps_the_optimum(kind, monkeypatch):
 def test_greedy_is_always_valid_and_every_bound_holds(kind):
     for seed in range(400, 430):
         window = random_window(seed, buses=7, spans=7, mers=3, **KINDS[kind])
-        draft = greedy(window, Deadline(60))
-        assert check(window, routes_of(window, draft)) == near(draft.value)
+        schedule = greedy(window, Deadline(60))
+        assert check(window, routes_of(window, schedule)) == near(schedule.value)
         best = optimum(window, whole_flow(window))
-        progress = Progress(window, draft, Highs(), 0)
-        bound_by_relaxing_trips(progress, groups_of(window), Deadline(60))
+        incumbent = Incumbent(window, schedule, Highs(), 0)
+        bound_by_relaxing_trips(incumbent, groups_of(window), Deadline(60))
         if window.unlimited:
-            market = Market(window, groups_of(window))
-            progress.prove(min(market.step(draft.value).bound for _ in range(30)))
-        assert draft.value - 2e-3 <= best <= progress.bound + 2e-3, seed
+            relaxation = LagrangianRelaxation(window, groups_of(window))
+            incumbent.prove(min(relaxation.step(schedule.value).bound for _ in range(30)))
+        assert schedule.value - 2e-3 <= best <= incumbent.bound + 2e-3, seed
 
 
 @pytest.mark.parametrize("seed", range(500, 508))

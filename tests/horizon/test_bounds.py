@@ -6,9 +6,9 @@ import pytest
 
 import dispatcher
 from dispatcher.horizon import planner
-from dispatcher.horizon.build import build_window
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.progress import Progress
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.search.incumbent import Incumbent
 from dispatcher.orders import replan as replanning
 from dispatcher.orders.replan import Request, replan
 from dispatcher.runs import make_options
@@ -20,9 +20,11 @@ OPTIONS = make_options(tiny().settings, solver="highs")
 
 
 def halve_bounds(monkeypatch):
-    prove, ceiling = Progress.prove, dispatcher.horizon.progress.ceiling
-    monkeypatch.setattr(Progress, "prove", lambda self, bound: prove(self, bound / 2))
-    monkeypatch.setattr("dispatcher.horizon.progress.ceiling", lambda window: ceiling(window) / 2)
+    prove, ceiling = Incumbent.prove, dispatcher.horizon.search.incumbent.ceiling
+    monkeypatch.setattr(Incumbent, "prove", lambda self, bound: prove(self, bound / 2))
+    monkeypatch.setattr(
+        "dispatcher.horizon.search.incumbent.ceiling", lambda window: ceiling(window) / 2
+    )
 
 
 def planned(window, method):
@@ -40,7 +42,7 @@ def test_a_false_bound_is_dropped_and_does_not_end_the_search(monkeypatch, size,
     assert best.status == "optimal"
     assert planned(window, "greedy").objective < 0.99 * best.objective
     halve_bounds(monkeypatch)
-    monkeypatch.setattr("dispatcher.horizon.compact._PATIENCE", 1)
+    monkeypatch.setattr("dispatcher.horizon.formulations.compact._PATIENCE", 1)
     made = planned(window, method)
     assert (made.status, made.bound) == ("feasible", None)
     assert made.objective == pytest.approx(best.objective)
@@ -58,7 +60,7 @@ def test_a_false_bound_raises_one_alert_however_many_plans_it_spoils(monkeypatch
 def test_only_rounding_is_made_up_in_a_bound(short, status):
     window, deadline = build_window(*folded(tiny(), FAULT), START), Deadline(60)
     solution = planner.solve(window, OPTIONS, deadline)
-    solution = replace(solution, bound=solution.draft.value - short)
+    solution = replace(solution, bound=solution.schedule.value - short)
     made = planner.checked_plan(window, solution, OPTIONS.gap, deadline)
     assert (made.status, solution.proven(OPTIONS.gap)) == (status, status == "optimal")
     assert made.bound == (made.objective if status == "optimal" else None)
@@ -67,8 +69,8 @@ def test_only_rounding_is_made_up_in_a_bound(short, status):
 def test_a_false_bound_from_the_relaxation_is_dropped_too(monkeypatch):
     monkeypatch.setattr(planner, "bound_by_relaxing_trips", lambda found, *_: found.prove(1))
     fleet = [mer(power_kw=60, capacity_kwh=20)]
-    atlas, state = folded(tiny(fleet=fleet), FAULT)
-    reply = replan(atlas, Request(state, START, replace(OPTIONS, patience=1), bounding=1))
+    district, state = folded(tiny(fleet=fleet), FAULT)
+    reply = replan(district, Request(state, START, replace(OPTIONS, patience=1), bounding=1))
     assert (reply.plan.bound, reply.plan.warnings) == (None, (planner._FALSE_BOUND,))
 
 
@@ -77,31 +79,31 @@ def overfeed(monkeypatch):
 
     def solve(*arguments):
         found = planner.solve(*arguments)
-        return replace(found, draft=replace(found.draft, power=found.draft.power + 1e4))
+        return replace(found, schedule=replace(found.schedule, power=found.schedule.power + 1e4))
 
     monkeypatch.setattr(replanning, "solve", solve)
 
 
 def test_a_refused_plan_leaves_no_move_no_proof_and_no_bound(monkeypatch):
-    atlas, state = folded(tiny(), FAULT)
-    sound = replan(atlas, request := Request(state, START, OPTIONS))
+    district, state = folded(tiny(), FAULT)
+    sound = replan(district, request := Request(state, START, OPTIONS))
     assert sound.proven and sound.moves["m1"]
     overfeed(monkeypatch)
-    reply = replan(atlas, request)
+    reply = replan(district, request)
     assert (reply.moves, reply.proven, reply.plan.bound) == ({"m1": ()}, False, None)
     assert (reply.plan.status, legs(reply.plan)) == ("fallback", ["park grid 1-12"])
     assert "stands by" in reply.plan.warnings[0]
 
 
 def test_a_refused_plan_turns_no_mer_round(monkeypatch):
-    atlas, state = folded(
+    district, state = folded(
         mapped({"divert": True}),
         (0, "position mer=m1 to=d eta_min=10"),
         (2, f"position mer=m1 lat={latitude(-0.2)} lon=10"),
         (3, "fault line=a-b eta_min=110"),
     )
     request = Request(state, at(3), OPTIONS)
-    assert replan(atlas, request).diverted["m1"][0] == "b"
+    assert replan(district, request).diverted["m1"][0] == "b"
     overfeed(monkeypatch)
-    reply = replan(atlas, request)
+    reply = replan(district, request)
     assert (reply.diverted, legs(reply.plan)) == ({}, ["travel d 1-1", "park d 2-12"])

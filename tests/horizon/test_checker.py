@@ -2,9 +2,9 @@
 
 import pytest
 
-from dispatcher.horizon.build import build_window
 from dispatcher.horizon.checker import BadPlan, check
 from dispatcher.horizon.plan import Initial, Leg, Route
+from dispatcher.horizon.problem.build import build_window
 from tests.support import START, folded, mer, stations, tiny
 
 BATTERY = {"power_kw": 60, "capacity_kwh": 30, "energy_kwh": 25, "reserve_kwh": 10}

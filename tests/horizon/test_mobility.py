@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dispatcher.horizon import mobility
-from dispatcher.horizon.build import build_window
-from dispatcher.horizon.program import Builder
+from dispatcher.horizon.formulations import mobility
+from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.solvers.base import Infeasible
 from dispatcher.horizon.solvers.gurobi import Gurobi
 from dispatcher.horizon.solvers.highs import Highs
+from dispatcher.horizon.solvers.program import Builder
 from tests.support import START, folded, tiny
 
 I1, I2 = 0, 3  # the stations `grid` and `c`, three spans apart

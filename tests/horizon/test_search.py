@@ -2,13 +2,13 @@
 
 import pytest
 
-from dispatcher.district.atlas import Atlas
-from dispatcher.horizon.arcs import groups_of
-from dispatcher.horizon.build import build_window
+from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation
 from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.formulations.time_expanded import groups_of
 from dispatcher.horizon.planner import Options, solve
-from dispatcher.horizon.prices import Market
-from dispatcher.horizon.search import Search
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.search.neighbourhood import NeighbourhoodSearch
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.runs import plan_state, state_at
 from dispatcher.state.fold import initial_state
@@ -22,30 +22,35 @@ from tests.support import START, case, folded, mer, tiny
 )
 def test_search_comes_near_the_reference_with_a_valid_bound(name, patience, short):
     district, events, expected = case(name)
-    atlas = Atlas(district)
-    state, now, _ = state_at(atlas, initial_state(atlas), events, None)
+    indexed = DistrictIndex(district)
+    state, now, _ = state_at(indexed, initial_state(indexed), events, None)
     options = Options(solver=SolverChoice("highs"), time_limit_s=600, patience=patience)
-    made = plan_state(atlas, state, now, options)
+    made = plan_state(indexed, state, now, options)
     assert expected["best"] * (1 - short) <= made.objective <= expected["bound"] + 1e-3
     assert made.bound >= expected["best"]
 
 
 def test_search_ends_on_patience_when_the_objective_is_negative(monkeypatch):
     tries = []
-    neighbour = Search._neighbour
-    monkeypatch.setattr(Search, "_neighbour", lambda *args: tries.append(1) or neighbour(*args))
+    neighbour = NeighbourhoodSearch._neighbour
+    monkeypatch.setattr(
+        NeighbourhoodSearch, "_neighbour", lambda *args: tries.append(1) or neighbour(*args)
+    )
     rows = (0, "fault line=grid-d eta_min=60"), (0, "position mer=m1 to=c eta_min=30")
-    atlas, state = folded(tiny(fleet=[mer(capacity_kwh=10)]), *rows)
-    assert plan_state(atlas, state, START, Options(patience=5, gap=0)).objective == -3
+    district, state = folded(tiny(fleet=[mer(capacity_kwh=10)]), *rows)
+    assert plan_state(district, state, START, Options(patience=5, gap=0)).objective == -3
     assert len(tries) == 5
 
 
 def test_the_last_windows_prices_open_the_next_with_a_lower_bound():
     district, events, _ = case("town")
-    atlas = Atlas(district)
-    state, now, _ = state_at(atlas, initial_state(atlas), events, None)
+    indexed = DistrictIndex(district)
+    state, now, _ = state_at(indexed, initial_state(indexed), events, None)
     options = Options(solver=SolverChoice("highs"))
-    prices = solve(build_window(atlas, state, now), options, Deadline(60)).prices
-    window = build_window(atlas, state, after(now, 10))
-    cold, warm = (Market(window, groups_of(window), last).lowest.bound for last in (None, prices))
-    assert solve(window, options, Deadline(60)).draft.value <= warm < cold
+    prices = solve(build_window(indexed, state, now), options, Deadline(60)).prices
+    window = build_window(indexed, state, after(now, 10))
+    cold, warm = (
+        LagrangianRelaxation(window, groups_of(window), last).lowest.bound
+        for last in (None, prices)
+    )
+    assert solve(window, options, Deadline(60)).schedule.value <= warm < cold

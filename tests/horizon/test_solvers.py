@@ -9,13 +9,13 @@ import pytest
 
 import dispatcher
 from dispatcher.horizon import planner
-from dispatcher.horizon.program import Builder
 from dispatcher.horizon.solvers import environment, gurobi, licences
 from dispatcher.horizon.solvers.base import Infeasible, SolverError
 from dispatcher.horizon.solvers.choice import Chosen, SolverChoice, why_highs
 from dispatcher.horizon.solvers.environment import SILENT, Access
 from dispatcher.horizon.solvers.gurobi import Gurobi
 from dispatcher.horizon.solvers.highs import Highs
+from dispatcher.horizon.solvers.program import Builder
 from dispatcher.orders.replan import Request, replan
 from dispatcher.runs import make_options
 from tests.live import eventually
@@ -129,10 +129,10 @@ def test_one_environment_serves_a_whole_solve_and_ends_with_it(monkeypatch):
 
     monkeypatch.setattr(gurobi, "started", started)
     monkeypatch.setattr(Gurobi, "_optimize", lambda *a: steps.append("solve") or optimize(*a))
-    atlas, state = folded(tiny(fleet=[mer(power_kw=60, capacity_kwh=20)]), FAULT)
-    options = make_options(atlas.settings, solver="gurobi")
+    district, state = folded(tiny(fleet=[mer(power_kw=60, capacity_kwh=20)]), FAULT)
+    options = make_options(district.settings, solver="gurobi")
     assert steps == []
-    replan(atlas, Request(state, START, options, bounding=1))
+    replan(district, Request(state, START, options, bounding=1))
     assert len(steps) > 4 and steps == ["start", *["solve"] * (len(steps) - 2), "end"]
 
 
@@ -175,8 +175,8 @@ def test_a_solver_error_gives_the_greedy_plan_and_a_warning(monkeypatch):
 
 
 def test_a_plan_that_fails_the_check_is_never_used(monkeypatch):
-    def teleporting(progress, *args):
-        progress.offer(np.full_like(progress.best.routes, progress.window.stations.index("b")))
+    def teleporting(incumbent, *args):
+        incumbent.offer(np.full_like(incumbent.best.routes, incumbent.window.stations.index("b")))
         return "flow"
 
     monkeypatch.setattr(planner, "_improve", teleporting)

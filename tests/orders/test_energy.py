@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import pytest
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
-from dispatcher.runs import make_options, rehearse
-from dispatcher.state.outlook import energy_at
+from dispatcher.district.index import DistrictIndex
+from dispatcher.runs import make_options, prepare_replay
+from dispatcher.state.forecast import energy_at
 from tests.support import (
     EXAMPLES,
     at,
@@ -75,14 +75,14 @@ def test_a_battery_charges_now_when_later_would_do_and_is_ready_in_time():
 def test_energy_is_counted_once_when_events_come_in_mid_span():
     district = tiny(fleet=[mer(start="b", **BATTERY, efficiency=0.8)])
     noise = [(t, f"load bus=d load_kw={t}") for t in range(1, 45, 4)]
-    atlas = Atlas(district)
-    rehearsal, end = rehearse(atlas, log(FAULT, *noise), at(45), make_options(atlas.settings))
-    rehearsal.run(end)
+    indexed = DistrictIndex(district)
+    loop, end = prepare_replay(indexed, log(FAULT, *noise), at(45), make_options(indexed.settings))
+    loop.run(end)
     expected = 100 - 50 * 0.75 / 0.8
-    assert energy_at(district.fleet[0], rehearsal.desk.state.fleet["m1"], end) == pytest.approx(
+    assert energy_at(district.fleet[0], loop.controller.state.fleet["m1"], end) == pytest.approx(
         expected
     )
-    assert rehearsal.simulator.trucks["m1"].energy == pytest.approx(expected)
+    assert loop.simulator.trucks["m1"].energy == pytest.approx(expected)
 
 
 def test_a_reported_energy_overrides_the_tracked_one():
@@ -131,14 +131,16 @@ def test_a_mer_that_drives_on_its_store_does_not_wait_stranded_at_a_dark_charger
 
 @pytest.mark.parametrize(("reported", "left"), [(90, 70), (60, 40)])
 def test_a_late_energy_report_keeps_what_was_served_since(reported, left):
-    atlas = Atlas(tiny(fleet=[mer(start="b", **BATTERY)]))
+    district = DistrictIndex(tiny(fleet=[mer(start="b", **BATTERY)]))
     rows = log(FAULT, (36, "ack seq=1"))
-    rehearsal, end = rehearse(atlas, rows, None, make_options(atlas.settings, solver="highs"))
-    rehearsal.run(end)
-    desk, news = rehearsal.desk, rehearsal.desk.state.news
-    desk.receive(event(12, f"position mer=m1 energy_kwh={reported}"), end)
-    assert energy_at(atlas.fleet["m1"], desk.state.fleet["m1"], end) == pytest.approx(left)
-    assert desk.state.news - news == (reported != 90)
+    loop, end = prepare_replay(
+        district, rows, None, make_options(district.settings, solver="highs")
+    )
+    loop.run(end)
+    controller, news = loop.controller, loop.controller.state.news
+    controller.receive(event(12, f"position mer=m1 energy_kwh={reported}"), end)
+    assert energy_at(district.fleet["m1"], controller.state.fleet["m1"], end) == pytest.approx(left)
+    assert controller.state.news - news == (reported != 90)
 
 
 def test_the_last_of_a_store_is_not_thinned_out_ahead_of_a_repair():

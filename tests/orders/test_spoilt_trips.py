@@ -2,9 +2,9 @@
 
 import pytest
 
-from dispatcher.district.atlas import Atlas
-from dispatcher.orders.desk import Desk
-from dispatcher.runs import make_options, rehearse
+from dispatcher.district.index import DistrictIndex
+from dispatcher.orders.controller import Controller
+from dispatcher.runs import make_options, prepare_replay
 from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over
 from tests.orders.arms import BATTERY, EAST, ROADS, WEST, alerted, arms, orders, reads, seen
@@ -143,16 +143,16 @@ def test_a_crew_that_declines_is_planned_for_from_where_it_is(rows, expected, do
 
 @pytest.mark.parametrize("stored", ["by the first release", "under other roads"])
 def test_a_stored_trip_whose_way_is_unknown_is_still_called_off(stored):
-    atlas = Atlas(arms(roads=LEGS))
-    options = make_options(atlas.settings, solver="highs")
-    rehearsal, end = rehearse(atlas, log(EAST, (12, "road road=rw factor=2")), None, options)
-    rehearsal.run(end)
-    data = rehearsal.desk.state.model_dump(mode="json")
+    district = DistrictIndex(arms(roads=LEGS))
+    options = make_options(district.settings, solver="highs")
+    loop, end = prepare_replay(district, log(EAST, (12, "road road=rw factor=2")), None, options)
+    loop.run(end)
+    data = loop.controller.state.model_dump(mode="json")
     if stored == "by the first release":
         del data["fleet"]["t1"]["trip"]
     else:
-        atlas = Atlas(arms())
-    desk = Desk(atlas, carry_over(atlas, State.model_validate(data))[0], options)
-    desk.receive(event(13, "forbid station=east"), at(13))
-    desk.tick(at(13))
-    assert [command.action for command in desk.drain().commands] == ["standby"]
+        district = DistrictIndex(arms())
+    controller = Controller(district, carry_over(district, State.model_validate(data))[0], options)
+    controller.receive(event(13, "forbid station=east"), at(13))
+    controller.tick(at(13))
+    assert [command.action for command in controller.drain().commands] == ["standby"]

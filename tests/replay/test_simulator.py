@@ -2,7 +2,7 @@
 
 import pytest
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.replay.loop import score
 from dispatcher.state.model import Command
 from tests.support import at, log, mer, stations, tiny
@@ -12,7 +12,7 @@ BATTERY = {"power_kw": 60, "capacity_kwh": 30, "energy_kwh": 20, "reserve_kwh": 
 
 def follow(orders, start="b", news="hold active=false", limits=None, **spec):
     fleet = [mer(name, start, **spec) for name in ("m1", "m2")]
-    atlas = Atlas(tiny(fleet=fleet, stations=stations(**limits or {})))
+    district = DistrictIndex(tiny(fleet=fleet, stations=stations(**limits or {})))
     commands = []
     for seq, (action, station, amount) in enumerate(orders, start=1):
         detail = {"arrive": at(amount)} if action == "go" else {"power_kw": amount, "until": at(30)}
@@ -27,7 +27,7 @@ def follow(orders, start="b", news="hold active=false", limits=None, **spec):
                 **detail,
             )
         )
-    return score(atlas, log((0, "fault line=a-b"), (0, news)), commands, at(60))
+    return score(district, log((0, "fault line=a-b"), (0, news)), commands, at(60))
 
 
 def test_a_truck_delivers_only_until_its_command_ends_and_only_what_the_load_takes():
@@ -46,7 +46,12 @@ def test_a_truck_that_is_not_told_of_a_closed_road_still_does_not_get_through():
         Command(seq=2, time=at(20), action="serve", power_kw=70, until=at(60), **common),
     ]
     delivered = [
-        score(Atlas(tiny()), log((0, "fault line=a-b"), (12, f"road {news}")), commands, at(60))
+        score(
+            DistrictIndex(tiny()),
+            log((0, "fault line=a-b"), (12, f"road {news}")),
+            commands,
+            at(60),
+        )
         for news in ("road=a-b closed=true", "road=a-b factor=2", "road=grid-a closed=true")
     ]
     assert [r.restored_kwh for r in delivered] == pytest.approx([0, 70 * 32 / 60, 70 * 40 / 60])

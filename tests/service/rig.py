@@ -8,7 +8,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 from dispatcher.orders.replan import replan
-from dispatcher.service.store import position
+from dispatcher.service.redis.keyspace import position
 from tests.live import Process, daemon_for, eventually
 from tests.support import at, tiny
 
@@ -24,9 +24,9 @@ class Threads:
     def start(self):
         self.gate.set()
 
-    def submit(self, atlas, request):
+    def submit(self, district, request):
         self.requests.append(request)
-        return self._executor.submit(lambda: self.gate.wait() and replan(atlas, request))
+        return self._executor.submit(lambda: self.gate.wait() and replan(district, request))
 
     def close(self):
         self.gate.set()
@@ -36,17 +36,17 @@ class Threads:
 def quick_daemon(url, *districts, **setup):
     daemon = daemon_for(url, *(districts or [tiny()]), **setup)
     daemon.pool = Threads()
-    for post in daemon.posts.values():
-        post.pool = daemon.pool
+    for context in daemon.contexts.values():
+        context.pool = daemon.pool
     return daemon
 
 
-def vitals(daemon):
-    return daemon.posts["tiny"].vitals
+def health(daemon):
+    return daemon.contexts["tiny"].health
 
 
 def wait_for_role(daemon, role):
-    eventually(lambda: vitals(daemon).role == role)
+    eventually(lambda: health(daemon).role == role)
 
 
 def wait_for_commands(room, *commands):
@@ -58,7 +58,7 @@ def wait_for_alert(room, kind, words=""):
 
 
 def wait_for_problem(daemon, words):
-    eventually(lambda: words in (vitals(daemon).problem or ""))
+    eventually(lambda: words in (health(daemon).problem or ""))
 
 
 def heartbeats(room, count=2):
@@ -75,14 +75,14 @@ def step(daemon, room, minutes, *events):
         last = ["0-0", *(room.send(text) for text in events)][-1]
 
     def rests():
-        resting = vitals(daemon).resting
+        resting = health(daemon).resting
         return resting and resting[0] == clock.time and position(resting[1]) >= position(last)
 
     end = time.monotonic() + 30
     while not rests():
         assert time.monotonic() < end
         time.sleep(0.001)
-    return vitals(daemon).resting
+    return health(daemon).resting
 
 
 def gapless(room):

@@ -2,10 +2,10 @@
 
 import json
 
-from dispatcher.service import channel
-from dispatcher.service.connection import parse_url
-from dispatcher.service.store import script
-from dispatcher.service.term import Term
+from dispatcher.service.ingest import channel
+from dispatcher.service.leader.leadership import Leadership
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.keyspace import script
 from tests.chaos.wire import Wire
 from tests.live import eventually
 from tests.service.rig import heartbeats, quick_daemon, wait_for_alert, wait_for_role
@@ -46,13 +46,13 @@ def test_two_daemons_copy_identical_messages_once_each(room):
 
 
 def test_a_message_published_as_the_first_commit_lands_is_heard(room, monkeypatch):
-    begin = Term.__init__
+    begin = Leadership.__init__
 
     def begin_and_publish(*arguments):
         begin(*arguments)
         room.redis.publish(room.key("events"), json.dumps(FLAPS[0]))
 
-    monkeypatch.setattr(Term, "__init__", begin_and_publish)
+    monkeypatch.setattr(Leadership, "__init__", begin_and_publish)
     with quick_daemon(room.url):
         eventually(lambda: room.status.get("applied") == "1")
     assert room.alerts("channel") == []

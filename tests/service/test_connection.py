@@ -9,8 +9,8 @@ import pytest
 import redis
 
 from dispatcher.errors import InputError
-from dispatcher.service.connection import parse_url
-from dispatcher.service.embedded import free_port
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.embedded import free_port
 from tests.chaos.topologies import cluster, sentinel
 from tests.live import Room, eventually, server_in
 from tests.service.rig import quick_daemon, run, wait_for_commands, wait_for_problem

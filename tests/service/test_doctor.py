@@ -1,11 +1,11 @@
 import pytest
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.environment import Access
 from dispatcher.horizon.solvers.licences import Monitor
 from dispatcher.service import doctor
-from dispatcher.service.connection import parse_url
+from dispatcher.service.redis.connection import parse_url
 from tests.support import mer, tiny, tiny_data
 
 
@@ -30,16 +30,16 @@ def faults(findings):
     ],
 )
 def test_each_fault_of_the_server_is_found_with_its_remedy(room, command, words):
-    assert faults(doctor.check_server(parse_url(room.url), Atlas(tiny()))) == []
+    assert faults(doctor.check_server(parse_url(room.url), DistrictIndex(tiny()))) == []
     room.redis.execute_command(*command.split())
-    [fault] = faults(doctor.check_server(parse_url(room.url), Atlas(tiny())))
+    [fault] = faults(doctor.check_server(parse_url(room.url), DistrictIndex(tiny())))
     assert words in fault
 
 
 def test_a_skewed_clock_and_an_old_version_are_found(room, monkeypatch):
-    call = doctor.Store.time
-    monkeypatch.setattr(doctor.Store, "time", lambda store: call(store) + 600)
-    [fault] = faults(doctor.check_server(parse_url(room.url), Atlas(tiny())))
+    call = doctor.Keyspace.time
+    monkeypatch.setattr(doctor.Keyspace, "time", lambda keyspace: call(keyspace) + 600)
+    [fault] = faults(doctor.check_server(parse_url(room.url), DistrictIndex(tiny())))
     assert fault.startswith("clock: the server's is +")
     old = {"redis_version": "6.2.7", "role": "master", "maxmemory_policy": "noeviction"}
     assert "server: version 6.2.7" in faults(doctor._check_settings(None, old))
@@ -63,5 +63,7 @@ def test_gurobi_asked_for_by_name_needs_a_full_licence(monkeypatch):
     ],
 )
 def test_what_looks_wrong_in_a_district_is_pointed_out(keys, words):
-    assert faults(doctor.check_district(Atlas(tiny()))) == []
-    assert any(words in fault for fault in faults(doctor.check_district(Atlas(tiny(**keys)))))
+    assert faults(doctor.check_district(DistrictIndex(tiny()))) == []
+    assert any(
+        words in fault for fault in faults(doctor.check_district(DistrictIndex(tiny(**keys))))
+    )

@@ -6,13 +6,13 @@ from datetime import UTC, datetime, timedelta
 
 import redis
 
-from dispatcher.district.atlas import Atlas
-from dispatcher.service import retention
-from dispatcher.service.connection import parse_url
+from dispatcher.district.index import DistrictIndex
 from dispatcher.service.export import exported
-from dispatcher.service.store import Store
-from dispatcher.service.usage import INPUT, OUTPUT
-from dispatcher.service.writes import Retention
+from dispatcher.service.recovery import retention
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.keyspace import Keyspace
+from dispatcher.service.redis.usage import INPUT, OUTPUT
+from dispatcher.service.redis.writes import Retention
 from tests.live import eventually
 from tests.service.rig import quick_daemon, wait_for_alert, wait_for_commands, wait_for_role
 from tests.support import tiny
@@ -76,7 +76,7 @@ def test_a_stream_trimmed_by_size_exports_no_event_that_was_rejected(room, monke
             room.send("fault line=nowhere", note=JUNK)
             room.tell(f"load bus=d load_kw={kw}")
     with parse_url(room.url).connect("") as link:
-        lines = exported(Store(link, "tiny"), Atlas(tiny()), later, lambda *_: None)
+        lines = exported(Keyspace(link, "tiny"), DistrictIndex(tiny()), later, lambda *_: None)
         snapshot, *events = map(json.loads, lines)
     assert size(room) < MB
     assert list(snapshot["state"]["faults"]) == ["a-b"]

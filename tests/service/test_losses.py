@@ -7,16 +7,16 @@ import pytest
 
 from dispatcher.errors import InputError
 from dispatcher.service.clock import SteppedClock
-from dispatcher.service.writes import Retention
+from dispatcher.service.redis.writes import Retention
 from dispatcher.state.model import State
 from dispatcher.state.stored import open_state
 from tests.live import Room, eventually
 from tests.service.rig import (
     gapless,
+    health,
     heartbeats,
     quick_daemon,
     step,
-    vitals,
     wait_for_alert,
     wait_for_commands,
     wait_for_role,
@@ -69,7 +69,7 @@ def test_a_standby_restores_an_emptied_server_when_the_leader_is_gone_too(room):
         wait_for_role(leader, "leader")
         with quick_daemon(room.url) as standby:
             commands = storm(room)
-            eventually(lambda: len(standby.posts["tiny"].memory.commands) == len(commands))
+            eventually(lambda: len(standby.contexts["tiny"].memory.commands) == len(commands))
             room.redis.set(room.key("lease"), "held, so that the standby cannot lead yet")
             leader.__exit__()
             room.redis.flushall()
@@ -82,7 +82,7 @@ def test_a_stale_memory_never_undoes_another_leaders_work(room):
     with quick_daemon(room.url) as old:
         storm(room)
         newcomer = quick_daemon(room.url)  # it is handed the emptied server's lease
-        token = newcomer.posts["tiny"].token
+        token = newcomer.contexts["tiny"].token
         room.redis.pipeline().flushall().set(room.key("lease"), token).execute()
         with newcomer:
             wait_for_alert(room, "data_loss", "never saw it")
@@ -123,7 +123,7 @@ def test_a_new_daemon_rebuilds_what_is_damaged_and_sends_no_command_again(room, 
     with quick_daemon(room.url) as daemon:
         wait_for_alert(room, "data_loss")
         room.tell("load bus=d load_kw=5")
-        eventually(lambda: vitals(daemon).resting)
+        eventually(lambda: health(daemon).resting)
     assert list(room.state["faults"]) == ["a-b"]
     assert (room.commands.count("m1 go b"), gapless(room)) == (1, True)
 
@@ -166,8 +166,8 @@ def test_a_refused_district_is_unwell_while_the_others_go_on_and_resumes_when_me
         wait_for_commands(other, "m1 go b")
         wait_for_role(daemon, "refused")
         daemon.check()
-        assert "format 2" in vitals(daemon).problem
-        assert daemon.posts["other"].vitals.problem is None
+        assert "format 2" in health(daemon).problem
+        assert daemon.contexts["other"].health.problem is None
         room.redis.delete(room.key("state"))
         wait_for_role(daemon, "leader")
 

@@ -6,19 +6,19 @@ from datetime import timedelta
 import pytest
 
 from dispatcher.errors import InputError
-from dispatcher.orders.desk import Desk
-from dispatcher.service import planning
+from dispatcher.orders.controller import Controller
 from dispatcher.service.clock import Clock, SteppedClock
-from dispatcher.service.connection import Link
-from dispatcher.service.keys import TYPES
+from dispatcher.service.leader import scheduler
+from dispatcher.service.redis.connection import Link
+from dispatcher.service.redis.keys import TYPES
 from tests.chaos.wire import Wire
 from tests.live import Room, eventually, server_in
 from tests.service.rig import (
     gapless,
+    health,
     heartbeats,
     quick_daemon,
     step,
-    vitals,
     wait_for_alert,
     wait_for_commands,
     wait_for_problem,
@@ -50,7 +50,7 @@ def test_a_commit_whose_reply_was_lost_is_not_made_twice(server, room):
         room.send("fault line=a-b")
         wait_for_alert(room, "redis", "has resumed")
         wire.lose_reply_to(b"only once")
-        daemon.posts["tiny"].notify("clock", "only once")
+        daemon.contexts["tiny"].notify("clock", "only once")
         eventually(lambda: len(room.alerts("redis")) == 2)
     assert wire.replies_lost == 2
     assert (room.commands.count("m1 go b"), room.alerts("clock")) == (1, ["only once"])
@@ -62,7 +62,7 @@ def test_a_full_server_is_named_and_no_event_or_alert_is_lost(room):
         wait_for_role(daemon, "leader")
         fill = room.redis.pipeline().xadd(room.key("events"), {"type": "fault", "line": "a-b"})
         fill.config_set("maxmemory", 1).execute()
-        daemon.posts["tiny"].notify("clock", "held over")
+        daemon.contexts["tiny"].notify("clock", "held over")
         wait_for_problem(daemon, "out of memory")
         assert room.status["applied"] == "0"
         room.redis.config_set("maxmemory", 0)
@@ -131,8 +131,10 @@ def test_a_server_older_than_7_is_refused_by_name(room, monkeypatch):
 
 
 def test_an_event_that_crashes_the_fold_cannot_wedge_a_restart(room, monkeypatch):
-    receive = Desk.receive
-    monkeypatch.setattr(Desk, "receive", lambda d, e, *a: 1 / 0 if e.note else receive(d, e, *a))
+    receive = Controller.receive
+    monkeypatch.setattr(
+        Controller, "receive", lambda d, e, *a: 1 / 0 if e.note else receive(d, e, *a)
+    )
     room.send("fault line=b-c note=poison")
     for line in ("a-b", "grid-d"):
         with quick_daemon(room.url):
@@ -144,16 +146,16 @@ def test_an_event_that_crashes_the_fold_cannot_wedge_a_restart(room, monkeypatch
 
 @pytest.mark.parametrize("broken", ["tick", "wake_at", "request", "_publish"])
 def test_planning_that_keeps_raising_is_one_alert_and_ill_health(room, monkeypatch, broken):
-    monkeypatch.setattr(planning, "_HOLD_S", 0.05)
-    monkeypatch.setattr(planning, "_RETRY_S", (0.05, 0.05))
+    monkeypatch.setattr(scheduler, "_HOLD_S", 0.05)
+    monkeypatch.setattr(scheduler, "_RETRY_S", (0.05, 0.05))
     with quick_daemon(room.url) as daemon:
         with monkeypatch.context() as patch:
-            patch.setattr(Desk, broken, lambda *_: 1 / 0)
+            patch.setattr(Controller, broken, lambda *_: 1 / 0)
             room.tell("fault line=a-b")
             wait_for_problem(daemon, "ZeroDivisionError")
             room.tell("fault line=b-c")
             heartbeats(room)
-        eventually(lambda: vitals(daemon).problem is None)
+        eventually(lambda: health(daemon).problem is None)
         wait_for_commands(room, "m1 go b")
     assert len(room.alerts("internal")) == 1
 
@@ -170,7 +172,7 @@ def test_after_long_downtime_it_catches_up_and_plans_once_for_now(room):
         backlog.xadd(room.key("events"), {"type": "repair", "line": line})
     backlog.execute()
     with quick_daemon(room.url, clock=(clock := Jumpy(hours=9))) as daemon:
-        eventually(lambda: vitals(daemon).resting)
+        eventually(lambda: health(daemon).resting)
         assert [request.state.faults for request in daemon.pool.requests] == [{}]
         assert daemon.pool.requests[0].now > clock.now() - timedelta(minutes=5)
     assert not [command for command in room.commands[before:] if " go " in command]

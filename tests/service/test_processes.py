@@ -7,11 +7,11 @@ import pytest
 
 from dispatcher.console.server import serving
 from dispatcher.errors import InputError
-from dispatcher.service import vitals as vitals_module
 from dispatcher.service.clock import SteppedClock
-from dispatcher.service.connection import parse_url
-from dispatcher.service.embedded import running_url
-from dispatcher.service.store import Deposed, Store
+from dispatcher.service.observe import metrics as vitals_module
+from dispatcher.service.redis.connection import parse_url
+from dispatcher.service.redis.embedded import running_url
+from dispatcher.service.redis.keyspace import Deposed, Keyspace
 from tests.live import Process, Room, eventually, paused, server_in
 from tests.service.rig import (
     fetch,
@@ -37,7 +37,7 @@ def test_a_paused_leader_is_replaced_and_writes_nothing_when_it_wakes(room, tiny
                 wait_for_commands(room, "m1 go b")
             eventually(lambda: old.logged("lease_lost"))
             heartbeats(room)
-            assert room.status["leader"] == standby.posts["tiny"].token
+            assert room.status["leader"] == standby.contexts["tiny"].token
             assert (room.commands.count("m1 go b"), room.status["applied"]) == (1, "1")
         room.tell("fault line=grid-d")
         old.process.terminate()
@@ -47,7 +47,7 @@ def test_a_paused_leader_is_replaced_and_writes_nothing_when_it_wakes(room, tiny
 
 def test_a_commit_is_fenced_by_the_lease_and_by_the_revision(room):
     with parse_url(room.url).connect("") as link:
-        ours, theirs = Store(link, "tiny", "ours"), Store(link, "tiny", "theirs")
+        ours, theirs = Keyspace(link, "tiny", "ours"), Keyspace(link, "tiny", "theirs")
         before, writes = ours.load(), [("HSET", "status", "revision", 1)]
         assert ours.take_lease() and not theirs.take_lease()
         theirs.release_lease()

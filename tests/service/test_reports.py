@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from dispatcher.orders.desk import Desk
-from dispatcher.service import term
+from dispatcher.orders.controller import Controller
+from dispatcher.service.leader import leadership
 from dispatcher.times import iso
 from tests.live import eventually
 from tests.service.rig import gapless, heartbeats, quick_daemon, wait_for_alert, wait_for_commands
@@ -147,14 +147,14 @@ def test_an_answer_to_a_command_of_before_a_restore_is_rejected(room):
 
 @pytest.mark.parametrize("report", ["clearance bus=c", "repair line=a-b"])
 def test_a_report_that_comes_in_as_a_serve_is_decided_stops_it(room, monkeypatch, report):
-    deliver = Desk.deliver
+    deliver = Controller.deliver
 
-    def overtaken(desk, *reply):
-        deliver(desk, *reply)
-        if desk.state.fleet["m1"].command:
+    def overtaken(controller, *reply):
+        deliver(controller, *reply)
+        if controller.state.fleet["m1"].command:
             room.send(report)
 
-    monkeypatch.setattr(Desk, "deliver", overtaken)
+    monkeypatch.setattr(Controller, "deliver", overtaken)
     with quick_daemon(room.url, tiny(**ON_SITE)):
         room.send("fault line=a-b")
         eventually(lambda: room.status.get("applied") == "2")
@@ -166,6 +166,6 @@ def test_a_clearance_stands_a_mer_down_behind_a_backlog(room, monkeypatch):
     with quick_daemon(room.url, tiny(**ON_SITE)):
         room.send("fault line=a-b")
         wait_for_commands(room, "m1 serve b")
-        monkeypatch.setattr(term, "_CURRENT_S", -1)
+        monkeypatch.setattr(leadership, "_CURRENT_S", -1)
         room.send("clearance bus=c")
         wait_for_commands(room, "m1 standby b")

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.solvers import licences
 from dispatcher.horizon.solvers.environment import Access
 from dispatcher.orders.replan import Request
 from dispatcher.runs import make_options
-from dispatcher.service import planning, pool
+from dispatcher.service.leader import scheduler
+from dispatcher.service.solving import pool
 from dispatcher.state.fold import initial_state
 from tests.live import Process, Room, daemon_for, eventually
 from tests.service.rig import wait_for_alert, wait_for_commands
@@ -45,7 +46,7 @@ def wait_for_plan(room, **fields):
 def test_a_failing_solver_gives_the_greedy_plan_and_an_alert_and_is_tried_again(
     room, switch, monkeypatch
 ):
-    monkeypatch.setattr(planning, "_RETRY_S", (0.1, 0.1))
+    monkeypatch.setattr(scheduler, "_RETRY_S", (0.1, 0.1))
     causes = {"memory": "out of memory", "crash": "ended with code 139", "hang": "gave no answer"}
     with on_gurobi(room.url, tiny({"first_answer_s": 2})) as daemon:
         for kw, (fault, words) in enumerate(causes.items(), 50):
@@ -93,9 +94,9 @@ def test_a_district_with_a_stuck_solver_holds_up_neither_its_events_nor_the_othe
 def test_with_no_process_to_be_had_there_is_still_a_plan(room, monkeypatch):
     monkeypatch.setattr(pool.sys, "executable", "/no/such/python")
     with daemon_for(room.url, tiny()) as daemon:
-        post = daemon.posts["tiny"]
-        request = Request(initial_state(post.atlas), START, post.options)
-        plan = daemon.pool.submit(post.atlas, request).result(30).plan
+        context = daemon.contexts["tiny"]
+        request = Request(initial_state(context.district), START, context.options)
+        plan = daemon.pool.submit(context.district, request).result(30).plan
     assert plan.status == "fallback" and "could start" in plan.warnings[0]
 
 
@@ -123,15 +124,15 @@ def test_no_solver_outlives_a_daemon_that_ends_in_mid_solve(room, tiny_file, swi
 
 
 def test_a_solver_that_dies_while_idle_is_replaced_before_a_plan_needs_it():
-    atlas, options = Atlas(tiny()), make_options(tiny().settings, solver="highs")
-    request = Request(initial_state(atlas), START, options)
-    solvers = pool.Pool([atlas], options.solver, 1)
+    district, options = DistrictIndex(tiny()), make_options(tiny().settings, solver="highs")
+    request = Request(initial_state(district), START, options)
+    solvers = pool.Pool([district], options.solver, 1)
     solvers.start()
     try:
-        solvers.submit(atlas, request).result(60)
+        solvers.submit(district, request).result(60)
         (worker,) = solvers._processes
         worker.process.kill()
         worker.process.wait()
-        assert solvers.submit(atlas, request).result(60).plan.status == "optimal"
+        assert solvers.submit(district, request).result(60).plan.status == "optimal"
     finally:
         solvers.close()

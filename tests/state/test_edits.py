@@ -5,9 +5,9 @@ import json
 import pytest
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.state.fold import apply
-from dispatcher.state.outlook import outlook
+from dispatcher.state.forecast import forecast
 from dispatcher.state.stored import carry_over
 from tests.support import at, event, folded, tiny, tiny_data
 
@@ -18,20 +18,20 @@ def edited(*changes, data=None):
     text = json.dumps(data or tiny_data())
     for old, new in changes:
         text = text.replace(f'"{old}"', f'"{new}"')
-    return Atlas(dispatcher.parse_district(json.loads(text)))
+    return DistrictIndex(dispatcher.parse_district(json.loads(text)))
 
 
-def servable(atlas, state):
-    view = outlook(atlas, state, at(3))
-    return [bus for bus in atlas.stations.ids if view.islands.servable[0, view.section(bus)]]
+def servable(district, state):
+    view = forecast(district, state, at(3))
+    return [bus for bus in district.stations.ids if view.islands.servable[0, view.section(bus)]]
 
 
 def test_a_renamed_line_keeps_its_fault_and_its_clearance_and_answers_to_both_names():
-    atlas = edited(("a-b", "L7"))
-    state, notes, _ = carry_over(atlas, folded(tiny(), *STORM)[1])
-    assert (list(state.faults), servable(atlas, state)) == (["L7", "grid-d"], ["d"])
+    district = edited(("a-b", "L7"))
+    state, notes, _ = carry_over(district, folded(tiny(), *STORM)[1])
+    assert (list(state.faults), servable(district, state)) == (["L7", "grid-d"], ["d"])
     assert notes == ["The district file has changed: a-b is now L7."]
-    assert carry_over(atlas, state)[:2] == (state, [])
+    assert carry_over(district, state)[:2] == (state, [])
 
     again = edited(("a-b", "L8"))
     state = carry_over(again, state).state
@@ -44,8 +44,8 @@ def test_a_renamed_line_keeps_its_fault_and_its_clearance_and_answers_to_both_na
 
 
 def test_two_lines_that_swap_their_names_are_followed_by_their_ends():
-    atlas = edited(("a-b", "x"), ("b-c", "a-b"), ("x", "b-c"))
-    state = carry_over(atlas, folded(tiny(), *STORM)[1]).state
+    district = edited(("a-b", "x"), ("b-c", "a-b"), ("x", "b-c"))
+    state = carry_over(district, folded(tiny(), *STORM)[1]).state
     assert (list(state.faults), state.clearances[0].line) == (["b-c", "grid-d"], "b-c")
 
 
@@ -58,31 +58,31 @@ def test_the_fault_of_a_removed_line_does_not_pass_to_the_one_beside_it():
     data = tiny_data()
     data["lines"].append({"id": "twin", "from": "a", "to": "b"})
     state = folded(dispatcher.parse_district(data), (0, "fault line=twin"))[1]
-    assert carry_over(Atlas(tiny()), state).state.faults == {}
+    assert carry_over(DistrictIndex(tiny()), state).state.faults == {}
 
 
 def test_a_clearance_on_a_removed_line_covers_both_of_its_ends():
     data = tiny_data()
     del data["lines"][1]
-    atlas = edited(data=data)
-    state = carry_over(atlas, folded(tiny(), *STORM)[1]).state
-    assert servable(atlas, state) == ["d"]
-    lifted = apply(atlas, state, event(5, "clearance line=a-b crew=k active=no"))
-    assert servable(atlas, lifted) == ["b", "c", "d"]
+    district = edited(data=data)
+    state = carry_over(district, folded(tiny(), *STORM)[1]).state
+    assert servable(district, state) == ["d"]
+    lifted = apply(district, state, event(5, "clearance line=a-b crew=k active=no"))
+    assert servable(district, lifted) == ["b", "c", "d"]
 
 
 @pytest.mark.parametrize("place", ["bus=b", "line=a-b"])
 def test_a_clearance_follows_a_renamed_bus(place):
-    atlas = edited(("b", "clinic"))
-    state = carry_over(atlas, folded(tiny(), *STORM[:2], (2, f"clearance {place}"))[1]).state
-    assert servable(atlas, state) == ["d"]
-    assert not apply(atlas, state, event(5, f"clearance {place} active=no")).clearances
+    district = edited(("b", "clinic"))
+    state = carry_over(district, folded(tiny(), *STORM[:2], (2, f"clearance {place}"))[1]).state
+    assert servable(district, state) == ["d"]
+    assert not apply(district, state, event(5, f"clearance {place} active=no")).clearances
 
 
 def test_a_clearance_that_cannot_be_placed_covers_everything_until_it_is_lifted():
-    atlas = edited(("b", "clinic"), ("a-b", "L1"), ("b-c", "L2"))
-    state, notes, _ = carry_over(atlas, folded(tiny(), *STORM)[1])
-    assert servable(atlas, state) == []
+    district = edited(("b", "clinic"), ("a-b", "L1"), ("b-c", "L2"))
+    state, notes, _ = carry_over(district, folded(tiny(), *STORM)[1])
+    assert servable(district, state) == []
     assert "no MER serves anywhere" in notes[-1]
-    lifted = apply(atlas, state, event(5, "clearance line=a-b crew=k active=no"))
-    assert servable(atlas, lifted) == ["d"]
+    lifted = apply(district, state, event(5, "clearance line=a-b crew=k active=no"))
+    assert servable(district, lifted) == ["d"]

@@ -57,9 +57,9 @@ def test_an_older_event_does_not_overwrite_a_newer_one(texts):
 
 
 def test_the_fold_leaves_its_input_as_it_was_and_the_state_survives_json():
-    atlas, before = folded(tiny(), (0, "fault line=a-b"))
+    district, before = folded(tiny(), (0, "fault line=a-b"))
     text = before.model_dump_json()
-    after = apply(atlas, before, event(1, "mer mer=aid start=a speed_kmh=9 capacity_kwh=50"))
+    after = apply(district, before, event(1, "mer mer=aid start=a speed_kmh=9 capacity_kwh=50"))
     assert before.model_dump_json() == text
     assert State.model_validate_json(after.model_dump_json()) == after
 
@@ -116,9 +116,9 @@ def test_each_crew_lifts_its_own_clearance():
 def test_an_impossible_pin_is_refused_with_its_reason(before, pin, why):
     fleet = [{**BATTERY, "drives_on_store": True}, mer("m2")]
     district = tiny(fleet=fleet, stations=stations(c={"max_mers": 1}, d={"mers": ["m2"]}))
-    atlas, state = folded(district, (0, before))
+    indexed, state = folded(district, (0, before))
     with pytest.raises(Refusal, match=why):
-        apply(atlas, state, event(0, f"pin mer=m1 {pin}"))
+        apply(indexed, state, event(0, f"pin mer=m1 {pin}"))
 
 
 @pytest.mark.parametrize("no", ["false", "0", "no", "False", "NO"])

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.state.fold import initial_state
 from dispatcher.state.receipts import fold, receive
 from tests.support import at, event, folded, log, minute, plan, replay, tiny, transcript
@@ -35,10 +35,10 @@ SUBJECTS = {
 
 @pytest.mark.parametrize("subject", SUBJECTS)
 def test_events_about_one_subject_give_the_same_state_in_any_order(subject):
-    atlas, rng = Atlas(tiny()), random.Random(subject)
+    district, rng = DistrictIndex(tiny()), random.Random(subject)
 
     def known(events):
-        state, refused = fold(atlas, initial_state(atlas), events)
+        state, refused = fold(district, initial_state(district), events)
         assert not refused
         return state.but(news=0, doubts=(), disputed=())
 
@@ -102,8 +102,8 @@ def test_a_fault_stands_without_a_senseless_estimate(eta):
     ],
 )
 def test_a_receipt_says_whether_the_event_changed_anything(text, minutes, why):
-    atlas, state = folded(tiny(), (10, "fault line=a-b"), (10, "hold"))
-    assert receive(atlas, state, event(minutes, text)).unchanged == why
+    district, state = folded(tiny(), (10, "fault line=a-b"), (10, "hold"))
+    assert receive(district, state, event(minutes, text)).unchanged == why
 
 
 def test_a_clearance_that_a_later_lifting_outranks_is_not_passed_over_in_silence():

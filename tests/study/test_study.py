@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import dispatcher
-from dispatcher.district.atlas import Atlas
+from dispatcher.district.index import DistrictIndex
 from dispatcher.runs import make_options
 from dispatcher.study import trials
 from dispatcher.study.field import run_dispatcher, run_policy
@@ -34,9 +34,9 @@ def scripted(*outages, slow=()):
 
 
 def test_a_storm_depends_only_on_its_seed_and_its_estimates_are_wrong():
-    atlas = Atlas(tiny())
-    storm = make_storm(atlas, 1, 4)
-    assert storm == make_storm(atlas, 1, 4) != make_storm(atlas, 2, 4)
+    district = DistrictIndex(tiny())
+    storm = make_storm(district, 1, 4)
+    assert storm == make_storm(district, 1, 4) != make_storm(district, 2, 4)
     faults = [event for event in storm.events if event.type == "fault"]
     repairs = {event.line: event.time for event in storm.events if event.type == "repair"}
     assert len(faults) >= 2 * len(repairs) == 8
@@ -46,10 +46,10 @@ def test_a_storm_depends_only_on_its_seed_and_its_estimates_are_wrong():
 
 
 def test_a_slow_road_makes_every_policys_truck_late():
-    atlas, storm = Atlas(tiny()), scripted(Outage("a-b", 0, 60), slow=((0, 2.0),))
-    ours, told = run_dispatcher(atlas, storm, make_options(atlas.settings, solver="highs"))
+    district, storm = DistrictIndex(tiny()), scripted(Outage("a-b", 0, 60), slow=((0, 2.0),))
+    ours, told = run_dispatcher(district, storm, make_options(district.settings, solver="highs"))
     assert [event.type for event in told] == ["fault", "position", "repair"]
-    for outcome in (ours, run_policy(atlas, storm, Rule(2))):
+    for outcome in (ours, run_policy(district, storm, Rule(2))):
         assert outcome.totals.weighted_kwh == pytest.approx(520 / 2)
 
 
@@ -57,22 +57,22 @@ def test_a_storms_log_makes_trips_as_slow_as_they_were_whichever_truck_is_sent()
     storm = scripted(Outage("a-b", 0, 60), slow=((0, 2.0),))
     for start, minutes in (("grid", 30), ("d", 40), ("a", 10)):
         district = tiny(fleet=[mer(start=start)])
-        events = storm.with_slow_roads(Atlas(district))
+        events = storm.with_slow_roads(DistrictIndex(district))
         result = dispatcher.replay_events(district, events, solver="highs")
         assert result.weighted_kwh == pytest.approx(520 * (60 - minutes) / 60)
 
 
 def test_the_rule_weighs_load_against_distance_and_skips_what_will_soon_be_back():
-    atlas = Atlas(tiny())
+    district = DistrictIndex(tiny())
     hospital_first = scripted(Outage("a-b", 0, 60), Outage("grid-d", 0, 60))  # 520/20 beats 200/10
     too_late = scripted(Outage("a-b", 0, 18), Outage("grid-d", 0, 60))
-    found = [run_policy(atlas, storm, Rule(2)).totals for storm in (hospital_first, too_late)]
+    found = [run_policy(district, storm, Rule(2)).totals for storm in (hospital_first, too_late)]
     assert [totals.weighted_kwh for totals in found] == pytest.approx([520 * 4 / 6, 200 * 5 / 6])
 
 
 def test_the_rule_recharges_and_comes_back():
     district = tiny(fleet=[mer(**BATTERY)], stations=stations(grid={"charge_kw": 100}))
-    totals = run_policy(Atlas(district), scripted(Outage("grid-d", 0, 400)), Rule(2)).totals
+    totals = run_policy(DistrictIndex(district), scripted(Outage("grid-d", 0, 400)), Rule(2)).totals
     assert totals.restored_kwh > 1.5 * 200 * 0.9
     assert not totals.violations
 
@@ -145,7 +145,7 @@ def test_storm_writes_a_log_that_replays(tmp_path, tiny_file):
 
 
 def delivered(district, *outages):
-    return run_policy(Atlas(district), scripted(*outages), Rule(2)).totals
+    return run_policy(DistrictIndex(district), scripted(*outages), Rule(2)).totals
 
 
 def test_the_rule_drives_past_a_station_that_takes_little_power():
@@ -173,12 +173,14 @@ def test_the_rule_makes_no_trip_that_would_strand_a_mer():
 
 
 def test_the_single_plans_generator_takes_up_load_that_was_not_planned():
-    atlas = Atlas(tiny(COARSE, fleet=[mer(start="b", power_kw=500)]))
+    district = DistrictIndex(tiny(COARSE, fleet=[mer(start="b", power_kw=500)]))
     storm = scripted(Outage("a-b", 0, 120), Outage("grid-a", 20, 180))
     storm = replace(storm, events=(*storm.events[:2], *log((60, "repair line=a-b"))))
-    plan = first_plan(atlas, storm, make_options(atlas.settings, solver="highs", time_limit_s=0.2))
+    plan = first_plan(
+        district, storm, make_options(district.settings, solver="highs", time_limit_s=0.2)
+    )
     policy = Script(plan, 2)
-    totals = run_policy(atlas, storm, policy).totals
+    totals = run_policy(district, storm, policy).totals
     assert totals.restored_kwh == pytest.approx(70 + 170 * 11)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from dispatcher.arrays import Floats
-from dispatcher.horizon.program import Program
+from dispatcher.horizon.solvers.program import Program
 
 
 class SolverError(RuntimeError):

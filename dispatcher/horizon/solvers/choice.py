@@ -10,12 +10,12 @@ from typing import Literal
 
 from dispatcher.arrays import Floats
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.program import Program
 from dispatcher.horizon.solvers.base import Result, Solver
 from dispatcher.horizon.solvers.environment import BUNDLED_SIZE, Access, Params
 from dispatcher.horizon.solvers.gurobi import Gurobi, Unlicensed
 from dispatcher.horizon.solvers.highs import Highs
 from dispatcher.horizon.solvers.licences import monitor
+from dispatcher.horizon.solvers.program import Program
 
 SolverName = Literal["auto", "gurobi", "highs"]
 

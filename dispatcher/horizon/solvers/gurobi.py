@@ -11,7 +11,6 @@ from gurobipy import GRB
 from scipy.sparse import csr_matrix
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.horizon.program import Program
 from dispatcher.horizon.solvers.base import Infeasible, Result, SolverError
 from dispatcher.horizon.solvers.environment import (
     SILENT,
@@ -21,6 +20,7 @@ from dispatcher.horizon.solvers.environment import (
     describe,
     started,
 )
+from dispatcher.horizon.solvers.program import Program
 
 _shared: ContextVar[Callable[[Params], gp.Env]] = ContextVar("gurobi_environment")
 

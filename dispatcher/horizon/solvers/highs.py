@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.horizon.program import Program, names
 from dispatcher.horizon.solvers.base import Infeasible, Result, SolverError
+from dispatcher.horizon.solvers.program import Program, names
 
 Status = highspy.HighsModelStatus
 

@@ -1,0 +1,70 @@
+"""A district, indexed for look-ups. Build one for a district and keep it: it caches."""
+
+import hashlib
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from dispatcher.arrays import Ints
+from dispatcher.district.grid import Grid
+from dispatcher.district.islands import Sections
+from dispatcher.district.matching import LatLon, RoadMap
+from dispatcher.district.model import District, Mer, Station
+from dispatcher.district.roads import Delays, Roads
+from dispatcher.reading.names import Names
+
+DEPOT = -1
+
+
+class DistrictIndex:
+    def __init__(self, district: District) -> None:
+        self.file = district
+        self.settings = district.settings
+        self.zone = district.zone
+        self.conventions = district.conventions
+        self.fleet = {mer.id: mer for mer in district.fleet}
+        self.grid = Grid(district)
+        self.sections = lru_cache(8)(partial(Sections, self.grid))
+
+        listed = district.stations
+        ids = self.grid.buses.ids if listed is None else [station.id for station in listed]
+        self.stations = Names("station", ids)
+        buses = ids if listed is None else [station.bus for station in listed]
+        index = self.grid.buses.index
+        self.station_bus: Ints = np.array([index.get(bus or "", DEPOT) for bus in buses], int)
+        if district.roads is None:  # roads run along the lines, so none leads to a depot
+            ids = [bus or f"depot {name}" for bus, name in zip(buses, ids, strict=True)]
+        self.roads = Roads(district, ids)
+
+    def station(self, name: str) -> Station:
+        if self.file.stations is None:
+            return Station.model_construct(id=name, bus=name)
+        return self.file.stations[self.stations.index[name]]
+
+    def trip_min(self, mer: Mer, origin: str, to: str, delays: Delays) -> float:
+        """Minutes from serving at `origin` to connected at `to`; infinite with no road."""
+        node = int(self.roads.of_station[self.stations.index[origin]])
+        drive = self.roads.drive(node, self.stations.index[to], mer.speed_kmh, delays)
+        return mer.disconnect_min + drive + mer.connect_min
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two files that say the same, however they are laid out."""
+        text = self.file.model_dump_json(exclude_defaults=True)
+        return hashlib.blake2s(text.encode(), digest_size=8).hexdigest()
+
+    @cached_property
+    def road_map(self) -> RoadMap:
+        district = self.file
+        places = (*district.buses, *district.junctions, *(district.stations or ()))
+        at = [None if p.lat is None or p.lon is None else (p.lat, p.lon) for p in places]
+        own = at[-len(district.stations) :] if district.stations else at[: len(self.station_bus)]
+        stations = [
+            here or (None if bus == DEPOT else at[bus])
+            for here, bus in zip(own, self.station_bus.tolist(), strict=True)
+        ]
+        nodes: dict[str, LatLon] = {p.id: h for p, h in zip(places, at, strict=True) if h}
+        for node, here in zip(self.roads.of_station.tolist(), stations, strict=True):
+            if here:
+                nodes[self.roads.nodes.ids[node]] = here
+        return RoadMap(self.roads, nodes, stations)

@@ -1,0 +1,1 @@
+"""How each `--method` spends its time among the formulations, the search and the bounds."""

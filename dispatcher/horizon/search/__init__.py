@@ -1,0 +1,1 @@
+"""Heuristics: construction, dynamic programs, large neighbourhood search and tie-breaking."""

@@ -1,0 +1,86 @@
+"""What one solve has found so far. Every method offers it drafts and bounds."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.formulations.fixed_routes import set_power
+from dispatcher.horizon.problem.routes import Schedule, ceiling
+from dispatcher.horizon.problem.window import NO_CELL, Window
+from dispatcher.horizon.solvers.base import Solver
+from dispatcher.horizon.solvers.program import Program
+from dispatcher.times import minutes_between
+
+
+def refutes(value: float, bound: float) -> bool:
+    """Whether a plan of this value beats the bound by more than the solvers' rounding."""
+    return value - bound > 1e-6 * abs(value) + 1e-4
+
+
+def closes(value: float, bound: float, gap: float) -> bool:
+    return bound - value <= gap * abs(value) + 1e-6 and not refutes(value, bound)
+
+
+@dataclass(frozen=True, eq=False)
+class PriceList:
+    """The prices that one window ended on, for the next to open with."""
+
+    time: datetime
+    stations: tuple[str, ...]
+    prices: Floats  # (span, station): that of its cell; not a number where it has none
+
+    def carried_to(self, window: Window, otherwise: Floats) -> Floats:
+        """For each cell, the price that one of its stations had at the same time."""
+        shift = max(round(minutes_between(self.time, window.time) / window.span_min), 0)
+        _, was, now = np.intersect1d(self.stations, window.stations, return_indices=True)
+        old = self.prices[shift : shift + window.spans, was]
+        cells = window.cell[: len(old), now]
+        known = ~np.isnan(old) & (cells != NO_CELL)
+        prices = otherwise.copy()
+        prices[cells[known]] = old[known]
+        return np.minimum(prices, window.cell_value)
+
+
+class Incumbent:
+    def __init__(self, window: Window, start: Schedule, solver: Solver, gap: float) -> None:
+        self.window, self.solver, self.gap = window, solver, gap
+        self.best = start
+        self.bound = ceiling(window)
+        self.prices: PriceList | None = None
+
+    @property
+    def proven(self) -> bool:
+        return closes(self.best.value, self.bound, self.gap)
+
+    @property
+    def refuted(self) -> bool:
+        """Some bound was false. This lasts, so no later one can end the search either."""
+        return refutes(self.best.value, self.bound)
+
+    def offer(self, routes: Ints) -> Schedule | None:
+        """Set the best power on these routes, and keep them if they beat the best so far."""
+        found = set_power(self.window, routes, self.solver)
+        if found:
+            self.keep(found[0])
+        return found[0] if found else None
+
+    def keep(self, schedule: Schedule) -> None:
+        if schedule.value > self.best.value + 1e-7:
+            self.best = schedule
+
+    def prove(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+
+    def solve_integer(
+        self, program: Program, start: tuple[Ints, Floats], deadline: Deadline
+    ) -> tuple[Floats | None, float]:
+        """Values and bound of a mixed-integer program, started from the given columns' values.
+
+        The start is completed first, since a partial one can double HiGHS's time limit.
+        """
+        whole = self.solver.solve(program.fixed(*start).relaxed(), deadline.left).values
+        result = self.solver.solve(program, deadline.left, 0.9 * self.gap, whole)
+        return result.values, result.bound

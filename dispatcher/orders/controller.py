@@ -1,0 +1,266 @@
+"""The rolling loop with no I/O and no clock: events, ticks and replies in, a batch out.
+
+The daemon and the replay both drive a `Desk` in the same way:
+
+    desk.receive(event, now)        for each event
+    desk.tick(now)
+    request = desk.request(now)     and if there is one, now or later:
+    desk.deliver(request, replan(atlas, request), now)
+    desk.drain()                    to be saved, and then sent
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon.plan import Plan
+from dispatcher.horizon.planner import Options
+from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.orders import alerts, immediate, issuing
+from dispatcher.orders.alerts import Alert
+from dispatcher.orders.changes import orders_from
+from dispatcher.orders.replan import Moves, Reply, Request
+from dispatcher.orders.situation import Situation
+from dispatcher.state.events import Approve, Event, RoadChange
+from dispatcher.state.fleet import trips
+from dispatcher.state.forecast import estimates, mode
+from dispatcher.state.model import Command, Order, Proposal, State
+from dispatcher.state.receipts import Receipt, receive
+from dispatcher.times import after
+
+_ROUTINE_PATIENCE = 1  # with no news, the last plan is a good start
+_NEWS_PATIENCE = 4
+_THOROUGH_PATIENCE = 20
+_BOUNDING = 0.5  # only a live plan's gap is shown to anyone
+
+
+@dataclass
+class Batch:
+    plan: Plan | None = None
+    commands: list[Command] = field(default_factory=list)
+    proposals: list[Proposal] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.plan or self.commands or self.proposals or self.alerts)
+
+
+class Controller:
+    def __init__(
+        self, district: DistrictIndex, state: State, options: Options, hurried: bool = True
+    ) -> None:
+        """A `hurried` desk answers news at once and improves on that; otherwise it solves once."""
+        self.district, self.state = district, state
+        self._options, self._hurried = options, hurried
+        self._batch = Batch()
+        self._planned: Request | None = None  # behind the plan in force
+        self._out: dict[bool, Request] = {}  # being solved, by `thorough`
+        self._unproven = False
+        self._overtaken = False
+        self._hint: Moves | None = None
+        self._prices: PriceList | None = None
+        self._watched: tuple[int, datetime] | None = None  # the news, and the time, watched up to
+
+    @property
+    def has_news(self) -> bool:
+        """Whether something has happened that the plan in force does not know."""
+        return self._planned is None or self._planned.state.news != self.state.news
+
+    @property
+    def idle(self) -> bool:
+        """Whether no solve is out, and none is wanted until time passes."""
+        return not (self.has_news or self._out or self._unproven or self._hint)
+
+    def receive(self, event: Event, now: datetime, repeat: bool = False) -> Receipt:
+        """Raises `InputError`, having changed nothing, for an event that is turned down."""
+        if isinstance(event, Approve) and not repeat:
+            self._issue(issuing.approved(self._at(now), event.proposal, self.has_news), now)
+            receipt = Receipt(self.state.but(news=self.state.news + 1))
+        else:
+            receipt = receive(self.district, self.state, event, repeat)
+        before, self.state = self.state, receipt.state
+        if isinstance(event, RoadChange) and self.state.roads != before.roads:
+            self.state = trips.rerouted(self.district, before, self.state, now)
+        for doubt in receipt.doubts:
+            self.alert(now, "doubt", doubt.subject, doubt.message)
+        return receipt
+
+    def revoke(self, command: Command, now: datetime) -> None:
+        """Stand down a MER whose command a changed district file has made void."""
+        mer, kept = command.mer, command.mer in self.state.fleet
+        gone = f"station {command.station}" if kept else "the unit"
+        reason = f"Stand down: {gone} is no longer in the district file."
+        order = Order(time=now, mer=mer, action="standby", station=command.station, reason=reason)
+        if kept:
+            self._issue(order, now)
+        else:
+            last = Command.of(order, self.state.seq + 1)
+            self.state = self.state.but(seq=last.seq, removed={**self.state.removed, mer: last})
+            self._batch.commands.append(last)
+
+    def stand_down(self, now: datetime) -> None:
+        """Stop each MER whose command has become unsafe or impossible."""
+        for mer, why in immediate.spoilt_trips(self._at(now)).items():
+            self._call_off(mer, why, now)
+        for order in immediate.stand_downs(self._at(now)):
+            self._issue(order, now)
+
+    def tick(self, now: datetime) -> None:
+        """Do what cannot wait for a solve. Cheap when nothing has changed."""
+        if self._watched and self._watched[0] == self.state.news and now < self._watched[1]:
+            return
+        self.stand_down(now)
+        self._raise(alerts.WATCHED, alerts.watch(self._at(now)))
+        for order in immediate.changed_ways(self._at(now)):
+            self._issue(order, now)
+            self.alert(now, "trip", order.mer, f"{order.mer} to {order.station}: {order.reason}")
+        for order in immediate.reported_trips(self._at(now)):
+            self._publish(order, now)
+        times = (*alerts.alarm_times(self._at(now)), *self._due_times(now))
+        self._watched = self.state.news, min(time for time in times if time > now)
+
+    def wake_at(self, now: datetime) -> datetime:
+        """The next time at which there is something to do, if no event comes."""
+        due = self._plan_due(now)
+        return min(due, self._watched[1]) if self._watched else due
+
+    def request(self, now: datetime) -> Request | None:
+        """The solve that is due, if any. At most one first answer and one thorough one are out."""
+        if False in self._out:
+            return None
+        options, first_s = self._options, self.district.settings.first_answer_s
+        thorough = replace(options, patience=_THOROUGH_PATIENCE)
+        if self.has_news or self._hint or now >= self._plan_due(now):
+            patience = _NEWS_PATIENCE if self.has_news else _ROUTINE_PATIENCE
+            brisk = replace(
+                options, time_limit_s=min(options.time_limit_s, first_s), patience=patience
+            )
+            chosen = thorough if self.has_news and not self._hurried else brisk
+            request, self._hint = Request(self.state, now, chosen, hint=self._hint), None
+        elif self._unproven and not self._out:
+            request, self._unproven = Request(self.state, now, thorough, thorough=True), False
+        else:
+            return None
+        request = replace(request, prices=self._prices, bounding=_BOUNDING * self._hurried)
+        self._out[request.thorough] = request
+        return request
+
+    def deliver(self, request: Request, reply: Reply, now: datetime) -> None:
+        del self._out[request.thorough]
+        overtaken, self._prices = request.state.news != self.state.news, reply.prices
+        if request.thorough:
+            newer = self._out or (self._planned and self._planned.now > request.now)
+            if overtaken or newer or reply.plan.status == "fallback":
+                self._warn(reply.plan, now)
+                self._hint = None if reply.plan.status == "fallback" else reply.moves
+                return
+        elif self._planned is None or self._planned.state.news != request.state.news:
+            final = reply.proven or reply.plan.method == "greedy"
+            self._unproven = self._hurried and not final
+
+        # An overtaken plan starts no trip, unless the last was overtaken too: when news never
+        # pauses, the trips that still make sense must go out.
+        may_leave = not overtaken or self._overtaken
+        self._overtaken, self._planned, self._batch.plan = overtaken, request, reply.plan
+        orders = orders_from(self._at(now), request, reply, may_leave)
+        for mer, unit in self.state.fleet.items():
+            turns = mer in reply.diverted or mer in reply.turned
+            moves = reply.moves.get(mer, ()) if not turns or orders.get(mer) else ()
+            withdrawn = (
+                not orders.get(mer)
+                and (mer in orders or not overtaken)
+                and not unit.travelling(now)
+            )
+            unit = unit.but(moves=moves, proposal=None if withdrawn else unit.proposal)
+            self.state = self.state.with_unit(mer, unit)
+        # Those who stop come first, so that no limit is passed between two commands.
+        for order in sorted(filter(None, orders.values()), key=self._added_kw):
+            self._publish(order, now)
+        if not overtaken:
+            self._raise(("dark",), alerts.dark_islands(now, reply.dark))
+        self._warn(reply.plan, now)
+        self._watched = None
+        self.tick(now)
+
+    def mark(self) -> tuple[State, Batch]:
+        """A point to `rewind` to."""
+        batch = self._batch
+        return self.state, Batch(batch.plan, batch.commands[:], batch.proposals[:], batch.alerts[:])
+
+    def rewind(self, mark: tuple[State, Batch]) -> None:
+        """Forget what was decided since the mark, which was not sent, and plan again."""
+        self.state, self._batch = mark[0].but(news=self.state.news + 1), mark[1]
+
+    def abandon(self, request: Request) -> None:
+        """No reply will come. The solve stays due."""
+        del self._out[request.thorough]
+
+    def alert(self, now: datetime, kind: str, subject: str, message: str) -> None:
+        self._batch.alerts.append(Alert(time=now, kind=kind, subject=subject, message=message))
+
+    def drain(self) -> Batch:
+        batch, self._batch = self._batch, Batch()
+        return batch
+
+    def _at(self, now: datetime) -> Situation:
+        return Situation(self.district, self.state, now)
+
+    def _call_off(self, mer: str, why: str, now: datetime) -> None:
+        """Stop a MER on the road. The next plan starts from there."""
+        to, unit = self.state.fleet[mer].station, trips.halt(self.district, self.state, mer, now)
+        self.state = self.state.with_unit(mer, unit, news=True)
+        reason = f"Stop where it is safe, and do not go on to {to}: {why}."
+        self._issue(
+            Order(time=now, mer=mer, action="standby", station=unit.station, reason=reason), now
+        )
+        self.alert(now, "trip", mer, f"{mer} cannot arrive at {to}, and is told to stop: {why}.")
+
+    def _added_kw(self, order: Order) -> float:
+        command = self.state.fleet[order.mer].command
+        return (order.power_kw or 0) - (command.power_kw or 0 if command else 0)
+
+    def _plan_due(self, now: datetime) -> datetime:
+        if self._planned is None or now < self._planned.now:  # the clock may have been set back
+            return now
+        since = self._planned.now
+        return min(time for time in self._due_times(since) if time > since)
+
+    def _due_times(self, since: datetime) -> Iterator[datetime]:
+        """When a plan made at `since` needs another look."""
+        yield after(since, self.district.settings.span_min)
+        yield from estimates(self.district, self.state, since)
+        for mer, unit in self.state.fleet.items():
+            ends = (held.until for held in (unit.command, unit.pin) if held)
+            yield from filter(None, (unit.arrive, *ends, *unit.declined.values()))
+            yield from (move.depart for move in unit.moves[:1])
+            if unit.proposal:
+                yield unit.proposal.expires
+            if unit.command and unit.command.until:
+                end = self._at(max(since, unit.command.time, unit.as_of or since)).runs_out(mer)
+                if end and after(end, 0.01) < unit.command.until:
+                    yield end
+
+    def _publish(self, order: Order, now: datetime) -> None:
+        if mode(self.district, self.state) == "auto" or issuing.repeats(self._at(now), order):
+            self._issue(order, now)
+        else:
+            self.state, proposal = issuing.propose(self._at(now), order)
+            self._batch.proposals += filter(None, [proposal])
+
+    def _issue(self, order: Order, now: datetime) -> None:
+        self.state, command = issuing.issue(self._at(now), order)
+        self._batch.commands += filter(None, [command])
+
+    def _warn(self, plan: Plan, now: datetime) -> None:
+        found = (Alert(time=now, kind="solver", subject="plan", message=m) for m in plan.warnings)
+        self._raise(("solver",), ((alert.message, alert) for alert in found))
+
+    def _raise(self, kinds: tuple[str, ...], standing: alerts.Standing) -> None:
+        """Replace the standing alerts of these kinds, and send the ones that are new."""
+        keyed = {f"{alert.kind} {alert.subject} {mark}": alert for mark, alert in standing}
+        before = set(self.state.raised)
+        self._batch.alerts += [alert for key, alert in keyed.items() if key not in before]
+        raised = {key for key in before if key.partition(" ")[0] not in kinds} | set(keyed)
+        if raised != before:
+            self.state = self.state.but(raised=tuple(sorted(raised)))

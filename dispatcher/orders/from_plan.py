@@ -1,0 +1,120 @@
+"""What a fresh plan wants each MER to do now, as an order with its reason."""
+
+from datetime import datetime
+from functools import cache
+
+import numpy as np
+
+from dispatcher.horizon.plan import Leg, Plan, Route
+from dispatcher.orders.situation import Situation
+from dispatcher.state.forecast import estimates
+from dispatcher.state.model import Action, Move, Order
+from dispatcher.times import after
+
+SAME_POWER = 0.02  # two powers within this share of each other are one command
+LEAST_KW = 0.05
+
+
+class PlanOrders:
+    def __init__(self, situation: Situation, plan: Plan) -> None:
+        self._situation, self._plan = situation, plan
+        self.ahead = cache(situation.ahead)
+
+    def order(self, route: Route, moves: tuple[Move, ...], may_leave: bool) -> Order | None:
+        """For a parked MER. None where it should leave and may not: its command then stands."""
+        first = route.legs[0]
+        if first.action == "travel":
+            return self._go(route) if may_leave else None
+        power = first.power_kw or (0,)
+        if abs(power[0]) < LEAST_KW:
+            return self._standby(route, moves)
+        return self._connect(route.mer, first, moves)
+
+    def purpose(self, route: Route) -> tuple[datetime, float] | None:
+        """When the MER first works after its first trip, and the kWh: negative if it charges."""
+        stay = route.legs[1] if len(route.legs) > 1 else None
+        power = stay.power_kw or () if stay else ()
+        working = [span for span, kw in enumerate(power) if abs(kw) >= LEAST_KW]
+        if stay is None or not working:
+            return None
+        kwh = sum(kw for kw in power if kw * power[working[0]] > 0) * self._plan.span_min / 60
+        return self._start_of(stay.first + working[0]), kwh
+
+    def _go(self, route: Route) -> Order | None:
+        situation, mer, station = self._situation, route.mer, route.legs[0].station
+        arrive, purpose = situation.arrival(mer, station), self.purpose(route)
+        if arrive is None:
+            return None
+        if situation.state.fleet[mer].pinned_to(situation.now) == station:
+            reason = f"An operator pinned it to {station}."
+        elif purpose is None:
+            reason = f"It has no work for now, and is better placed at {station}."
+        elif purpose[1] < 0:
+            reason = f"Take on {-purpose[1]:,.0f} kWh at {station} for the load still to come."
+        else:
+            reason = f"Restore {purpose[1]:,.0f} kWh to {self._island(station)}."
+        return self._order(mer, "go", station, reason).but(depart=situation.now, arrive=arrive)
+
+    def _standby(self, route: Route, moves: tuple[Move, ...]) -> Order:
+        situation, station = self._situation, route.legs[0].station
+        power = route.legs[0].power_kw or ()
+        resumes = next((span for span, kw in enumerate(power) if abs(kw) >= LEAST_KW), None)
+        if resumes:
+            until = situation.face(self._start_of(1 + resumes))
+            reason = f"It gains more by waiting here until {until}."
+        elif moves:
+            reason = f"Wait to leave for {moves[0].station} at {situation.face(moves[0].depart)}."
+        else:
+            reason = "There is nothing more that it can gain for now."
+        return self._order(route.mer, "standby", station, reason)
+
+    def _connect(self, mer: str, leg: Leg, moves: tuple[Move, ...]) -> Order | None:
+        situation, power = self._situation, leg.power_kw or ()
+        kw = abs(power[0])
+        steady = (0 <= p / power[0] - (1 - 1e-6) <= SAME_POWER for p in power)
+        spans = next((span for span, same in enumerate(steady) if not same), len(power))
+        until = min([self._real_end(leg.station, 1 + spans), *(move.depart for move in moves[:1])])
+        if until <= situation.now:
+            return None
+        kwh = kw * (until - situation.now).total_seconds() / 3600
+        if power[0] > 0:
+            reason = (
+                f"Restore {kwh:,.0f} kWh to {self._island(leg.station)} by {situation.face(until)}."
+            )
+        else:
+            reason = (
+                f"Take on {kwh:,.0f} kWh by {situation.face(until)} for the load still to come."
+            )
+        order = self._order(mer, "serve" if power[0] > 0 else "charge", leg.station, reason)
+        return order.but(power_kw=round(kw, 6), until=until)
+
+    def _real_end(self, station: str, span: int) -> datetime:
+        """The start of `span`, or the estimate at which the grid should put an end to serving.
+
+        An estimate that only changes the island counts if it falls within the span before.
+        """
+        situation, end = self._situation, self._start_of(span)
+
+        def island(at: Situation) -> bytes:
+            return np.asarray(at.grid.islands.label[0] == at.island(station)).tobytes()
+
+        for eta in sorted(estimates(situation.district, situation.state, situation.now)):
+            if eta >= end or situation.unfit(station, charging=False):
+                break
+            then = self.ahead(eta)
+            last = eta > self._start_of(span - 1)
+            if then.unfit(station, charging=False) or (last and island(then) != island(situation)):
+                return eta
+        return end
+
+    def _start_of(self, span: int) -> datetime:
+        return after(self._plan.time, (span - 1) * self._plan.span_min)
+
+    def _island(self, station: str) -> str:
+        section = self._situation.grid.section(station)
+        return f"the island of bus {self._situation.grid.name(section or 0)}"
+
+    def _order(self, mer: str, action: Action, station: str, reason: str) -> Order:
+        return Order(
+            time=self._situation.now, mer=mer, action=action, station=station, reason=reason
+        )

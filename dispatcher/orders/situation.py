@@ -1,0 +1,88 @@
+"""One instant of one district: the questions that decisions ask about it."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from dispatcher.district.index import DistrictIndex
+from dispatcher.district.model import Mer
+from dispatcher.state.fleet.trips import minutes_to
+from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, spec
+from dispatcher.state.model import Order, State
+from dispatcher.times import after, clock_face
+
+
+@dataclass(frozen=True)
+class Situation:
+    district: DistrictIndex
+    state: State
+    now: datetime
+    known_at: datetime | None = None  # for a later instant, foreseen from the estimates at this one
+
+    @cached_property
+    def grid(self) -> Forecast:
+        return forecast(self.district, self.state, self.now, known_at=self.known_at)
+
+    def ahead(self, time: datetime) -> "Situation":
+        """A later instant, if every estimate holds."""
+        return Situation(self.district, self.state, time, self.now)
+
+    def spec(self, mer: str) -> Mer:
+        return spec(self.district, self.state, mer)
+
+    def face(self, time: datetime) -> str:
+        return clock_face(time, self.district.zone)
+
+    def island(self, station: str) -> int | None:
+        section = self.grid.section(station)
+        return None if section is None else int(self.grid.islands.label[0, section])
+
+    def arrival(self, mer: str, station: str) -> datetime | None:
+        """When a MER that leaves now would be connected there; None with no road."""
+        minutes = minutes_to(self.district, self.state, mer, station, self.now)
+        # Even a trip of no length takes a second, so that its `go` and `serve` are distinct steps.
+        return after(self.now, min(max(minutes, 1 / 60), 1e6)) if math.isfinite(minutes) else None
+
+    def runs_out(self, mer: str) -> datetime | None:
+        """When the `serve` in force reaches the reserve, or the `charge` fills the store."""
+        unit, model = self.state.fleet[mer], self.spec(mer)
+        command, energy = unit.connected(self.now), energy_at(model, unit, self.now)
+        if command is None or energy is None or not command.power_kw:
+            return None
+        if command.action == "serve":
+            kwh = (energy - model.reserve_kwh) * model.efficiency
+        else:
+            kwh = ((model.capacity_kwh or 0) - energy) / model.efficiency
+        return after(self.now, min(max(kwh, 0) / command.power_kw * 60, 1e6))
+
+    def objection(self, order: Order) -> str | None:
+        """Why an order must not be carried out now, if it must not."""
+        unit = self.state.fleet[order.mer]
+        if order.action == "standby":
+            return None
+        if not unit.in_service:
+            return "the unit is out of service"
+        if why := barred(self.district, self.state, order.mer, order.station, self.now):
+            return why
+        if order.action == "go":
+            if unit.pinned_to(self.now) not in (None, order.station):
+                return f"it is pinned to {unit.pinned_to(self.now)}"
+            return "new moves are on hold" if self.state.hold else None
+        if unit.station != order.station or not unit.parked(self.now):
+            return f"it is not parked at {order.station}"
+        return self.unfit(order.station, charging=order.action == "charge")
+
+    def unfit(self, station: str, charging: bool) -> str | None:
+        """Why the grid does not allow serving, or charging, at a station."""
+        section, islands = self.grid.section(station), self.grid.islands
+        fed = section is None or islands.fed[0, section]
+        if charging:
+            return None if fed else f"the grid no longer feeds {station}"
+        if section is None or fed:
+            return f"the grid feeds {station} again"
+        if islands.cleared[0, section]:
+            return "a crew has a clearance on this island"
+        if islands.disputed[0, section]:
+            return "the grid may feed this island again, since a repair has been reported"
+        return "this section holds a fault" if islands.dead[0, section] else None

@@ -1,0 +1,1 @@
+"""From the event stream and its channel to the controller."""

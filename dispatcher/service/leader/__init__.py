@@ -1,0 +1,1 @@
+"""Winning the lease, and all that a daemon does while it holds it."""

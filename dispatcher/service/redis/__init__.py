@@ -1,0 +1,1 @@
+"""Reaching Redis, and reading and writing the keys of a district."""

@@ -1,0 +1,1 @@
+"""How reports about MERs change the state, and which of them are believed."""

@@ -1,0 +1,162 @@
+"""What the state implies about the grid, the roads and the fleet at a given time."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.district.islands import Islands, Layout, Sections
+from dispatcher.district.model import Mer
+from dispatcher.district.roads import Delays
+from dispatcher.district.settings import Mode, Settings
+from dispatcher.state.grid.clearances import covered_buses
+from dispatcher.state.model import Level, MerState, Outage, State
+from dispatcher.times import after, minutes_between, spans_until
+
+_LEVELS = 8  # kept for each MER, since the state is saved at every change
+
+
+def spec(district: DistrictIndex, state: State, mer: str) -> Mer:
+    return district.fleet.get(mer) or state.aid[mer]
+
+
+def mode(district: DistrictIndex, state: State) -> Mode:
+    return state.mode or district.settings.mode
+
+
+def delays(district: DistrictIndex, state: State) -> Delays:
+    index = district.roads.links.names.index
+    roads = state.roads.items()
+    return tuple(sorted((index[name], math.inf if r.closed else r.factor) for name, r in roads))
+
+
+def expected(outage: Outage, now: datetime, settings: Settings) -> datetime:
+    """When an outage should end. An estimate that has passed is lengthened in fixed steps."""
+    if outage.eta > now:
+        return outage.eta
+    steps = minutes_between(outage.eta, now) / settings.overdue_min
+    return after(outage.eta, (math.floor(steps + 1e-9) + 1) * settings.overdue_min)
+
+
+def estimates(district: DistrictIndex, state: State, now: datetime) -> list[datetime]:
+    """When each faulted line, then each lost source, should be back."""
+    outages = (*state.faults.values(), *state.lost_sources.values())
+    return [expected(outage, now, district.settings) for outage in outages]
+
+
+def barred(
+    district: DistrictIndex, state: State, mer: str, station: str, now: datetime
+) -> str | None:
+    """Why a MER may not go to a station or connect there, if it may not."""
+    if station in state.forbidden:
+        return f"station {station} is forbidden"
+    if not spec(district, state, mer).may_use(district.station(station)):
+        return f"station {station} does not take {mer}"
+    if state.fleet[mer].declined.get(station, now) > now:
+        return f"its crew declined station {station}"
+    return None
+
+
+def energy_at(mer: Mer, unit: MerState, now: datetime) -> float | None:
+    """The energy in store, carried forward from the last time that it was known."""
+    energy, since = unit.energy_kwh, unit.as_of
+    if energy is None or since is None or mer.capacity_kwh is None or now <= since:
+        return energy
+    if unit.arrive and mer.drives_on_store:
+        driven = _hours(max(since, unit.departed or since), min(now, unit.arrive))
+        energy = max(energy - mer.travel_kwh_per_h * driven, 0)
+    if (command := unit.connected(now)) and command.power_kw:
+        start = max(since, command.time, unit.arrive or since)
+        kwh = command.power_kw * _hours(start, min(now, command.until or now))
+        if command.action == "serve":
+            return max(energy - kwh / mer.efficiency, min(energy, mer.reserve_kwh))
+        return min(energy + kwh * mer.efficiency, max(energy, mer.capacity_kwh))
+    return energy
+
+
+def settled(mer: Mer, unit: MerState, now: datetime) -> MerState:
+    """The unit with its energy brought up to `now`, as must precede any change to what it does."""
+    if unit.energy_kwh is None or (unit.as_of and now <= unit.as_of):
+        return unit
+    last = (Level(time=unit.as_of, energy_kwh=unit.energy_kwh),) if unit.as_of else ()
+    levels = (*unit.levels, *last)[-_LEVELS:]
+    return unit.but(energy_kwh=energy_at(mer, unit, now), as_of=now, levels=levels)
+
+
+def _hours(start: datetime, end: datetime) -> float:
+    return max(minutes_between(start, end), 0) / 60
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The grid over a run of spans, if every estimate holds."""
+
+    district: DistrictIndex
+    sections: Sections
+    islands: Islands
+    kw: Floats  # (span, entry of `sections.loads`)
+
+    def section(self, station: str) -> int | None:
+        """None for a depot."""
+        bus = self.district.station_bus[self.district.stations.index[station]]
+        return None if bus == DEPOT else int(self.sections.of_bus[bus])
+
+    def island_kw(self, section: int, span: int = 0) -> float:
+        label = self.islands.label[span]
+        return float(self.kw[span, label[self.sections.loads.section] == label[section]].sum())
+
+    def dark_kw(self, span: int = 0) -> float:
+        return float(self.kw[span, ~self.islands.fed[span, self.sections.loads.section]].sum())
+
+    def name(self, section: int, span: int = 0) -> str:
+        """An island goes by the name of its bus with the most weighted load."""
+        label, sections = self.islands.label[span], self.sections
+        buses = np.flatnonzero(label[sections.of_bus] == label[section])
+        worth = sections.bus_kw[buses] * sections.bus_weight[buses]
+        return self.district.grid.buses.ids[int(buses[worth.argmax()])]
+
+
+def forecast(
+    district: DistrictIndex,
+    state: State,
+    now: datetime,
+    spans: int = 1,
+    span_min: float = 1e-6,
+    known_at: datetime | None = None,
+) -> Forecast:
+    """The islands and loads from `now`; by default, at that instant alone.
+
+    With `known_at`, an earlier time, whatever was then expected back by `now` is back.
+    """
+    grid = district.grid
+    lines, buses = grid.lines.names.index, grid.buses.index
+    loads = []
+    for name, load in state.loads.items():
+        bus = buses[name]
+        kw = grid.load_kw[bus] if load.load_kw is None else load.load_kw
+        loads.append((bus, kw, grid.weight[bus] if load.weight is None else load.weight))
+    sections = district.sections(
+        Layout(
+            faults=tuple(lines[line] for line in state.faults),
+            switched=tuple((lines[line], is_open) for line, is_open in state.switched.items()),
+            loads=tuple(loads),
+            isolate=district.settings.isolate_sections,
+        )
+    )
+    lasts = [spans_until(now, eta, span_min) for eta in estimates(district, state, known_at or now)]
+    lost, disputed = [buses[bus] for bus in state.lost_sources], state.disputed
+    islands = sections.islands(
+        spans,
+        fault_steps=lasts[: len(state.faults)],
+        source_steps=dict(zip(lost, lasts[len(state.faults) :], strict=True)),
+        cleared_buses=[bus for site in state.clearances for bus in covered_buses(district, site)],
+        disputed_faults=[n for n, line in enumerate(state.faults) if f"line {line}" in disputed],
+        disputed_sources=[buses[bus] for bus in state.lost_sources if f"source {bus}" in disputed],
+    )
+    factors = grid.load_factors(now, span_min, spans)
+    return Forecast(
+        district, sections, islands, sections.loads.kw * factors[:, sections.loads.profile]
+    )

@@ -1,0 +1,1 @@
+"""How reports about lines, buses and roads change the state."""

@@ -1,0 +1,39 @@
+"""How events about switches, loads and roads change the state."""
+
+from dispatcher.district.index import DistrictIndex
+from dispatcher.state import events
+from dispatcher.state.grid.lines import named_line
+from dispatcher.state.model import BusLoad, RoadState, State
+from dispatcher.state.stamps import put, revise
+
+
+def switch(district: DistrictIndex, state: State, event: events.Switch) -> State:
+    line, state = named_line(district, state, event.line)
+    normal = event.open == district.grid.normally_open[district.grid.lines.names.index[line]]
+    switched = put(state.switched, line, None if normal else event.open)
+    return revise(state, f"switch {line}", event.time, switched=switched)
+
+
+def load(district: DistrictIndex, state: State, event: events.Load) -> State:
+    bus = district.grid.buses.resolve(event.bus)
+    for field in ("load_kw", "weight"):
+        if (value := getattr(event, field)) is not None:
+            loads = put(state.loads, bus, state.loads.get(bus, BusLoad()).but(**{field: value}))
+            state = revise(state, f"{field} {bus}", event.time, loads=loads)
+    return state
+
+
+def road(district: DistrictIndex, state: State, event: events.RoadChange) -> State:
+    """`A-B` changes every road between the two, in both directions.
+
+    Every event sets the factor, but only some say whether it is closed, so each has its own stamp.
+    """
+    changes: dict[str, dict[str, object]] = {"road": {"factor": event.factor or 1}}
+    if event.closed is not None:
+        changes["closure"] = {"closed": event.closed}
+    for name in district.roads.links.resolve_all(event.road):
+        for subject, change in changes.items():
+            changed = state.roads.get(name, RoadState()).but(**change)
+            roads = put(state.roads, name, None if changed == RoadState() else changed)
+            state = revise(state, f"{subject} {name}", event.time, roads=roads)
+    return state
