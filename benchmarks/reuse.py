@@ -8,12 +8,14 @@ import numpy as np
 
 from benchmarks.report import Table, gap, seconds
 from dispatcher.arrays import Ints
+from dispatcher.district.blocks import components
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.planner import Options, solve
-from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.planner import solve
+from dispatcher.horizon.problem.build import build_window, rolling_window
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.horizon.solution import Options
 from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import _laid, replan
 from dispatcher.runs import make_options, state_at
@@ -71,7 +73,7 @@ def _sequels(name, limit_s):
             controller.receive(event, now)
         controller.tick(now)
         controller.abandon(request := controller.request(now))
-        window = build_window(district, request.state, now, steered=True)
+        window = rolling_window(district, request.state, now)
         moves = {mer: unit.moves for mer, unit in request.state.fleet.items()}
         yield Sequel(
             f"{name}, {label}", window, request.options, _laid(window, moves), request.prices
@@ -179,6 +181,6 @@ def _by_buses(district, state, now):
     for span in np.union1d(0, lasts[lasts < settings.spans]):
         closed = ~grid.normally_open
         closed[lines[lasts > span]] = False
-        island = grid.components(np.flatnonzero(closed))
+        island = components(len(grid.load_kw), grid.ends[closed])
         dark_kw[span:] = grid.load_kw[~np.isin(island, island[grid.sources])].sum()
     return dark_kw

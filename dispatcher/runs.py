@@ -10,8 +10,9 @@ from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError, Refusal
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Method, Plan
-from dispatcher.horizon.planner import Options, checked_plan, solve
+from dispatcher.horizon.planner import make_plan
 from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice, SolverName
 from dispatcher.horizon.solvers.environment import configured
 from dispatcher.reading.instants import read_instant
@@ -87,7 +88,7 @@ def plan_state(
 ) -> Plan:
     deadline = Deadline(options.time_limit_s)
     window = build_window(district, state, now)
-    plan = checked_plan(window, solve(window, options, deadline), options.gap, deadline)
+    plan = make_plan(window, options, deadline)[1]
     return plan.but(warnings=(*warnings, *plan.warnings))
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import dispatcher
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.checker import check
-from dispatcher.horizon.formulations.fixed_routes import set_power
+from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.plan import routes_of
-from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.problem.build import build_window, rolling_window
 from dispatcher.horizon.solvers.highs import Highs
 from dispatcher.state.fold import initial_state
 from dispatcher.state.receipts import fold
@@ -111,7 +111,7 @@ def _mer(rng, name, stations, limits):
 
 
 def random_window(seed, steered=False, **options):
-    return build_window(*random_state(seed, **options), START, steered)
+    return (rolling_window if steered else build_window)(*random_state(seed, **options), START)
 
 
 def every_route(vehicle, spans):
@@ -130,6 +130,6 @@ def every_route(vehicle, spans):
 def brute_force(window):
     """The best of all routes, as the checker scores it."""
     choices = itertools.product(*(every_route(v, window.spans) for v in window.vehicles))
-    found = filter(None, (set_power(window, np.array(routes), Highs()) for routes in choices))
+    found = filter(None, (supply_of(window).value(np.array(routes), Highs()) for routes in choices))
     best = max((schedule for schedule, _ in found), key=lambda schedule: schedule.value)
     return check(window, routes_of(window, best))

@@ -11,7 +11,9 @@ import typer
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
+    from dispatcher.district.index import DistrictIndex
     from dispatcher.service.redis.connection import Server
+    from dispatcher.service.redis.keyspace import Keyspace
 
 DATA_DIR = Path(".dispatcher")
 

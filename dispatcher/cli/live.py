@@ -14,6 +14,7 @@ from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
     from dispatcher.service.ingest.outcomes import Outcome
+    from dispatcher.service.redis.keyspace import Keyspace
     from dispatcher.state.events import Event
 
 _VERDICT_S = 5

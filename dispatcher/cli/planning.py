@@ -11,9 +11,10 @@ from dispatcher.cli import arguments as args
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
+    from dispatcher.district.index import DistrictIndex
     from dispatcher.horizon.plan import Plan
-    from dispatcher.horizon.planner import Options
-    from dispatcher.replay.loop import Replay
+    from dispatcher.horizon.solution import Options
+    from dispatcher.replay.loop import Replay, ReplayLoop
     from dispatcher.state.model import State
 
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a CSV file")]
@@ -75,7 +76,7 @@ def plan(
         before = runs.plan_state(indexed, state, now, options)
         state = supposing(indexed, state, extra, now)
     if write:
-        from dispatcher.horizon.formulations.export import save_model
+        from dispatcher.horizon.export import save_model
         from dispatcher.horizon.problem.build import build_window
 
         save_model(build_window(indexed, state, now), method, write)

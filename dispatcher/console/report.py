@@ -10,7 +10,7 @@ from dispatcher.times import iso
 
 
 class Recorder:
-    """Give `watch` to `Rehearsal.run`. Each frame keeps only the sections that have changed."""
+    """Give `watch` to `ReplayLoop.run`. Each frame keeps only the sections that have changed."""
 
     def __init__(self, district: DistrictIndex) -> None:
         self._chart = Chart(district)

@@ -63,7 +63,7 @@ def _offered(situation: Situation) -> dict[int, float]:
             and command.action == "serve"
             and situation.now <= (command.until or situation.now)
         ):
-            island = situation.island(unit.station)
+            island = situation.grid.island(unit.station)
             if island is not None and not situation.grid.islands.fed[0, island]:
                 offered[island] = offered.get(island, 0) + (command.power_kw or 0)
     return offered

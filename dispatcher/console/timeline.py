@@ -11,6 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from dispatcher.arrays import Floats
+from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.horizon.plan import Plan, Route
@@ -92,7 +93,7 @@ def _served(view: Forecast, routes: list[Route]) -> Floats:
     offered = np.zeros(label.shape)
     for leg in (leg for route in routes for leg in route.legs if leg.power_kw):
         # A stored plan may be older than the district file.
-        section = view.section(leg.station) if leg.station in view.district.stations.index else None
+        section = view.island(leg.station) if leg.station in view.district.stations.index else None
         if section is not None:
             spans = np.arange(leg.first - 1, leg.last)
             offered[spans, label[spans, section]] += np.maximum(leg.power_kw or (), 0)
@@ -128,7 +129,7 @@ def _mer_row(mer: Mer, route: Route, hours: float) -> MerRow:
             if kind == "go":
                 used = mer.travel_kwh_per_h * mer.drives_on_store
             else:
-                used = kw / mer.efficiency if kw > 0 else kw * mer.efficiency
+                used = drawn_kwh(kw, mer.efficiency)
             energy.append(max(energy[-1] - used * hours, 0))
     return MerRow(
         name=route.mer,

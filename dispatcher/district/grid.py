@@ -4,8 +4,6 @@ import math
 from datetime import datetime
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.district.model import District
@@ -33,12 +31,6 @@ class Grid:
         self.profile = np.array([numbers.get(bus.profile or "", 0) for bus in buses], int)
         self._profiles = [np.array(values) for values in district.profiles.values()]
         self._zone = district.zone
-
-    def components(self, lines: Ints) -> Ints:
-        """A number for each bus, shared by the buses that `lines` join."""
-        size = len(self.load_kw)
-        graph = coo_array((np.ones(len(lines)), tuple(self.ends[lines].T)), shape=(size, size))
-        return connected_components(graph, directed=False)[1].astype(int)
 
     def load_factors(self, start: datetime, span_min: float, spans: int) -> Floats:
         """The mean of each profile in each span, by local time. Profile 0 is flat."""

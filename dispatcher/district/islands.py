@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
+from dispatcher.district.blocks import Blocks
 from dispatcher.district.grid import Grid
 
 
@@ -56,9 +57,10 @@ class Sections:
         closed = ~grid.normally_open
         for line, is_open in layout.switched:
             closed[line] = not is_open
-        self._cuts, zones = _cuts(grid, layout, closed)
-        closed[[line for line, _ in self._cuts]] = False
-        self.of_bus = grid.components(np.flatnonzero(closed))
+        self.blocks = blocks = Blocks(grid, closed, layout.faults)
+        self._cuts, zones = _cuts(grid, blocks, layout, closed)
+        sound = ~np.isin(blocks.line, [line for line, _ in self._cuts])
+        self.of_bus = blocks.joined(blocks.closed & sound)[blocks.of_bus]
         self.count = int(self.of_bus.max()) + 1
         self._dead = [(int(self.of_bus[bus]), fault) for bus, fault in zones]
 
@@ -126,14 +128,14 @@ def _spread(marked: Bools, label: Ints) -> Bools:
 
 
 def _cuts(
-    grid: Grid, layout: Layout, closed: Bools
+    grid: Grid, blocks: Blocks, layout: Layout, closed: Bools
 ) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
     """The (line, fault) pairs that are out, and a (bus, fault) pair for each dead zone."""
     faults = [(line, fault) for fault, line in enumerate(layout.faults) if closed[line]]
     if not layout.isolate:
         return faults, []
-    zone = grid.components(np.flatnonzero(closed & ~grid.is_switch))
-    switches = np.flatnonzero(closed & grid.is_switch)
+    zone = blocks.joined(~blocks.is_switch)[blocks.of_bus]
+    switches = blocks.line[blocks.closed & blocks.is_switch]
     cuts, zones = [], []
     for line, fault in faults:
         if grid.is_switch[line]:

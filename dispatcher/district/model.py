@@ -125,6 +125,20 @@ class Mer(Record):
     def charge_rate_kw(self) -> float:
         return (self.power_kw or math.inf) if self.charge_kw is None else self.charge_kw
 
+    def trip_min(self, drive_min: float) -> float:
+        """From serving at one station to connected at another."""
+        return self.disconnect_min + drive_min + self.connect_min
+
+    def drive_kwh(self, minutes: float) -> float:
+        return self.travel_kwh_per_h * minutes / 60
+
+    def deliverable_kwh(self, energy: float) -> float:
+        return (energy - self.reserve_kwh) * self.efficiency
+
+    def acceptable_kwh(self, energy: float) -> float:
+        """What it draws from a charger until it is full."""
+        return ((self.capacity_kwh or 0) - energy) / self.efficiency
+
     def may_use(self, station: Station) -> bool:
         return station.mers is None or self.id in station.mers
 

@@ -23,3 +23,7 @@ class Deadline:
     def share(self, fraction: float) -> "Deadline":
         """A nearer deadline, for one stage of the work."""
         return Deadline(self.left * fraction)
+
+    def less_the_finish(self) -> "Deadline":
+        """For a search. What follows it costs about as much as what came before it."""
+        return Deadline(self.left * 0.97 - min(self.used, 0.1 * self.left))

@@ -9,6 +9,9 @@ from dispatcher.horizon.problem.window import Window
 from dispatcher.state.model import Frozen
 
 Method = Literal["auto", "compact", "flow", "greedy"]
+Finder = Literal[
+    "construction", "last plan", "neighbourhood search", "relaxation", "branch and bound"
+]
 Status = Literal["optimal", "feasible", "fallback"]
 
 
@@ -49,6 +52,7 @@ class Plan(Frozen):
     objective: float
     bound: float | None
     method: str
+    found_by: Finder | None = None  # the part of the method that found these routes
     solver: str
     solve_s: float
     routes: tuple[Route, ...]

@@ -49,7 +49,7 @@ def _outages(situation: Situation) -> Standing:
     feeding: dict[int | None, list[str]] = {}
     for mer, unit in state.fleet.items():
         if (command := unit.connected(situation.now)) and command.action == "serve":
-            feeding.setdefault(situation.island(unit.station), []).append(mer)
+            feeding.setdefault(situation.grid.island(unit.station), []).append(mer)
 
     def alerts(what: str, name: str, outage: Outage, beside: list[int]) -> Standing:
         eta = expected(outage, situation.now, situation.district.settings)

@@ -1,4 +1,4 @@
-"""Which of a plan's wishes are safe to act on, and differ enough from the commands in force."""
+"""Which of a plan's orders are safe to act on, and differ enough from the commands in force."""
 
 from collections import defaultdict
 from datetime import timedelta
@@ -7,13 +7,12 @@ from dispatcher.horizon.plan import Route
 from dispatcher.orders.divert import minutes_from
 from dispatcher.orders.from_plan import SAME_POWER, PlanOrders
 from dispatcher.orders.replan import Reply, Request
+from dispatcher.orders.sequence import Shared, limits
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import off_the_road
 from dispatcher.state.forecast import energy_at, estimates
 from dispatcher.state.model import Command, MerState, Move, Order
 from dispatcher.times import after, minutes_between
-
-Shared = dict[tuple[str, str | int], float]  # kW, by the kind of limit and its place
 
 
 def orders_from(
@@ -123,26 +122,14 @@ def _pointless(situation: Situation, planned: PlanOrders, route: Route, order: O
     return abs(energy - (route.initial.energy_kwh or 0)) > SAME_POWER * model.capacity_kwh
 
 
-def _limits(situation: Situation, order: Order) -> Shared:
-    """The kW limits that an order shares with those of other MERs."""
-    station = situation.district.station(order.station)
-    if order.action == "charge":
-        return {("charger", station.id): station.charge_kw}
-    island = situation.island(station.id)
-    if order.action != "serve" or island is None:
-        return {}
-    feed: Shared = {("station", station.id): station.max_kw} if station.max_kw else {}
-    return {("island", island): situation.grid.island_kw(island), **feed}
-
-
 def _spare_kw(situation: Situation, wanted: dict[str, Order]) -> Shared:
     used: Shared = defaultdict(float)
-    limits = {}
+    most = {}
     for order in wanted.values():
-        for key, limit in _limits(situation, order).items():
-            limits[key] = limit
+        for key, limit in limits(situation, order).items():
+            most[key] = limit
             used[key] += order.power_kw or 0
-    return {key: limit - used[key] for key, limit in limits.items()}
+    return {key: limit - used[key] for key, limit in most.items()}
 
 
 def _stands(situation: Situation, order: Order, spare: Shared) -> bool:
@@ -173,7 +160,7 @@ def _stands(situation: Situation, order: Order, spare: Shared) -> bool:
     kw_over_plan = command.power_kw * minutes_between(situation.now, command.until) / planned_min
     if command.until > order.until or kw_over_plan > order.power_kw * (1 + 1e-6):
         return False
-    shared = _limits(situation, order)
+    shared = limits(situation, order)
     if any(spare[key] < extra - 1e-5 for key in shared):
         return False
     for key in shared:

@@ -1,12 +1,12 @@
 """The rolling loop with no I/O and no clock: events, ticks and replies in, a batch out.
 
-The daemon and the replay both drive a `Desk` in the same way:
+The daemon and the replay both drive a `Controller` in the same way:
 
-    desk.receive(event, now)        for each event
-    desk.tick(now)
-    request = desk.request(now)     and if there is one, now or later:
-    desk.deliver(request, replan(atlas, request), now)
-    desk.drain()                    to be saved, and then sent
+    controller.receive(event, now)        for each event
+    controller.tick(now)
+    request = controller.request(now)     and if there is one, now or later:
+    controller.deliver(request, replan(district, request), now)
+    controller.drain()                    to be saved, and then sent
 """
 
 from collections.abc import Iterator
@@ -15,18 +15,20 @@ from datetime import datetime
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.planner import Options
 from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.horizon.solution import Options
 from dispatcher.orders import alerts, immediate, issuing
 from dispatcher.orders.alerts import Alert
 from dispatcher.orders.changes import orders_from
 from dispatcher.orders.replan import Moves, Reply, Request
+from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import estimates, mode
 from dispatcher.state.model import Command, Order, Proposal, State
 from dispatcher.state.receipts import Receipt, receive
+from dispatcher.state.stamps import without_the_future
 from dispatcher.times import after
 
 _ROUTINE_PATIENCE = 1  # with no news, the last plan is a good start
@@ -50,8 +52,8 @@ class Controller:
     def __init__(
         self, district: DistrictIndex, state: State, options: Options, hurried: bool = True
     ) -> None:
-        """A `hurried` desk answers news at once and improves on that; otherwise it solves once."""
-        self.district, self.state = district, state
+        """If `hurried`, it answers news at once and improves on that; otherwise it solves once."""
+        self.district, self._state = district, state
         self._options, self._hurried = options, hurried
         self._batch = Batch()
         self._planned: Request | None = None  # behind the plan in force
@@ -60,12 +62,17 @@ class Controller:
         self._overtaken = False
         self._hint: Moves | None = None
         self._prices: PriceList | None = None
-        self._watched: tuple[int, datetime] | None = None  # the news, and the time, watched up to
+        # While `state.news` is this, and until this time, `tick` has nothing to do.
+        self._watched: tuple[int, datetime] | None = None
+
+    @property
+    def state(self) -> State:
+        return self._state
 
     @property
     def has_news(self) -> bool:
         """Whether something has happened that the plan in force does not know."""
-        return self._planned is None or self._planned.state.news != self.state.news
+        return self._planned is None or self._planned.state.news != self._state.news
 
     @property
     def idle(self) -> bool:
@@ -76,27 +83,27 @@ class Controller:
         """Raises `InputError`, having changed nothing, for an event that is turned down."""
         if isinstance(event, Approve) and not repeat:
             self._issue(issuing.approved(self._at(now), event.proposal, self.has_news), now)
-            receipt = Receipt(self.state.but(news=self.state.news + 1))
+            receipt = Receipt(self._state.but(news=self._state.news + 1))
         else:
-            receipt = receive(self.district, self.state, event, repeat)
-        before, self.state = self.state, receipt.state
-        if isinstance(event, RoadChange) and self.state.roads != before.roads:
-            self.state = trips.rerouted(self.district, before, self.state, now)
+            receipt = receive(self.district, self._state, event, repeat)
+        before, self._state = self._state, receipt.state
+        if isinstance(event, RoadChange) and self._state.roads != before.roads:
+            self._state = trips.rerouted(self.district, before, self._state, now)
         for doubt in receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
 
     def revoke(self, command: Command, now: datetime) -> None:
         """Stand down a MER whose command a changed district file has made void."""
-        mer, kept = command.mer, command.mer in self.state.fleet
+        mer, kept = command.mer, command.mer in self._state.fleet
         gone = f"station {command.station}" if kept else "the unit"
         reason = f"Stand down: {gone} is no longer in the district file."
         order = Order(time=now, mer=mer, action="standby", station=command.station, reason=reason)
         if kept:
             self._issue(order, now)
         else:
-            last = Command.of(order, self.state.seq + 1)
-            self.state = self.state.but(seq=last.seq, removed={**self.state.removed, mer: last})
+            last = Command.of(order, self._state.seq + 1)
+            self._state = self._state.but(seq=last.seq, removed={**self._state.removed, mer: last})
             self._batch.commands.append(last)
 
     def stand_down(self, now: datetime) -> None:
@@ -108,7 +115,7 @@ class Controller:
 
     def tick(self, now: datetime) -> None:
         """Do what cannot wait for a solve. Cheap when nothing has changed."""
-        if self._watched and self._watched[0] == self.state.news and now < self._watched[1]:
+        if self._watched and self._watched[0] == self._state.news and now < self._watched[1]:
             return
         self.stand_down(now)
         self._raise(alerts.WATCHED, alerts.watch(self._at(now)))
@@ -118,7 +125,7 @@ class Controller:
         for order in immediate.reported_trips(self._at(now)):
             self._publish(order, now)
         times = (*alerts.alarm_times(self._at(now)), *self._due_times(now))
-        self._watched = self.state.news, min(time for time in times if time > now)
+        self._watched = self._state.news, min(time for time in times if time > now)
 
     def wake_at(self, now: datetime) -> datetime:
         """The next time at which there is something to do, if no event comes."""
@@ -137,9 +144,9 @@ class Controller:
                 options, time_limit_s=min(options.time_limit_s, first_s), patience=patience
             )
             chosen = thorough if self.has_news and not self._hurried else brisk
-            request, self._hint = Request(self.state, now, chosen, hint=self._hint), None
+            request, self._hint = Request(self._state, now, chosen, hint=self._hint), None
         elif self._unproven and not self._out:
-            request, self._unproven = Request(self.state, now, thorough, thorough=True), False
+            request, self._unproven = Request(self._state, now, thorough, thorough=True), False
         else:
             return None
         request = replace(request, prices=self._prices, bounding=_BOUNDING * self._hurried)
@@ -148,7 +155,7 @@ class Controller:
 
     def deliver(self, request: Request, reply: Reply, now: datetime) -> None:
         del self._out[request.thorough]
-        overtaken, self._prices = request.state.news != self.state.news, reply.prices
+        overtaken, self._prices = request.state.news != self._state.news, reply.prices
         if request.thorough:
             newer = self._out or (self._planned and self._planned.now > request.now)
             if overtaken or newer or reply.plan.status == "fallback":
@@ -164,7 +171,7 @@ class Controller:
         may_leave = not overtaken or self._overtaken
         self._overtaken, self._planned, self._batch.plan = overtaken, request, reply.plan
         orders = orders_from(self._at(now), request, reply, may_leave)
-        for mer, unit in self.state.fleet.items():
+        for mer, unit in self._state.fleet.items():
             turns = mer in reply.diverted or mer in reply.turned
             moves = reply.moves.get(mer, ()) if not turns or orders.get(mer) else ()
             withdrawn = (
@@ -173,9 +180,8 @@ class Controller:
                 and not unit.travelling(now)
             )
             unit = unit.but(moves=moves, proposal=None if withdrawn else unit.proposal)
-            self.state = self.state.with_unit(mer, unit)
-        # Those who stop come first, so that no limit is passed between two commands.
-        for order in sorted(filter(None, orders.values()), key=self._added_kw):
+            self._state = self._state.with_unit(mer, unit)
+        for order in in_sequence(self._at(now), filter(None, orders.values())):
             self._publish(order, now)
         if not overtaken:
             self._raise(("dark",), alerts.dark_islands(now, reply.dark))
@@ -183,14 +189,24 @@ class Controller:
         self._watched = None
         self.tick(now)
 
+    def plan_again(self) -> None:
+        self._state = self._state.but(news=self._state.news + 1)
+
+    def set_clock_back(self, latest: datetime) -> bool:
+        """Let new events overrule whatever is dated after `latest`. True if anything was."""
+        before, self._state = self._state, without_the_future(self._state, latest)
+        return self._state != before
+
     def mark(self) -> tuple[State, Batch]:
         """A point to `rewind` to."""
         batch = self._batch
-        return self.state, Batch(batch.plan, batch.commands[:], batch.proposals[:], batch.alerts[:])
+        return self._state, Batch(
+            batch.plan, batch.commands[:], batch.proposals[:], batch.alerts[:]
+        )
 
     def rewind(self, mark: tuple[State, Batch]) -> None:
         """Forget what was decided since the mark, which was not sent, and plan again."""
-        self.state, self._batch = mark[0].but(news=self.state.news + 1), mark[1]
+        self._state, self._batch = mark[0].but(news=self._state.news + 1), mark[1]
 
     def abandon(self, request: Request) -> None:
         """No reply will come. The solve stays due."""
@@ -204,21 +220,17 @@ class Controller:
         return batch
 
     def _at(self, now: datetime) -> Situation:
-        return Situation(self.district, self.state, now)
+        return Situation(self.district, self._state, now)
 
     def _call_off(self, mer: str, why: str, now: datetime) -> None:
         """Stop a MER on the road. The next plan starts from there."""
-        to, unit = self.state.fleet[mer].station, trips.halt(self.district, self.state, mer, now)
-        self.state = self.state.with_unit(mer, unit, news=True)
+        to, unit = self._state.fleet[mer].station, trips.halt(self.district, self._state, mer, now)
+        self._state = self._state.with_unit(mer, unit, news=True)
         reason = f"Stop where it is safe, and do not go on to {to}: {why}."
         self._issue(
             Order(time=now, mer=mer, action="standby", station=unit.station, reason=reason), now
         )
         self.alert(now, "trip", mer, f"{mer} cannot arrive at {to}, and is told to stop: {why}.")
-
-    def _added_kw(self, order: Order) -> float:
-        command = self.state.fleet[order.mer].command
-        return (order.power_kw or 0) - (command.power_kw or 0 if command else 0)
 
     def _plan_due(self, now: datetime) -> datetime:
         if self._planned is None or now < self._planned.now:  # the clock may have been set back
@@ -229,8 +241,8 @@ class Controller:
     def _due_times(self, since: datetime) -> Iterator[datetime]:
         """When a plan made at `since` needs another look."""
         yield after(since, self.district.settings.span_min)
-        yield from estimates(self.district, self.state, since)
-        for mer, unit in self.state.fleet.items():
+        yield from estimates(self.district, self._state, since)
+        for mer, unit in self._state.fleet.items():
             ends = (held.until for held in (unit.command, unit.pin) if held)
             yield from filter(None, (unit.arrive, *ends, *unit.declined.values()))
             yield from (move.depart for move in unit.moves[:1])
@@ -242,14 +254,14 @@ class Controller:
                     yield end
 
     def _publish(self, order: Order, now: datetime) -> None:
-        if mode(self.district, self.state) == "auto" or issuing.repeats(self._at(now), order):
+        if mode(self.district, self._state) == "auto" or issuing.repeats(self._at(now), order):
             self._issue(order, now)
         else:
-            self.state, proposal = issuing.propose(self._at(now), order)
+            self._state, proposal = issuing.propose(self._at(now), order)
             self._batch.proposals += filter(None, [proposal])
 
     def _issue(self, order: Order, now: datetime) -> None:
-        self.state, command = issuing.issue(self._at(now), order)
+        self._state, command = issuing.issue(self._at(now), order)
         self._batch.commands += filter(None, [command])
 
     def _warn(self, plan: Plan, now: datetime) -> None:
@@ -259,8 +271,8 @@ class Controller:
     def _raise(self, kinds: tuple[str, ...], standing: alerts.Standing) -> None:
         """Replace the standing alerts of these kinds, and send the ones that are new."""
         keyed = {f"{alert.kind} {alert.subject} {mark}": alert for mark, alert in standing}
-        before = set(self.state.raised)
+        before = set(self._state.raised)
         self._batch.alerts += [alert for key, alert in keyed.items() if key not in before]
         raised = {key for key in before if key.partition(" ")[0] not in kinds} | set(keyed)
         if raised != before:
-            self.state = self.state.but(raised=tuple(sorted(raised)))
+            self._state = self._state.but(raised=tuple(sorted(raised)))

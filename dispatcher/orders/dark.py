@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.problem.window import NO_ROAD, Window
 from dispatcher.state.forecast import forecast
@@ -25,9 +25,7 @@ def left_dark(
     view = forecast(district, state, window.time)
     islands, loads = view.islands, view.sections.loads
     label = islands.label[0]
-    of_station = np.where(
-        district.station_bus == DEPOT, -1, label[view.sections.of_bus[district.station_bus]]
-    )
+    of_station = view.station_islands
     in_window = of_station[[district.stations.index[name] for name in window.stations]]
 
     tended = set()

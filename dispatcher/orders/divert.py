@@ -9,9 +9,10 @@ import numpy as np
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.planner import Options, solve
+from dispatcher.horizon.planner import solve
+from dispatcher.horizon.problem.build import rolling_window
 from dispatcher.horizon.problem.window import NO_CELL, Window
-from dispatcher.orders.hedging import hedged_window
+from dispatcher.horizon.solution import Options
 from dispatcher.state.fleet import spots
 from dispatcher.state.forecast import delays, settled, spec
 from dispatcher.state.model import Fix, State
@@ -31,19 +32,19 @@ def best_diversion(
     trial, budget = replace(options, patience=1), deadline.share(0.6)
     each = budget.left / (1 + _ISLANDS * len(fixes))
 
-    window = hedged_window(district, state, now)
+    window = rolling_window(district, state, now)
     staying = solve(window, trial, Deadline(2 * each)).schedule.value
     best, most = None, district.settings.divert_gain_kwh
     for name, fix in fixes.items():
         mer = spec(district, state, name)
         for station, minutes in _destinations(district, state, window, name, fix):
             unit = settled(mer, state.fleet[name], now)
-            short = (unit.energy_kwh or 0) - mer.travel_kwh_per_h * minutes / 60 < mer.reserve_kwh
+            short = (unit.energy_kwh or 0) - mer.drive_kwh(minutes) < mer.reserve_kwh
             if budget.passed or (mer.drives_on_store and short):
                 continue
             unit = unit.but(station=station, arrive=after(now, minutes), departed=now, moves=())
             turned = state.with_unit(name, unit)
-            turned_window = hedged_window(district, turned, now)
+            turned_window = rolling_window(district, turned, now)
             gain = solve(turned_window, trial, Deadline(each)).schedule.value - staying
             if gain > most:
                 best, most = (turned, name, gain), gain

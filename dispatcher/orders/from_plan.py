@@ -96,7 +96,7 @@ class PlanOrders:
         situation, end = self._situation, self._start_of(span)
 
         def island(at: Situation) -> bytes:
-            return np.asarray(at.grid.islands.label[0] == at.island(station)).tobytes()
+            return np.asarray(at.grid.islands.label[0] == at.grid.island(station)).tobytes()
 
         for eta in sorted(estimates(situation.district, situation.state, situation.now)):
             if eta >= end or situation.unfit(station, charging=False):
@@ -111,7 +111,7 @@ class PlanOrders:
         return after(self._plan.time, (span - 1) * self._plan.span_min)
 
     def _island(self, station: str) -> str:
-        section = self._situation.grid.section(station)
+        section = self._situation.grid.island(station)
         return f"the island of bus {self._situation.grid.name(section or 0)}"
 
     def _order(self, mer: str, action: Action, station: str, reason: str) -> Order:

@@ -4,24 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-import numpy as np
-
 from dispatcher.arrays import Ints
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.formulations.fixed_routes import set_power
 from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.planner import Options, Solution, checked, idle, solve, with_plain_bound
-from dispatcher.horizon.problem.routes import Schedule, lay, trips_of
+from dispatcher.horizon.planner import checked, make_plan
+from dispatcher.horizon.problem.build import rolling_window
+from dispatcher.horizon.problem.routes import idle, lay, trips_of
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import PriceList
-from dispatcher.horizon.search.tie_breaking import tidy
-from dispatcher.horizon.solvers.base import Solver, SolverError
-from dispatcher.horizon.solvers.choice import Chosen
+from dispatcher.horizon.solution import Options, Steering
 from dispatcher.horizon.solvers.gurobi import one_environment
 from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
-from dispatcher.orders.hedging import gathered, hedged_window
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import as_if_stopped, freed
 from dispatcher.state.model import Move, State
@@ -64,22 +59,20 @@ def replan(district: DistrictIndex, request: Request) -> Reply:
     free = {m: to for m, to in freed(Situation(district, state, now)).items() if m not in diverted}
     state = as_if_stopped(Situation(district, state, now), free)
 
-    window = hedged_window(district, state, now)
+    window = rolling_window(district, state, now)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
     starts = [_laid(window, moves) for moves in (planned, request.hint) if moves]
-    solution = solve(window, options, deadline.share(0.9), starts, request.prices)
-    proven = solution.proven(options.gap)
-    if starts and not solution.fallback:
-        threshold = district.settings.change_threshold_kwh
-        solution = _steadied(window, solution, starts[0], threshold, Chosen(options.solver))
-    if district.settings.gather_idle:
-        solution = replace(solution, schedule=gathered(window, solution.schedule))
-    if not proven:
-        seconds = request.bounding * deadline.left
-        solution = with_plain_bound(window, solution, Chosen(options.solver), Deadline(seconds))
-    solution, plan = checked(window, solution, options.gap, deadline)
+    settings = district.settings
+    steering = Steering(
+        starts,
+        request.prices,
+        settings.change_threshold_kwh,
+        settings.gather_idle,
+        request.bounding,
+    )
+    solution, plan = make_plan(window, options, deadline, steering)
     if solution.refused and diverted:  # the turn was made for the plan that was refused
-        state, window, diverted = request.state, hedged_window(district, request.state, now), {}
+        state, window, diverted = request.state, rolling_window(district, request.state, now), {}
         solution = replace(solution, schedule=idle(window))
         solution, plan = checked(window, solution, options.gap, deadline)
     moves = _timed(window, solution.schedule.routes, planned)
@@ -87,7 +80,7 @@ def replan(district: DistrictIndex, request: Request) -> Reply:
     return Reply(
         plan,
         {mer: own[1:] if mer in going_on else own for mer, own in moves.items()},
-        proven and plan.bound is not None,
+        solution.proven,
         left_dark(district, state, window, plan),
         diverted,
         solution.prices,
@@ -132,35 +125,3 @@ def _timed(window: Window, routes: Ints, before: Moves) -> Moves:
             timed.append(Move(depart=depart, station=station))
         moves[vehicle.id] = tuple(timed)
     return moves
-
-
-def _steadied(
-    window: Window, solution: Solution, planned: Ints, threshold: float, solver: Solver
-) -> Solution:
-    """Keep the moves already planned, for the fleet or else MER by MER, unless changing gains."""
-    best = solution.schedule
-
-    def as_good(routes: Ints) -> Schedule | None:
-        found = set_power(window, routes, solver)
-        return found[0] if found and found[0].value >= best.value - threshold - 1e-6 else None
-
-    try:
-        if np.array_equal(planned, best.routes):
-            return solution
-        if kept := as_good(planned):
-            return replace(solution, schedule=tidy(window, kept, solver))
-        for j, vehicle in enumerate(window.vehicles):
-            old, new = (trips_of(vehicle, routes[j])[:1] for routes in (planned, best.routes))
-            # A first trip that restores a fair amount needs no trial to show that it pays.
-            slight = best.power[j].clip(0).sum() * window.hours <= threshold
-            if old != new and (old or slight):
-                routes = best.routes.copy()
-                routes[j] = planned[j]
-                best = as_good(routes) or best
-        return (
-            solution
-            if best is solution.schedule
-            else replace(solution, schedule=tidy(window, best, solver))
-        )
-    except SolverError:  # the new plan is sound, and has been checked
-        return solution

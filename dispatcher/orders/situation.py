@@ -8,7 +8,7 @@ from functools import cached_property
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.state.fleet.trips import minutes_to
-from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, spec
+from dispatcher.state.forecast import Forecast, barred, energy_at, estimates, forecast, spec
 from dispatcher.state.model import Order, State
 from dispatcher.times import after, clock_face
 
@@ -22,7 +22,12 @@ class Situation:
 
     @cached_property
     def grid(self) -> Forecast:
-        return forecast(self.district, self.state, self.now, known_at=self.known_at)
+        return forecast(
+            self.district,
+            self.state,
+            self.now,
+            ends=estimates(self.district, self.state, self.known_at or self.now),
+        )
 
     def ahead(self, time: datetime) -> "Situation":
         """A later instant, if every estimate holds."""
@@ -33,10 +38,6 @@ class Situation:
 
     def face(self, time: datetime) -> str:
         return clock_face(time, self.district.zone)
-
-    def island(self, station: str) -> int | None:
-        section = self.grid.section(station)
-        return None if section is None else int(self.grid.islands.label[0, section])
 
     def arrival(self, mer: str, station: str) -> datetime | None:
         """When a MER that leaves now would be connected there; None with no road."""
@@ -50,10 +51,7 @@ class Situation:
         command, energy = unit.connected(self.now), energy_at(model, unit, self.now)
         if command is None or energy is None or not command.power_kw:
             return None
-        if command.action == "serve":
-            kwh = (energy - model.reserve_kwh) * model.efficiency
-        else:
-            kwh = ((model.capacity_kwh or 0) - energy) / model.efficiency
+        kwh = (model.deliverable_kwh if command.action == "serve" else model.acceptable_kwh)(energy)
         return after(self.now, min(max(kwh, 0) / command.power_kw * 60, 1e6))
 
     def objection(self, order: Order) -> str | None:
@@ -75,7 +73,7 @@ class Situation:
 
     def unfit(self, station: str, charging: bool) -> str | None:
         """Why the grid does not allow serving, or charging, at a station."""
-        section, islands = self.grid.section(station), self.grid.islands
+        section, islands = self.grid.island(station), self.grid.islands
         fed = section is None or islands.fed[0, section]
         if charging:
             return None if fed else f"the grid no longer feeds {station}"

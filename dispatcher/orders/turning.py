@@ -78,7 +78,7 @@ def off_the_road(situation: Situation, name: str) -> Order | None:
     crowd = Counter(u.station for other, u in state.fleet.items() if other != name and not u.spot)
     for number in np.argsort(minutes, kind="stable")[: np.isfinite(minutes).sum()]:
         station = district.station(district.stations.ids[number])
-        left = (energy_at(mer, unit, now) or 0) - mer.travel_kwh_per_h * minutes[number] / 60
+        left = (energy_at(mer, unit, now) or 0) - mer.drive_kwh(minutes[number])
         short = mer.drives_on_store and left < (0 if mer.charges_at(station) else mer.reserve_kwh)
         full = crowd[station.id] >= (station.max_mers or math.inf)
         if not (short or full or barred(district, state, name, station.id, now)):

@@ -1,4 +1,4 @@
-"""Running a desk through an event log on a virtual clock."""
+"""Running a controller through an event log on a virtual clock."""
 
 import heapq
 from collections.abc import Callable, Iterable, Sequence
@@ -7,7 +7,7 @@ from itertools import count
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
-from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solution import Options
 from dispatcher.orders.alerts import Alert
 from dispatcher.orders.controller import Batch, Controller
 from dispatcher.orders.replan import replan
@@ -47,7 +47,7 @@ class Replay(Frozen):
 
 
 class ReplayLoop:
-    """A desk, simulated trucks, and the events still to come. Solves take no virtual time."""
+    """A controller, simulated trucks, and the events still to come. Solves take no virtual time."""
 
     def __init__(
         self, district: DistrictIndex, log: Iterable[Event], start: datetime, options: Options

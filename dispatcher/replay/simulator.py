@@ -191,7 +191,7 @@ class Simulator:
                 truck.energy = 0
 
     def _charge(self, grid: Forecast, truck: SimulatedMer, kw: float, hours: float) -> None:
-        mer, section = truck.mer, grid.section(truck.station)
+        mer, section = truck.mer, grid.island(truck.station)
         if section is not None and not grid.islands.fed[0, section]:
             self._breach(f"{mer.id} was told to charge at {truck.station}, which is dark")
             return
@@ -208,7 +208,7 @@ class Simulator:
 
     def _offer(self, grid: Forecast, truck: SimulatedMer, kw: float, hours: float) -> int | None:
         """Set the kW that a truck can give, and return the island that it gives them to."""
-        mer, section = truck.mer, grid.section(truck.station)
+        mer, section = truck.mer, grid.island(truck.station)
         if section is None or not grid.islands.servable[0, section]:
             self._breach(
                 f"{mer.id} was told to feed {truck.station}, which is live, cleared or faulted"

@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.horizon.formulations.supply import Parking, add_supply, travel_cost
+from dispatcher.horizon.formulations.parking import Parking, travel_cost
+from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.problem.routes import lay
 from dispatcher.horizon.problem.window import PlannedMer, Window
 from dispatcher.horizon.solvers.program import Builder
@@ -22,7 +23,7 @@ class Rival(ABC):
         self._fleet = [Parking(v, self.mobility(model, v, window.spans)) for v in window.vehicles]
         for parking in self._fleet:
             travel_cost(model, window, parking)
-        add_supply(model, window, self._fleet, as_printed=True)
+        supply_of(window, as_printed=True).add_to(model, self._fleet)
         self.program = model.build()
 
     @abstractmethod

@@ -8,14 +8,14 @@ from functools import partial
 from dispatcher.horizon.checker import check
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.compact import CompactModel
-from dispatcher.horizon.formulations.fixed_routes import unlimited_power
 from dispatcher.horizon.formulations.time_expanded import FlowModel, groups_of
 from dispatcher.horizon.plan import Method, routes_of
-from dispatcher.horizon.planner import Options, checked_plan, solve
+from dispatcher.horizon.planner import make_plan
 from dispatcher.horizon.problem.prune import prune
-from dispatcher.horizon.problem.routes import appraise
+from dispatcher.horizon.problem.routes import appraise, unlimited_power
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import closes
+from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.highs import Highs
 from dispatcher.rivals.modified_tsn import ModifiedNetwork
@@ -89,5 +89,5 @@ def _baseline(name: str, window: Window, time_limit_s: float) -> _Outcome:
 def _ours(name: str, window: Window, time_limit_s: float) -> _Outcome:
     options = Options(OURS[name], SolverChoice("highs"), time_limit_s, GAP)
     deadline = Deadline(time_limit_s)
-    plan = checked_plan(window, solve(window, options, deadline), GAP, deadline)
+    plan = make_plan(window, options, deadline)[1]
     return plan.solve_s, plan.objective, math.inf if plan.bound is None else plan.bound

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from dispatcher.district.index import DistrictIndex
-from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solution import Options
 from dispatcher.orders.alerts import Alert
 from dispatcher.service.clock import Clock
 from dispatcher.service.observe.metrics import Health

@@ -13,7 +13,7 @@ from typing import Self
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
-from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solution import Options
 from dispatcher.service.clock import Clock
 from dispatcher.service.context import DistrictContext
 from dispatcher.service.leader.election import Election

@@ -1,4 +1,4 @@
-"""The pure fold: `apply(atlas, state, event)` is the state after the event."""
+"""The pure fold: `apply(district, state, event)` is the state after the event."""
 
 from collections.abc import Callable, Iterable
 from datetime import datetime

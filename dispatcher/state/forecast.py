@@ -1,12 +1,15 @@
 """What the state implies about the grid, the roads and the fleet at a given time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
-from dispatcher.arrays import Floats
+from dispatcher.arrays import Floats, Ints
+from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Islands, Layout, Sections
 from dispatcher.district.model import Mer
@@ -67,13 +70,12 @@ def energy_at(mer: Mer, unit: MerState, now: datetime) -> float | None:
         return energy
     if unit.arrive and mer.drives_on_store:
         driven = _hours(max(since, unit.departed or since), min(now, unit.arrive))
-        energy = max(energy - mer.travel_kwh_per_h * driven, 0)
+        energy = max(energy - mer.drive_kwh(driven * 60), 0)
     if (command := unit.connected(now)) and command.power_kw:
         start = max(since, command.time, unit.arrive or since)
         kwh = command.power_kw * _hours(start, min(now, command.until or now))
-        if command.action == "serve":
-            return max(energy - kwh / mer.efficiency, min(energy, mer.reserve_kwh))
-        return min(energy + kwh * mer.efficiency, max(energy, mer.capacity_kwh))
+        left = energy - drawn_kwh(kwh if command.action == "serve" else -kwh, mer.efficiency)
+        return min(max(left, min(energy, mer.reserve_kwh)), max(energy, mer.capacity_kwh))
     return energy
 
 
@@ -92,17 +94,27 @@ def _hours(start: datetime, end: datetime) -> float:
 
 @dataclass(frozen=True)
 class Forecast:
-    """The grid over a run of spans, if every estimate holds."""
+    """The grid over a run of spans."""
 
     district: DistrictIndex
     sections: Sections
     islands: Islands
     kw: Floats  # (span, entry of `sections.loads`)
 
-    def section(self, station: str) -> int | None:
-        """None for a depot."""
-        bus = self.district.station_bus[self.district.stations.index[station]]
-        return None if bus == DEPOT else int(self.sections.of_bus[bus])
+    @cached_property
+    def station_sections(self) -> Ints:
+        """The section of every station, or `DEPOT`."""
+        buses = self.district.station_bus
+        return np.where(buses == DEPOT, DEPOT, self.sections.of_bus[buses])
+
+    @cached_property
+    def station_islands(self) -> Ints:
+        """The island of every station in the first span, or `DEPOT`. It is one of its sections."""
+        return np.append(self.islands.label[0], DEPOT)[self.station_sections]
+
+    def island(self, station: str) -> int | None:
+        island = int(self.station_islands[self.district.stations.index[station]])
+        return None if island == DEPOT else island
 
     def island_kw(self, section: int, span: int = 0) -> float:
         label = self.islands.label[span]
@@ -125,11 +137,11 @@ def forecast(
     now: datetime,
     spans: int = 1,
     span_min: float = 1e-6,
-    known_at: datetime | None = None,
+    ends: Sequence[datetime] | None = None,
 ) -> Forecast:
     """The islands and loads from `now`; by default, at that instant alone.
 
-    With `known_at`, an earlier time, whatever was then expected back by `now` is back.
+    `ends` says when each faulted line, then each lost source, is back: by default, as estimated.
     """
     grid = district.grid
     lines, buses = grid.lines.names.index, grid.buses.index
@@ -146,7 +158,8 @@ def forecast(
             isolate=district.settings.isolate_sections,
         )
     )
-    lasts = [spans_until(now, eta, span_min) for eta in estimates(district, state, known_at or now)]
+    ends = estimates(district, state, now) if ends is None else ends
+    lasts = [spans_until(now, end, span_min) for end in ends]
     lost, disputed = [buses[bus] for bus in state.lost_sources], state.disputed
     islands = sections.islands(
         spans,

@@ -181,7 +181,7 @@ class OutageReport(Frozen):
 
 class Outage(Frozen):
     since: datetime
-    eta: datetime  # as reported; `outlook.expected` extends one that has passed
+    eta: datetime  # as reported; `forecast.expected` extends one that has passed
     reports: tuple[OutageReport, ...] = ()  # since its last repair, in order of time
 
 

@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.district.index import DEPOT
 from dispatcher.district.model import Mer, Station
 from dispatcher.horizon.problem.routes import fill
 from dispatcher.orders.situation import Situation
@@ -34,7 +33,7 @@ class Board:
 
     def claim(self, mer: Mer, station: str) -> None:
         kw = self._could_feed(mer, station)
-        self._claimed[self._situation.island(station)] += kw
+        self._claimed[self._situation.grid.island(station)] += kw
         self._booked[station] += kw
 
     def _could_feed(self, mer: Mer, station: str) -> float:
@@ -47,7 +46,7 @@ class Board:
         mer, station, island = (
             truck.mer,
             self._district.station(truck.station),
-            self._situation.island(truck.station),
+            self._situation.grid.island(truck.station),
         )
         if (
             island is None
@@ -60,9 +59,7 @@ class Board:
             mer.power_kw or math.inf,
             (station.max_kw or math.inf) - self._drawn[station.id],
             self._situation.grid.island_kw(island) - self._served[island],
-            (truck.energy - mer.reserve_kwh - self._way_home_kwh(truck, station.id))
-            * mer.efficiency
-            / self._hours,
+            mer.deliverable_kwh(truck.energy - self._way_home_kwh(truck, station.id)) / self._hours,
         )
         if kw < 1e-6:
             return 0
@@ -76,7 +73,7 @@ class Board:
         mer, station = truck.mer, self._district.station(truck.station)
         if not self._can_charge(mer, station):
             return 0
-        room = ((mer.capacity_kwh or 0) - truck.energy) / mer.efficiency / self._hours
+        room = mer.acceptable_kwh(truck.energy) / self._hours
         kw = min(most, mer.charge_rate_kw, station.charge_kw - self._drawn[station.id], room)
         self._drawn[station.id] += max(kw, 0)
         return kw if kw > 1e-6 else 0
@@ -97,9 +94,7 @@ class Board:
         """The most weighted kW that the truck could add for each minute of its trip, and where."""
         grid, district = self._situation.grid, self._district
         label, loads = grid.islands.label[0], grid.sections.loads
-        of_station = np.where(
-            district.station_bus == DEPOT, -1, label[grid.sections.of_bus[district.station_bus]]
-        )
+        of_station = grid.station_islands
         offers = []
         for island in np.unique(label[grid.islands.servable[0]]).tolist():
             entries = np.flatnonzero(label[loads.section] == island)
@@ -121,7 +116,7 @@ class Board:
 
     def _can_spare_energy(self, truck: SimulatedMer, station: str, minutes: float) -> bool:
         mer = truck.mer
-        there = mer.travel_kwh_per_h * minutes / 60 if mer.drives_on_store else 0
+        there = mer.drive_kwh(minutes) if mer.drives_on_store else 0
         return truck.energy - there - self._way_home_kwh(truck, station) > mer.reserve_kwh + 1e-6
 
     def _chargers(self, mer: Mer) -> list[str]:
@@ -151,7 +146,7 @@ class Board:
                 and truck.mer.may_use(station)
                 and math.isfinite(drive)
             ):
-                found.append((truck.mer.disconnect_min + drive + truck.mer.connect_min, name))
+                found.append((truck.mer.trip_min(drive), name))
         return sorted(found)
 
     def _way_home_kwh(self, truck: SimulatedMer, origin: str) -> float:
@@ -160,4 +155,4 @@ class Board:
         if not mer.drives_on_store:
             return 0
         trips = (self._district.trip_min(mer, origin, name, ()) for name in self._chargers(mer))
-        return mer.travel_kwh_per_h * min(filter(math.isfinite, trips), default=0) / 60
+        return mer.drive_kwh(min(filter(math.isfinite, trips), default=0))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from dispatcher.district.index import DistrictIndex
-from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solution import Options
 from dispatcher.orders.controller import Batch
 from dispatcher.orders.from_plan import SAME_POWER
 from dispatcher.orders.situation import Situation

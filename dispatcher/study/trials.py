@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import District
 from dispatcher.errors import InputError
-from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solution import Options
 from dispatcher.state.model import Frozen
 from dispatcher.study.field import run_dispatcher, run_policy
 from dispatcher.study.rule import Rule

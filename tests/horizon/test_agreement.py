@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 
 from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation
+from dispatcher.horizon.bounds.relaxation import bound_by_relaxing_trips
 from dispatcher.horizon.checker import check
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.compact import CompactModel
-from dispatcher.horizon.formulations.fixed_routes import set_power
+from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.formulations.time_expanded import FlowModel, groups_of
-from dispatcher.horizon.methods.limited_fleet import bound_by_relaxing_trips
 from dispatcher.horizon.plan import routes_of
-from dispatcher.horizon.planner import Options, checked_plan, solve
+from dispatcher.horizon.planner import make_plan
 from dispatcher.horizon.problem import shortlist
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.problem.prune import prune
 from dispatcher.horizon.search.construction import greedy
 from dispatcher.horizon.search.incumbent import Incumbent
+from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.highs import Highs
 from tests.random_windows import brute_force, random_state, random_window
@@ -37,7 +38,7 @@ def whole_flow(window):
 def optimum(window, model):
     """The model's optimum, which its routes must earn from the checker too."""
     result = Highs().solve(model.program, 60)
-    schedule, _ = set_power(window, model.routes(result.values), Highs())
+    schedule, _ = supply_of(window).value(model.routes(result.values), Highs())
     assert schedule.value == near(result.bound)
     check(window, routes_of(window, schedule))
     return result.bound
@@ -45,7 +46,7 @@ def optimum(window, model):
 
 def planned(window, method, solver="highs"):
     deadline, options = Deadline(60), Options(method, SolverChoice(solver), 60, gap=1e-7)
-    plan = checked_plan(window, solve(window, options, deadline), 1e-5, deadline)
+    plan = make_plan(window, options, deadline)[1]
     assert not plan.warnings
     return plan
 

@@ -6,10 +6,12 @@ import pytest
 
 import dispatcher
 from dispatcher.horizon import planner
+from dispatcher.horizon.bounds import relaxation
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.search.incumbent import Incumbent
-from dispatcher.orders import replan as replanning
+from dispatcher.horizon.solution import _FALSE_BOUND
+from dispatcher.horizon.tuning import Tuning
 from dispatcher.orders.replan import Request, replan
 from dispatcher.runs import make_options
 from tests.random_windows import random_window
@@ -28,9 +30,8 @@ def halve_bounds(monkeypatch):
 
 
 def planned(window, method):
-    deadline = Deadline(60)
-    solution = planner.solve(window, replace(OPTIONS, method=method), deadline)
-    return planner.checked_plan(window, solution, OPTIONS.gap, deadline)
+    options = replace(OPTIONS, method=method, tuning=Tuning(compact_patience=1))
+    return planner.make_plan(window, options, Deadline(60))[1]
 
 
 @pytest.mark.parametrize("method", ["auto", "compact", "flow"])
@@ -42,18 +43,17 @@ def test_a_false_bound_is_dropped_and_does_not_end_the_search(monkeypatch, size,
     assert best.status == "optimal"
     assert planned(window, "greedy").objective < 0.99 * best.objective
     halve_bounds(monkeypatch)
-    monkeypatch.setattr("dispatcher.horizon.formulations.compact._PATIENCE", 1)
     made = planned(window, method)
     assert (made.status, made.bound) == ("feasible", None)
     assert made.objective == pytest.approx(best.objective)
-    assert made.warnings == (planner._FALSE_BOUND,)
+    assert made.warnings == (_FALSE_BOUND,)
 
 
 def test_a_false_bound_raises_one_alert_however_many_plans_it_spoils(monkeypatch):
     halve_bounds(monkeypatch)
     result = replay(tiny(), FAULT, until=40)
     assert result.solves > 1
-    assert [a.message for a in result.alerts if a.kind == "solver"] == [planner._FALSE_BOUND]
+    assert [a.message for a in result.alerts if a.kind == "solver"] == [_FALSE_BOUND]
 
 
 @pytest.mark.parametrize(("short", "status"), [(1e-5, "optimal"), (0.01, "feasible")])
@@ -61,27 +61,29 @@ def test_only_rounding_is_made_up_in_a_bound(short, status):
     window, deadline = build_window(*folded(tiny(), FAULT), START), Deadline(60)
     solution = planner.solve(window, OPTIONS, deadline)
     solution = replace(solution, bound=solution.schedule.value - short)
-    made = planner.checked_plan(window, solution, OPTIONS.gap, deadline)
-    assert (made.status, solution.proven(OPTIONS.gap)) == (status, status == "optimal")
+    solution, made = planner.checked(window, solution, OPTIONS.gap, deadline)
+    assert (made.status, solution.proven) == (status, status == "optimal")
     assert made.bound == (made.objective if status == "optimal" else None)
 
 
 def test_a_false_bound_from_the_relaxation_is_dropped_too(monkeypatch):
-    monkeypatch.setattr(planner, "bound_by_relaxing_trips", lambda found, *_: found.prove(1))
+    monkeypatch.setattr(relaxation, "bound_by_relaxing_trips", lambda found, *_: found.prove(1))
     fleet = [mer(power_kw=60, capacity_kwh=20)]
     district, state = folded(tiny(fleet=fleet), FAULT)
     reply = replan(district, Request(state, START, replace(OPTIONS, patience=1), bounding=1))
-    assert (reply.plan.bound, reply.plan.warnings) == (None, (planner._FALSE_BOUND,))
+    assert (reply.plan.bound, reply.plan.warnings) == (None, (_FALSE_BOUND,))
 
 
 def overfeed(monkeypatch):
-    """Spoil the loop's draft after the planner's own check."""
+    """Spoil the loop's schedule after the planner's own check."""
+
+    sound = planner.solve
 
     def solve(*arguments):
-        found = planner.solve(*arguments)
+        found = sound(*arguments)
         return replace(found, schedule=replace(found.schedule, power=found.schedule.power + 1e4))
 
-    monkeypatch.setattr(replanning, "solve", solve)
+    monkeypatch.setattr(planner, "solve", solve)
 
 
 def test_a_refused_plan_leaves_no_move_no_proof_and_no_bound(monkeypatch):

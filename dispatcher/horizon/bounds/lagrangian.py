@@ -1,8 +1,8 @@
-"""Prices on cells, which bound the optimum of an unlimited fleet and point to its routes.
+"""A Lagrangian relaxation, which bounds an unlimited fleet's optimum and points to its routes.
 
 Put a price on each cell in place of the rule that it is served once, and on each slot in place of
-its limit. The vehicles are then independent, one recursion gives all of their best routes, and the
-total is a bound whatever the prices. The volume algorithm of Barahona and Anbil lowers it.
+its limit. The vehicles are then independent, one dynamic program gives all their best routes, and
+the total is a bound whatever the prices. The volume algorithm of Barahona and Anbil lowers it.
 """
 
 from collections.abc import Sequence

@@ -3,21 +3,18 @@
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.mobility import (
     Variables,
     add_mobility,
     finite_trips,
     longest_trip,
 )
-from dispatcher.horizon.formulations.supply import Parking, add_supply
+from dispatcher.horizon.formulations.parking import Parking
+from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.problem.routes import lay, trips_of
 from dispatcher.horizon.problem.window import PlannedMer, Window
-from dispatcher.horizon.search.incumbent import Incumbent
-from dispatcher.horizon.search.neighbourhood import NeighbourhoodSearch
 from dispatcher.horizon.solvers.program import Builder
 
-_PATIENCE = 300
 _LONGEST_REACH = 12  # spans; longer trips are left to (9) and (10)
 
 
@@ -44,7 +41,7 @@ class CompactModel:
                 within_reach(model, mer, vehicle)
             if window.has_slots:
                 exact_trip_length(model, mer, vehicle)
-        add_supply(model, window, fleet, as_printed=True)
+        supply_of(window, as_printed=True).add_to(model, fleet)
         self.program = model.build()
 
     def start(self, routes: Ints) -> tuple[Ints, Floats]:
@@ -62,23 +59,6 @@ class CompactModel:
             route = np.where(x.sum(axis=1) > 0.5, x.argmax(axis=1), ~v.argmax(axis=1))
             routes.append(lay(vehicle, trips_of(vehicle, route), self._window.spans))
         return np.array(routes)
-
-
-def solve_compact(incumbent: Incumbent, deadline: Deadline, branch: bool = True) -> None:
-    """The relaxation often proves the plan. If not, and if asked to, search and then branch."""
-    model = CompactModel(incumbent.window)
-    relaxed = incumbent.solver.solve(model.program.relaxed(), deadline.share(0.6).left)
-    if relaxed.values is not None:
-        incumbent.prove(relaxed.bound)
-        incumbent.offer(model.routes(relaxed.values))
-    if branch:
-        NeighbourhoodSearch(incumbent).run(deadline.share(0.4), _PATIENCE)
-    if branch and not incumbent.proven:
-        start = model.start(incumbent.best.routes)
-        values, bound = incumbent.solve_integer(model.program, start, deadline)
-        incumbent.prove(bound)
-        if values is not None:
-            incumbent.offer(model.routes(values))
 
 
 def arrive_by_travelling(model: Builder, mer: Variables) -> None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
-from dispatcher.horizon.formulations.supply import Parking, add_supply, travel_cost
+from dispatcher.horizon.formulations.parking import Parking, travel_cost
+from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.problem.window import PlannedMer, Window
 from dispatcher.horizon.search.route_dp import RouteGraph
 from dispatcher.horizon.solvers.program import ABSENT, Builder
@@ -81,7 +82,7 @@ class FlowModel:
         fleet = [_parking(model, group, keys) for group, keys in zip(groups, arcs, strict=True)]
         for parking in fleet:
             travel_cost(model, window, parking)
-        add_supply(model, window, fleet)
+        supply_of(window).add_to(model, fleet)
         self._flows = [
             _conservation(model, group, keys, parking.x)
             for group, keys, parking in zip(groups, arcs, fleet, strict=True)
@@ -152,3 +153,8 @@ def _conservation(model: Builder, group: Group, keys: Ints, x: Ints) -> Ints:
     parked = model.rows("parked", x != ABSENT, (1, x), lower=fixed, upper=fixed)
     model.add(parked.ravel()[heads - graph.size], -1, flow)
     return flow
+
+
+def arc_count(groups: Sequence[Group]) -> int:
+    """About how many arcs there are in all."""
+    return sum(group.graph.spans * group.graph.size**2 for group in groups)

@@ -7,39 +7,28 @@ import numpy as np
 from dispatcher.arrays import Ints
 from dispatcher.horizon.bounds.lagrangian import DualPoint, LagrangianRelaxation
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.formulations.time_expanded import FlowModel, Group, groups_of
+from dispatcher.horizon.formulations.time_expanded import FlowModel, Group, arc_count, groups_of
 from dispatcher.horizon.search.incumbent import Incumbent, closes
-
-_FEW_ARCS = 2_500  # up to here, listing every arc is quicker than pricing
-_STEPS = 60  # price steps between two linear programs
-_PATIENCE = 10  # rounds that barely narrow the gap, before the arcs of least regret are tried
-_FIRST_REGRET_ARCS = 10_000
-_MOST_ARCS = 200_000
-
-
-def arc_count(groups: Sequence[Group]) -> int:
-    """About how many arcs there are in all."""
-    return sum(group.graph.spans * group.graph.size**2 for group in groups)
 
 
 def solve_flow(incumbent: Incumbent, deadline: Deadline) -> None:
     """For an unlimited fleet."""
-    groups = groups_of(incumbent.window)
-    if arc_count(groups) <= _FEW_ARCS:
+    groups, tuning = groups_of(incumbent.window), incumbent.tuning
+    if arc_count(groups) <= tuning.few_arcs:
         solve_all_arcs(incumbent, groups, deadline)
         return
     relaxation, most = (
         LagrangianRelaxation(incumbent.window, groups, incumbent.prices),
-        _FIRST_REGRET_ARCS,
+        tuning.regret_arcs[0],
     )
     while not (incumbent.proven or deadline.passed):
-        _trade(incumbent, groups, relaxation, deadline)
+        _generate_columns(incumbent, groups, relaxation, deadline)
         incumbent.prices = relaxation.price_list()
         if incumbent.proven or deadline.passed:
             break
         if _solve_least_regret(incumbent, groups, relaxation.lowest, most, deadline):
             break
-        most = min(2 * most, _MOST_ARCS)
+        most = min(2 * most, tuning.regret_arcs[1])
 
 
 def solve_all_arcs(incumbent: Incumbent, groups: Sequence[Group], deadline: Deadline) -> None:
@@ -63,7 +52,7 @@ def solve_arcs(
     relaxed = incumbent.solver.solve(model.program.relaxed(), deadline.left)
     if relaxed.values is None:
         return np.inf
-    incumbent.offer(rounded := model.routes(relaxed.values))
+    incumbent.offer(rounded := model.routes(relaxed.values), "relaxation")
     if model.is_whole(relaxed.values) or closes(incumbent.best.value, relaxed.bound, incumbent.gap):
         return relaxed.bound
     if not whole:
@@ -76,24 +65,24 @@ def solve_arcs(
     start = model.start(incumbent.best.routes)
     values, bound = incumbent.solve_integer(model.program, start, deadline)
     if values is not None:
-        incumbent.offer(model.routes(values))
+        incumbent.offer(model.routes(values), "branch and bound")
     return min(bound, relaxed.bound)
 
 
-def _trade(
+def _generate_columns(
     incumbent: Incumbent,
     groups: Sequence[Group],
     relaxation: LagrangianRelaxation,
     deadline: Deadline,
 ) -> None:
     """Lower the bound by prices, and raise the plan by a flow over the routes that they draw."""
-    stalls = 0
+    stalls, tuning = 0, incumbent.tuning
     incumbent.prove(relaxation.lowest.bound)
     drawn: list[Ints] = []
-    while not (incumbent.proven or deadline.passed) and stalls < _PATIENCE:
+    while not (incumbent.proven or deadline.passed) and stalls < tuning.stalled_rounds:
         gap, pricing = incumbent.bound - incumbent.best.value, deadline.share(0.6)
-        drawn = drawn[-_STEPS // 2 :]
-        for _ in range(_STEPS):
+        drawn = drawn[-tuning.price_steps // 2 :]
+        for _ in range(tuning.price_steps):
             # Aiming a little below the plan keeps the steps long as the gap closes.
             target = incumbent.best.value - 0.5 * (relaxation.lowest.bound - incumbent.best.value)
             drawn.append(relaxation.step(target).routes)

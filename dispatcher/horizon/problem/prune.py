@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dispatcher.arrays import Bools, Ints
+from dispatcher.horizon.problem.routes import Schedule, appraise
 from dispatcher.horizon.problem.window import NO_CELL, NO_ROAD, PlannedMer, Window
 
 
@@ -19,10 +20,11 @@ class Pruned:
         number[self.kept] = np.arange(len(self.kept))
         return _renumber(routes[:, : self.window.spans], number)
 
-    def grow(self, routes: Ints) -> Ints:
-        """Routes over the whole window. Each stays where it ends."""
+    def grow(self, schedule: Schedule) -> Schedule:
+        """The schedule over the whole window. Each MER stays where it ends."""
         spans = np.minimum(np.arange(self.whole.spans), self.window.spans - 1)
-        return _renumber(routes, self.kept)[:, spans]
+        power = np.pad(schedule.power, ((0, 0), (0, self.whole.spans - self.window.spans)))
+        return appraise(self.whole, _renumber(schedule.routes, self.kept)[:, spans], power)
 
 
 def prune(window: Window, routes: Ints | None = None) -> Pruned:

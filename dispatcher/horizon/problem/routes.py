@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
+from dispatcher.district.energy import drawn_kwh
 from dispatcher.horizon.problem.window import NO_CELL, PlannedMer, Window
 
 Trip = tuple[int, int]  # its first travelling span, from 0, and its destination
@@ -83,8 +84,7 @@ def energy_path(window: Window, vehicle: PlannedMer, route: Ints, power: Floats)
     """The energy in store at the end of each span."""
     store = vehicle.store
     assert store is not None
-    drawn = np.where(power > 0, power / store.efficiency, power * store.efficiency) * window.hours
-    drawn += store.drive_kwh * (route < 0)
+    drawn = drawn_kwh(power * window.hours, store.efficiency) + store.drive_kwh * (route < 0)
     return np.asarray(store.energy - np.cumsum(drawn))
 
 
@@ -94,7 +94,7 @@ def energy_left(window: Window, routes: Ints, power: Floats) -> Floats:
     for j, vehicle in enumerate(window.vehicles):
         if store := vehicle.store:
             end = energy_path(window, vehicle, routes[j], power[j])[-1]
-            left[j] = max(end - store.floor, 0) * store.efficiency
+            left[j] = max(store.deliverable(end), 0)
     return left
 
 
@@ -121,6 +121,27 @@ def ceiling(window: Window) -> float:
         value += min(by_count, fill(kw[order], fleet_kw) @ weight[order] * window.hours)
     if later := window.terminal_value:
         stores = (vehicle.store for vehicle in window.vehicles)
-        full = sum((s.ceiling - s.floor) * s.efficiency for s in stores if s)
+        full = sum(s.deliverable(s.ceiling) for s in stores if s)
         value += float(fill(later.kwh, full) @ later.worth)
     return float(value)
+
+
+def unlimited_power(window: Window, routes: Ints) -> Floats:
+    """Give each cell that has unlimited MERs to the one that stays longest, or else came first."""
+    power = np.zeros(routes.shape)
+    cells = cells_of(window, routes)
+    cells[[not vehicle.unlimited for vehicle in window.vehicles]] = NO_CELL
+    vehicle, span = np.nonzero(cells != NO_CELL)
+    spans = np.arange(window.spans)
+    before = np.array([-1 - vehicle.serving for vehicle in window.vehicles], int)[:, None]
+    came = np.maximum.accumulate(np.where(routes < 0, spans, before), axis=1)
+    leaves = np.minimum.accumulate(np.where(routes < 0, spans, window.spans)[:, ::-1], axis=1)
+    order = np.lexsort((vehicle, came[vehicle, span], -leaves[:, ::-1][vehicle, span]))
+    served, first = np.unique(cells[vehicle, span][order], return_index=True)
+    power[vehicle[order[first]], span[order[first]]] = window.cell_kw[served]
+    return power
+
+
+def idle(window: Window) -> Schedule:
+    """The last resort, which moves only those who must."""
+    return appraise(window, window.resting, np.zeros(window.resting.shape))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dispatcher.arrays import Ints
-from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.roads import JUNCTION
 from dispatcher.state.forecast import Forecast
 from dispatcher.state.model import State
@@ -35,9 +35,7 @@ def shortlist(district: DistrictIndex, state: State, view: Forecast) -> tuple[In
     declined = (station for unit in state.fleet.values() for station in unit.declined)
     restricted[[index[s] for s in (*limited, *declined, *state.forbidden) if s in index]] = True
 
-    section = np.where(
-        district.station_bus == DEPOT, DEPOT, view.sections.of_bus[district.station_bus]
-    )
+    section = view.station_sections
     # Where stations can be full, a MER may need somewhere fed to step aside to.
     useful = np.append(view.islands.servable.any(axis=0), False)[section]
     useful |= any(station.max_mers for station in listed)

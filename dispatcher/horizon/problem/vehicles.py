@@ -53,7 +53,7 @@ def build_fleet(
             committed=((~start,) * min(residual - 1, spans) + (start,))[:spans] if residual else (),
             trips=trips,
             trip_min=trip_min,
-            travel_cost=mer.travel_kwh_per_h * span_min / 60,
+            travel_cost=mer.drive_kwh(span_min),
             allowed=allowed,
             power_kw=np.minimum(max_kw, mer.power_kw or math.inf),
             serving=unit.connected(now) is not None,
@@ -87,7 +87,7 @@ class _Travel:
         self._known: dict[tuple[float, float], tuple[Ints, Floats]] = {}
 
     def matrices(self, mer: Mer) -> tuple[Ints, Floats]:
-        kind = mer.speed_kmh, mer.disconnect_min + mer.connect_min
+        kind = mer.speed_kmh, mer.trip_min(0)
         if kind not in self._known:
             minutes = self._minutes(*kind)
             spans = np.ceil(minutes / self._district.settings.span_min - SLACK)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
+from dispatcher.district.energy import Kwh
 
 NO_CELL = -1
 NO_ROAD = 2**20  # spans of a trip that cannot be made
@@ -28,6 +29,9 @@ class Store:
     charge_kw: Floats  # by station; 0 where it cannot charge
     drive_kwh: float  # drawn in each travelling span
     floors: Floats  # by station: the floor, plus the drive from there to a charger
+
+    def deliverable(self, energy: Kwh) -> Kwh:
+        return (energy - self.floor) * self.efficiency
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The best route of a vehicle with a store, by recursion over (span, station, charge level).
+"""The best route of a MER with a store, by a dynamic program over (span, station, charge).
 
 Values are interpolated between a few levels, and the route is then read off with its exact energy.
 So the result is always feasible, and near the best without being proven so.
@@ -7,6 +7,7 @@ So the result is always feasible, and near the best without being proven so.
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
+from dispatcher.district.energy import drawn_kwh
 from dispatcher.horizon.problem.routes import fill
 from dispatcher.horizon.problem.window import PlannedMer, TerminalValue, Window
 from dispatcher.horizon.search.route_dp import RouteGraph
@@ -33,7 +34,7 @@ class ChargeDP:
         store = self._store
         self._step = max(store.ceiling - store.floor, 1e-6) / (count - 1)
         self._kw, self._gain = kw, gain
-        self._drain = np.where(kw > 0, kw / store.efficiency, kw * store.efficiency) * window.hours
+        self._drain = drawn_kwh(kw * window.hours, store.efficiency)
         self._floors = np.minimum(store.floors, store.ceiling)
         grid = store.floor + self._step * np.arange(count)
         self._energy = np.maximum(grid, self._floors[:, None])  # (station, level)
@@ -109,9 +110,7 @@ class ChargeDP:
 
         onward = np.zeros((spans + 1, size, count))
         if later:
-            onward[spans] = (
-                fill(later.kwh, (self._energy - store.floor) * store.efficiency) @ later.worth
-            )
+            onward[spans] = fill(later.kwh, store.deliverable(self._energy)) @ later.worth
         through = np.full((2 * spans + 2, size, count), _NEVER)
         for t in range(spans, 0, -1):
             values = _interpolate(onward[t].ravel(), low[t - 1], part[t - 1])

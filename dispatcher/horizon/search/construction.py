@@ -6,7 +6,6 @@ import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.formulations.fixed_routes import unlimited_power
 from dispatcher.horizon.problem.routes import (
     Schedule,
     appraise,
@@ -14,7 +13,9 @@ from dispatcher.horizon.problem.routes import (
     cells_of,
     energy_left,
     fill,
+    idle,
     served_kw,
+    unlimited_power,
 )
 from dispatcher.horizon.problem.window import NO_CELL, TerminalValue, Window
 from dispatcher.horizon.search.charge_dp import ChargeDP
@@ -31,12 +32,11 @@ def greedy(window: Window, deadline: Deadline) -> Schedule:
         for v in window.vehicles
     ]
     order = sorted(range(len(strength)), key=strength.__getitem__, reverse=True)
-    idle = appraise(window, window.resting, np.zeros(window.resting.shape))
-    return BestResponse(window).reroute(idle, order, deadline)
+    return BestResponse(window).reroute(idle(window), order, deadline)
 
 
 class BestResponse:
-    """Finds one vehicle's best response to the rest of a draft."""
+    """Finds one vehicle's best response to the rest of a schedule."""
 
     def __init__(self, window: Window) -> None:
         self._window = window

@@ -1,4 +1,4 @@
-"""What one solve has found so far. Every method offers it drafts and bounds."""
+"""The incumbent of one solve, and its best bound. Every method offers it routes and bounds."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -7,11 +7,13 @@ import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.formulations.fixed_routes import set_power
+from dispatcher.horizon.formulations.supply import supply_of
+from dispatcher.horizon.plan import Finder
 from dispatcher.horizon.problem.routes import Schedule, ceiling
 from dispatcher.horizon.problem.window import NO_CELL, Window
 from dispatcher.horizon.solvers.base import Solver
 from dispatcher.horizon.solvers.program import Program
+from dispatcher.horizon.tuning import TUNING, Tuning
 from dispatcher.times import minutes_between
 
 
@@ -44,12 +46,18 @@ class PriceList:
         return np.minimum(prices, window.cell_value)
 
 
+@dataclass(eq=False)
 class Incumbent:
-    def __init__(self, window: Window, start: Schedule, solver: Solver, gap: float) -> None:
-        self.window, self.solver, self.gap = window, solver, gap
-        self.best = start
-        self.bound = ceiling(window)
-        self.prices: PriceList | None = None
+    window: Window
+    best: Schedule
+    solver: Solver
+    gap: float
+    tuning: Tuning = TUNING
+    prices: PriceList | None = None
+    found_by: Finder = "construction"
+
+    def __post_init__(self) -> None:
+        self.supply, self.bound = supply_of(self.window), ceiling(self.window)
 
     @property
     def proven(self) -> bool:
@@ -60,16 +68,12 @@ class Incumbent:
         """Some bound was false. This lasts, so no later one can end the search either."""
         return refutes(self.best.value, self.bound)
 
-    def offer(self, routes: Ints) -> Schedule | None:
+    def offer(self, routes: Ints, finder: Finder) -> tuple[Schedule, Floats] | None:
         """Set the best power on these routes, and keep them if they beat the best so far."""
-        found = set_power(self.window, routes, self.solver)
-        if found:
-            self.keep(found[0])
-        return found[0] if found else None
-
-    def keep(self, schedule: Schedule) -> None:
-        if schedule.value > self.best.value + 1e-7:
-            self.best = schedule
+        found = self.supply.value(routes, self.solver) if len(routes) else None
+        if found and found[0].value > self.best.value + 1e-7:
+            self.best, self.found_by = found[0], finder
+        return found
 
     def prove(self, bound: float) -> None:
         self.bound = min(self.bound, bound)

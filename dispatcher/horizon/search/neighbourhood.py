@@ -1,4 +1,4 @@
-"""Improving the routes of a limited fleet, on which a plain mixed-integer program makes no headway.
+"""Large neighbourhood search, for a limited fleet, on which branch and bound makes no headway.
 
 Take out one to three MERs and put each back on its best route given the others, or shift a few
 trips in time; then set the exact power with one linear program. Slightly worse plans are accepted
@@ -11,15 +11,9 @@ import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.formulations.fixed_routes import set_power
 from dispatcher.horizon.problem.routes import Schedule, lay, trips_of
 from dispatcher.horizon.search.construction import BestResponse
 from dispatcher.horizon.search.incumbent import Incumbent
-
-_WARMTH = 0.025  # the loss that is accepted one time in e, as a share of one MER's part of the plan
-_NOISE = 0.25
-_SHIFTS = 0.3  # shares of the tries
-_SWAPS = 0.08
 
 
 class NeighbourhoodSearch:
@@ -27,6 +21,7 @@ class NeighbourhoodSearch:
 
     def __init__(self, incumbent: Incumbent) -> None:
         self._incumbent, self._window = incumbent, incumbent.window
+        self._tuning = incumbent.tuning
         self._best_response = BestResponse(self._window)
         self._random = np.random.default_rng(int(self._window.time.timestamp()))
         self._known: dict[bytes, tuple[Schedule, Floats] | None] = {}
@@ -47,19 +42,19 @@ class NeighbourhoodSearch:
             before = incumbent.best.value
             found = self._appraise(self._neighbour(*current, deadline))
             idle = 0 if incumbent.best.value > before + 1e-5 * abs(before) + 1e-6 else idle + 1
-            warmth = _WARMTH * abs(before) / len(self._free)
+            warmth = self._tuning.temperature * abs(before) / len(self._free)
             if found and found[0].value >= current[0].value + warmth * math.log(
                 1 - self._random.random()
             ):
                 current = found
-            if idle and idle % (15 * len(self._free)) == 0:
+            if idle and idle % (self._tuning.restart_after * len(self._free)) == 0:
                 current = self._appraise(incumbent.best.routes)
 
     def _neighbour(self, schedule: Schedule, energy_worth: Floats, deadline: Deadline) -> Ints:
         random, kind = self._random, self._random.random()
-        if kind < _SHIFTS:
+        if kind < self._tuning.shift_share:
             return self._shifted(schedule.routes)
-        if kind < _SHIFTS + _SWAPS and len(self._free) > 1:
+        if kind < self._tuning.shift_share + self._tuning.swap_share and len(self._free) > 1:
             return self._swapped(schedule.routes)
         count = min(random.choice([1, 1, 2, 2, 2, 3]), len(self._free))
         vehicles = random.choice(self._free, count, replace=False).tolist()
@@ -70,10 +65,12 @@ class NeighbourhoodSearch:
     def _bias(self) -> Floats:
         """A factor on each cell's worth: one for its island, and one that drifts over time."""
         random, window = self._random, self._window
-        knots = random.normal(0, _NOISE, 4)
+        knots = random.normal(0, self._tuning.noise, 4)
         drift = np.interp(np.linspace(0, 3, window.spans), np.arange(4), knots)
         bias = np.ones(len(window.cell_kw) + 1)
-        bias[window.cell] = np.exp(random.normal(0, _NOISE, len(window.stations)) + drift[:, None])
+        bias[window.cell] = np.exp(
+            random.normal(0, self._tuning.noise, len(window.stations)) + drift[:, None]
+        )
         return bias[:-1]
 
     def _shifted(self, routes: Ints) -> Ints:
@@ -117,8 +114,5 @@ class NeighbourhoodSearch:
         if key not in self._known:
             if len(self._known) * routes.size > 5e6:
                 self._known.clear()
-            found = set_power(self._window, routes, self._incumbent.solver)
-            self._known[key] = found
-            if found:
-                self._incumbent.keep(found[0])
+            self._known[key] = self._incumbent.offer(routes, "neighbourhood search")
         return self._known[key]

@@ -1,4 +1,4 @@
-"""The best route of a vehicle that has no store, by backward recursion over (span, station).
+"""The best route of a MER that has no store, by a dynamic program over (span, station).
 
 A *node* (t, i) is "parked at i in span t", for t = 0…D, numbered `t * stations + i`. An *arc* leads
 to the next node: a span later by staying, or a trip and a span later by travelling.

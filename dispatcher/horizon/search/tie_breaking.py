@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
-from dispatcher.horizon.formulations.fixed_routes import set_power
+from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.problem.routes import (
     Schedule,
     Trip,
@@ -28,7 +28,7 @@ _IDLE_KW = 1e-6
 def tidy(window: Window, schedule: Schedule, solver: Solver | None) -> Schedule:
     """Routes that are no worse. With no solver, the power stays as it is."""
     for _ in range(3):
-        repowered = set_power(window, schedule.routes, solver) if solver else None
+        repowered = supply_of(window).value(schedule.routes, solver) if solver else None
         if repowered and repowered[0].value >= schedule.value - 1e-6 * (abs(schedule.value) + 1):
             schedule = repowered[0]
         routes = schedule.routes.copy()

@@ -1,4 +1,4 @@
-"""Reading the event stream into a desk. Each entry is taken once, and what became of it is kept."""
+"""Reading the event stream into a controller. Each entry is taken once, and its outcome kept."""
 
 import time
 from datetime import datetime

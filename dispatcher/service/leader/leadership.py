@@ -22,7 +22,6 @@ from dispatcher.service.recovery.validation import stored_state
 from dispatcher.service.redis.keyspace import Keyspace, Overtaken, Stored, Write, flatten
 from dispatcher.service.redis.writes import batch_writes, fleet_writes
 from dispatcher.state.model import State
-from dispatcher.state.stamps import without_the_future
 from dispatcher.state.stored import carry_over
 from dispatcher.times import iso
 
@@ -135,14 +134,10 @@ class Leadership:
             self._context.notices.drop(lambda alert: (iso(alert.time), alert.message) in sent)
 
     def _unstamp_the_future(self, now: datetime) -> None:
-        if self._last_now is None or now < self._last_now:
-            state = without_the_future(
-                self._controller.state, now + timedelta(seconds=CLOCK_SKEW_S)
-            )
-            if state != self._controller.state:
-                self._controller.state = state
-                message = "The state is dated ahead of this clock; new events will overrule it."
-                self._controller.alert(now, "clock", self._context.name, message)
+        went_back = self._last_now is None or now < self._last_now
+        if went_back and self._controller.set_clock_back(now + timedelta(seconds=CLOCK_SKEW_S)):
+            message = "The state is dated ahead of this clock; new events will overrule it."
+            self._controller.alert(now, "clock", self._context.name, message)
         self._last_now = now
 
     def _pause(self) -> float:

@@ -1,4 +1,4 @@
-"""Driving a desk in real time: when to solve, taking the replies, and outliving its failures."""
+"""Driving a controller in real time: when to solve, taking replies, and outliving failures."""
 
 import time
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ class Scheduler:
         wake = later = now + timedelta(seconds=_HOLD_S)
         with self._guarded("wake", now):
             wake = self._controller.wake_at(now)
-        return later if self._failing else wake  # a failing desk is always overdue
+        return later if self._failing else wake  # a failing controller is always overdue
 
     def stand_down(self, now: datetime) -> None:
         """All that is done behind a backlog."""
@@ -78,10 +78,8 @@ class Scheduler:
     def _request(self, now: datetime) -> None:
         controller = self._controller
         if self._retry_at is not None and time.monotonic() > self._retry_at:
-            controller.state, self._retry_at = (
-                controller.state.but(news=controller.state.news + 1),
-                None,
-            )
+            controller.plan_again()
+            self._retry_at = None
         if due := controller.request(now):
             self._solving[self._pool.submit(controller.district, due)] = due
 

@@ -75,7 +75,7 @@ def _impossible(
         return f"no open road leads there from {unit.station}"
     if pinned.until and minutes_between(now, pinned.until) <= minutes:
         return f"the pin ends at {clock_face(pinned.until, district.zone)}, before it can be there"
-    needed = mer.travel_kwh_per_h * minutes / 60
+    needed = mer.drive_kwh(minutes)
     if (
         mer.drives_on_store
         and minutes

@@ -50,7 +50,7 @@ def shortfall_kwh(mer: Mer, unit: MerState, now: datetime) -> float:
     """How much more the rest of its trip takes than it holds."""
     if not (mer.drives_on_store and unit.arrive and unit.travelling(now)):
         return 0
-    needed = mer.travel_kwh_per_h * minutes_between(now, unit.arrive) / 60
+    needed = mer.drive_kwh(minutes_between(now, unit.arrive))
     short = needed - (energy_at(mer, unit, now) or 0)
     return short if short > _KWH else 0
 

@@ -176,10 +176,11 @@ def test_a_solver_error_gives_the_greedy_plan_and_a_warning(monkeypatch):
 
 def test_a_plan_that_fails_the_check_is_never_used(monkeypatch):
     def teleporting(incumbent, *args):
-        incumbent.offer(np.full_like(incumbent.best.routes, incumbent.window.stations.index("b")))
+        routes = np.full_like(incumbent.best.routes, incumbent.window.stations.index("b"))
+        incumbent.offer(routes, "relaxation")
         return "flow"
 
-    monkeypatch.setattr(planner, "_improve", teleporting)
+    monkeypatch.setattr(planner, "improve", teleporting)
     made = plan(tiny(), FAULT)
     assert (made.status, legs(made)[0]) == ("fallback", "travel b 1-2")
 

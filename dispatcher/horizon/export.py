@@ -6,10 +6,9 @@ from tempfile import TemporaryDirectory
 from dispatcher import limits
 from dispatcher.errors import InputError
 from dispatcher.horizon.formulations import compact
-from dispatcher.horizon.formulations.time_expanded import FlowModel, groups_of
-from dispatcher.horizon.methods.column_generation import arc_count
+from dispatcher.horizon.formulations.time_expanded import FlowModel, arc_count, groups_of
+from dispatcher.horizon.methods.choice import suits_compact
 from dispatcher.horizon.plan import Method
-from dispatcher.horizon.planner import suits_compact
 from dispatcher.horizon.problem.prune import prune
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.solvers.highs import write

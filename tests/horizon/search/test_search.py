@@ -2,13 +2,15 @@
 
 import pytest
 
+import dispatcher
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.time_expanded import groups_of
-from dispatcher.horizon.planner import Options, solve
+from dispatcher.horizon.planner import make_plan, solve
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.search.neighbourhood import NeighbourhoodSearch
+from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.runs import plan_state, state_at
 from dispatcher.state.fold import initial_state
@@ -54,3 +56,15 @@ def test_the_last_windows_prices_open_the_next_with_a_lower_bound():
         for last in (None, prices)
     )
     assert solve(window, options, Deadline(60)).schedule.value <= warm < cold
+
+
+def test_a_plan_says_which_part_of_its_method_found_it():
+    district, events, _ = case("battery-small")
+    made = dispatcher.plan_window(district, events, solver="highs", method="greedy")
+    assert (made.method, made.found_by) == ("greedy", "construction")
+    index = DistrictIndex(district)
+    state, now, _ = state_at(index, initial_state(index), events, None)
+    options = Options(solver=SolverChoice("highs"), patience=20)
+    searched = make_plan(build_window(index, state, now), options, Deadline(60))[1]
+    assert searched.objective > made.objective
+    assert (searched.method, searched.found_by) == ("flow", "neighbourhood search")

@@ -23,7 +23,7 @@ def edited(*changes, data=None):
 
 def servable(district, state):
     view = forecast(district, state, at(3))
-    return [bus for bus in district.stations.ids if view.islands.servable[0, view.section(bus)]]
+    return [bus for bus in district.stations.ids if view.islands.servable[0, view.island(bus)]]
 
 
 def test_a_renamed_line_keeps_its_fault_and_its_clearance_and_answers_to_both_names():

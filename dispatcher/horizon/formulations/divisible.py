@@ -1,0 +1,185 @@
+"""Supply by MERs with limits, to load that can be served in part, on a grid that is not switched.
+
+One model serves both for choosing routes and for valuing fixed ones. It is written over *stays*,
+each a MER at a station in a span. With fixed routes every stay is certain, and has no x.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dispatcher.arrays import Bools, Floats, Ints
+from dispatcher.horizon.formulations.parking import Parking, station_slots
+from dispatcher.horizon.problem.routes import (
+    Schedule,
+    appraise,
+    cells_of,
+    has_room,
+    unlimited_power,
+)
+from dispatcher.horizon.problem.window import NO_CELL, PlannedMer, Window
+from dispatcher.horizon.solvers.base import Infeasible, Solver
+from dispatcher.horizon.solvers.program import ABSENT, Builder
+
+_TIE = 1e-6  # per kWh and span: sooner wins a tie, in serving and in charging
+_SCALE = 1e3  # lifts the tie-breaks above the solvers' tolerances
+_SECONDS = 30.0  # a small linear program; this only stops a solver that has gone wrong
+
+
+@dataclass(frozen=True)
+class DivisibleLoad:
+    window: Window
+
+    def add_to(self, model: Builder, fleet: Sequence[Parking]) -> None:
+        x = np.array([parking.x for parking in fleet])
+        stays = np.nonzero(x != ABSENT)
+        _Model(model, self.window, [parking.vehicle for parking in fleet], stays, x[stays])
+        station_slots(model, self.window, fleet)
+
+    def value(self, routes: Ints, solver: Solver) -> tuple[Schedule, Floats] | None:
+        window, model, parked = self.window, Builder(), routes >= 0
+        if not has_room(window, routes):
+            return None
+        power = unlimited_power(window, routes)
+        stays, taken = (*np.nonzero(parked), routes[parked]), cells_of(window, routes)[power > 0]
+        parts = _Model(model, window, window.vehicles, stays, taken=taken)
+        for flow in (parts.feed, parts.charge):
+            model.gain(_tie_breaks(window)[parked], flow)
+        program = model.build()
+        if (program.lower > program.upper).any():
+            return None
+        try:
+            result = solver.solve(replace(program, cost=program.cost * _SCALE), _SECONDS)
+        except Infeasible:
+            return None
+        if result.values is None or result.duals is None:
+            return None
+        values = np.append(np.where(result.values > 1e-7, result.values, 0), 0)
+        power[parked] += values[parts.feed] - values[parts.charge]
+        worth = np.append(result.duals, 0)[parts.balance] / parts.efficiency / _SCALE
+        return appraise(window, routes, power), worth
+
+
+class _Model:
+    """`feed` and `charge` have a column for each stay, and `balance` a row a MER and span."""
+
+    def __init__(
+        self,
+        model: Builder,
+        window: Window,
+        fleet: Sequence[PlannedMer],
+        stays: tuple[Ints, ...],
+        x: Ints | None = None,
+        taken: Ints | None = None,
+    ) -> None:
+        """`taken` lists cells that are served already."""
+        self._model, self._window, self._fleet, self._x = model, window, fleet, x
+        self._mer, self._span, self._station = stays
+        allowed = np.array([vehicle.allowed for vehicle in fleet])[self._mer, self._station]
+        cell = window.cell[self._span, self._station]
+        cell[~allowed | np.isin(cell, [] if taken is None else taken)] = NO_CELL
+        self._energy_balance()
+        self.feed, self.charge = self._feeding(cell), self._charging(allowed)
+
+    def _at_stays(self, by_station: Sequence[Floats]) -> Floats:
+        return np.array(by_station)[self._mer, self._station]
+
+    def _feeding(self, cell: Ints) -> Ints:
+        """The power of the MERs in an island adds up, and serves its highest weights first."""
+        model, window, on = self._model, self._window, cell != NO_CELL
+        mer, span, station, cell = self._mer[on], self._span[on], self._station[on], cell[on]
+        most = np.minimum(
+            self._at_stays([v.power_kw for v in self._fleet])[on], window.cell_kw[cell]
+        )
+
+        # One column for each MER and cell, and one more for each station with a limit of its own.
+        own_limit = np.where(np.isfinite(window.station_kw[station]), station + 1, 0)
+        keys = (mer * len(window.cell_kw) + cell) * (len(window.stations) + 1) + own_limit
+        _, first, outlet = np.unique(keys, return_index=True, return_inverse=True)
+        power = model.columns("power", first.shape, upper=most[first])
+        drawn = window.hours / self.efficiency[mer[first], 0]
+        model.add(self.balance[mer[first], span[first]], drawn, power)
+        self._share("station_kw", window.station_kw, span[first], station[first], power)
+
+        load, visited = window.tier_kw, np.isin(np.arange(len(window.cell_kw)), cell)
+        served = model.columns(
+            "served", visited[:, None] & (load * window.tier_weight > 0), upper=load
+        )
+        model.gain(window.tier_weight * window.hours, served)
+        balance = model.rows("balance", visited, (1, served), lower=0, upper=0)
+        model.add(balance[cell[first]], -1, power)
+        if self._x is not None:
+            needs_x = model.rows("power_if_parked", first.shape, (1, power), upper=0)
+            model.add(needs_x[outlet], -most, self._x[on])
+            # Valid for whole MERs, and it keeps a fraction of a large one out of a small island.
+            presence = model.rows("presence", served != ABSENT, (1, served), upper=0)
+            model.add(presence[cell], -np.minimum(load[cell], most[:, None]), self._x[on, None])
+        feed = np.full(len(on), ABSENT)
+        feed[on] = power[outlet]
+        return feed
+
+    def _charging(self, allowed: Bools) -> Ints:
+        model, window, none = self._model, self._window, np.zeros(len(self._window.stations))
+        own = self._at_stays([v.store.charge_kw if v.store else none for v in self._fleet])
+        rate = np.minimum(own, window.charger_kw[self._span, self._station]) * allowed
+        charge = model.columns("charge", rate > 0, upper=rate)
+        stored = window.hours * self.efficiency[self._mer, 0]
+        model.add(self.balance[self._mer, self._span], -stored, charge)
+        self._share("charger_kw", window.charger_kw, self._span, self._station, charge)
+        if self._x is not None:
+            model.rows("charge_if_parked", rate > 0, (1, charge), (-rate, self._x), upper=0)
+        return charge
+
+    def _share(self, name: str, limit: Floats, span: Ints, station: Ints, kw: Ints) -> None:
+        """A station's limit, where more than one MER may draw on it."""
+        users = np.zeros(self._window.cell.shape, int)
+        np.add.at(users, (span, station), kw != ABSENT)
+        rows = self._model.rows(name, (users > 1) & np.isfinite(limit), upper=limit)
+        self._model.add(rows[span, station], 1, kw)
+
+    def _energy_balance(self) -> None:
+        """The energy at the end of each span. Where it drives on its store, it can get home."""
+        model, window, stays = self._model, self._window, (self._mer, self._span)
+        stores, none = [vehicle.store for vehicle in self._fleet], np.zeros(len(window.stations))
+        figures = [
+            (s.energy, s.floor, s.ceiling, s.efficiency, s.drive_kwh) if s else (0, 0, 0, 1, 0)
+            for s in stores
+        ]
+        start, floor, ceiling, self.efficiency, drive = np.array(figures, float).T[:, :, None]
+        way_home = self._at_stays(
+            [np.minimum(s.floors, s.ceiling + 1) - s.floor if s else none for s in stores]
+        )
+        least = np.tile(floor, window.spans)
+        rhs = np.where(np.arange(window.spans) == 0, start, 0) - drive
+        if self._x is None:
+            least[stays] += way_home
+            rhs[stays] += drive[self._mer, 0]
+
+        stored = np.broadcast_to(ceiling > 0, rhs.shape)
+        energy = model.columns("energy", stored, least, ceiling)
+        before = np.column_stack([np.full(len(stores), ABSENT), energy[:, :-1]])
+        terms = (1, energy), (-1, before)
+        self.balance = model.rows("energy_balance", stored, *terms, lower=rhs, upper=rhs)
+        if self._x is not None:
+            model.add(self.balance[stays], -drive[self._mer, 0], self._x)
+            rows = model.rows("never_stranded", stored & (drive > 0), (1, energy), lower=floor)
+            model.add(rows[stays], -way_home, self._x)
+        if later := window.terminal_value:
+            most = ((ceiling - floor) * self.efficiency).sum()
+            kept = model.columns("kept", later.kwh.shape, upper=np.minimum(later.kwh, most))
+            model.gain(later.worth, kept)
+            ends, floors = (
+                (-self.efficiency.T, energy[None, :, -1]),
+                (floor * self.efficiency).sum(),
+            )
+            model.rows("energy_left", (1,), (1, kept[None]), ends, upper=-floors)
+
+
+def _tie_breaks(window: Window) -> Floats:
+    """(vehicle, span): sooner is better, and more so for one that is connected now or listed first.
+
+    The product matters: it orders the MERs that share a load or a charger, so they do not swap.
+    """
+    rank = np.linspace(1.4, 1, len(window.vehicles)) + [0.5 * v.serving for v in window.vehicles]
+    return np.outer(rank, np.arange(window.spans, 0, -1) * _TIE * window.hours)
