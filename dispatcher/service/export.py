@@ -1,5 +1,6 @@
 """A live district's events as a log that `replay` takes."""
 
+import contextlib
 import json
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -9,9 +10,11 @@ from dispatcher.errors import InputError, Refusal
 from dispatcher.service.ingest.entries import read_entry
 from dispatcher.service.ingest.stream import REPEAT
 from dispatcher.service.recovery.retention import kept_checkpoint
+from dispatcher.service.recovery.validation import stored_state
 from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
-from dispatcher.state.events import event_fields
+from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, redated
+from dispatcher.state.grid.lines import present
 from dispatcher.state.model import State
 from dispatcher.state.receipts import Repeats
 from dispatcher.state.stored import carry_over
@@ -34,7 +37,10 @@ def exported(
     reasons = {fields.get("entry"): fields.get("reason", "") for fields in rejections}
     notes = keyspace.link.call("ZRANGE", keyspace.key("exceptions"), 0, -1)
     exceptions = dict(note.decode().split(" ", 1) for note in notes)
-    repeats, unread = Repeats(), position(keyspace.load().cursor)
+    stored = keyspace.load()
+    repeats, unread, live = Repeats(), position(stored.cursor), State()
+    with contextlib.suppress(InputError):  # the events can be exported whatever `state` holds
+        live = carry_over(district, stored_state(keyspace, stored)).state
     for entry in keyspace.read_all("events", snapshot.cursor if snapshot else START):
         if entry[0] in reasons:
             skip(entry[0], reasons[entry[0]])
@@ -46,6 +52,7 @@ def exported(
             event = read_entry(entry, district.conventions, counted or now)
             if counted and counted != event.time:
                 event = redated(event, counted)
+            event = _under_present_names(live, event)
             if position(entry[0]) > unread and repeats.holds(district, state, event):
                 continue
             state = apply(district, state, event).but(doubts=())
@@ -58,3 +65,8 @@ def exported(
         yield json.dumps(event_fields(event), ensure_ascii=False)
     if kept_checkpoint(keyspace, "snapshot") != snapshot:
         raise InputError("the stream was trimmed while it was being read; export it again")
+
+
+def _under_present_names(live: State, event: Event) -> Event:
+    names = {kind: getattr(event, kind, None) for kind in ("line", "bus")}
+    return event.model_copy(update={k: present(live, k, name) for k, name in names.items() if name})

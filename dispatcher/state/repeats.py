@@ -67,7 +67,7 @@ def _comes_anew(district: DistrictIndex, state: State, event: Event) -> bool:
 def _changes(event: Event, outage: Outage | None, back: datetime | None, out: bool) -> bool:
     if out:
         return outage is None and (back is None or event.time >= back)
-    # The ticket was opened again, so it may be closed again.
-    return outage is not None and any(
+    # It is back already, and an older fault must not undo that; or its ticket was opened again.
+    return outage is None or any(
         report.id == event.id and report.time <= event.time for report in outage.reports
     )

@@ -1,12 +1,11 @@
 """The rule that an event never overwrites a later one about the same subject."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, TypeVar
 
 from dispatcher.state.model import Outage, State
 
 Value = TypeVar("Value")
-CLOCK_DOUBT = timedelta(seconds=60)  # two senders' clocks may differ by this much unnoticed
 
 
 def outdated(state: State, subject: str, time: datetime) -> bool:

@@ -9,7 +9,7 @@ from dispatcher.errors import InputError
 from dispatcher.reading.records import validate
 from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
-from dispatcher.state.grid.clearances import is_placed
+from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
 from dispatcher.state.grid.renaming import Renaming
 from dispatcher.state.model import FORMAT, Command, MerState, Outage, OutageReport, Spot, State
 
@@ -79,6 +79,9 @@ def _with_every_stamp(state: State) -> State:
         kind, _, name = subject.partition(" ")
         if name not in {"line": state.faults, "source": state.lost_sources}.get(kind, [name]):
             stamps.setdefault(f"back {subject}", time)
+    for site in state.clearances:
+        if subject_of(site) in stamps:
+            stamps.setdefault(taking_of(site), stamps[subject_of(site)])
     for name, road in state.roads.items():
         if road.closed and f"road {name}" in stamps:
             stamps.setdefault(f"closure {name}", stamps[f"road {name}"])

@@ -1,6 +1,6 @@
 """How crews take and lift clearances. Whatever is in doubt, the clearance stands."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -10,20 +10,21 @@ from dispatcher.errors import Refusal
 from dispatcher.state.events import Clearance
 from dispatcher.state.grid.lines import named_line, noting, present
 from dispatcher.state.model import State, WorkSite
-from dispatcher.state.stamps import CLOCK_DOUBT, outdated, revise
+from dispatcher.state.stamps import outdated, revise
 from dispatcher.times import after, clock_face
 
+_JUST_SENT = timedelta(minutes=2)  # by a clock that may be slow
 _STAMP_MIN = 7 * 24 * 60
 
 
 def clearance(district: DistrictIndex, state: State, event: Clearance) -> State:
     site, state = _site(district, state, event)
-    others = tuple(held for held in state.clearances if subject(held) != subject(site))
+    others = tuple(held for held in state.clearances if subject_of(held) != subject_of(site))
     standing = len(others) < len(state.clearances)
     if event.active:
-        sites = state.clearances if standing else tuple(sorted((*others, site), key=subject))
+        sites = state.clearances if standing else tuple(sorted((*others, site), key=subject_of))
         limits.within(len(sites), limits.FAULTS, "clearances at once")
-        state = revise(state, _taken(site), event.time)
+        state = revise(state, taking_of(site), event.time)
     else:
         sites = others
         holders = [held.crew for held in others if str(held) == str(site)]
@@ -31,15 +32,15 @@ def clearance(district: DistrictIndex, state: State, event: Clearance) -> State:
             crews = " and ".join(f"crew {c!r}" if c else "an unnamed crew" for c in holders)
             raise Refusal(f"the clearance at {site} is held by {crews}; lift it as it was taken")
 
-    if outdated(state, subject(site), event.time) and standing != event.active:
-        times = event.time, state.stamps[subject(site)]
+    if outdated(state, subject_of(site), event.time) and standing != event.active:
+        times = event.time, state.stamps[subject_of(site)]
         this, that = (clock_face(time, district.zone) for time in times)
         if standing:
             message = f"was taken at {that}, so a lifting dated {this} leaves it standing"
         else:
             message = f"was lifted at {that}, so one dated {this} does not stand; ask the crew"
         state = state.doubting(site.line or site.bus or "", f"The clearance at {site} {message}.")
-    return revise(_forgetting(state, event.time), subject(site), event.time, clearances=sites)
+    return revise(_forgetting(state, event.time), subject_of(site), event.time, clearances=sites)
 
 
 def may_be_retaken(
@@ -50,9 +51,9 @@ def may_be_retaken(
     A crew that takes a clearance again, by a slow clock, must not lose it.
     """
     site, _ = _site(district, state, event)
-    taken, latest = state.stamps.get(_taken(site)), state.stamps.get(subject(site))
-    fresh = event.active and entered - event.time <= CLOCK_DOUBT
-    lifted = subject(site) not in map(subject, state.clearances)
+    taken, latest = state.stamps.get(taking_of(site)), state.stamps.get(subject_of(site))
+    fresh = event.active and entered - event.time <= _JUST_SENT
+    lifted = subject_of(site) not in map(subject_of, state.clearances)
     return bool(fresh and lifted and taken and latest and taken != event.time < latest)
 
 
@@ -82,11 +83,11 @@ def lines_at(district: DistrictIndex, bus: str) -> list[str]:
     return [grid.lines.names.ids[line] for line in np.flatnonzero(touching)]
 
 
-def subject(site: WorkSite) -> str:
+def subject_of(site: WorkSite) -> str:
     return f"clearance {site} {site.crew or ''}"
 
 
-def _taken(site: WorkSite) -> str:
+def taking_of(site: WorkSite) -> str:
     return f"clearance taken {site} {site.crew or ''}"
 
 
@@ -110,7 +111,7 @@ def _site(district: DistrictIndex, state: State, event: Clearance) -> tuple[Work
 def _forgetting(state: State, now: datetime) -> State:
     """Crews' names are without number, so the stamps of lifted clearances are not kept for ever."""
     stale = after(now, -_STAMP_MIN)
-    held = {name(site) for site in state.clearances for name in (subject, _taken)}
+    held = {name(site) for site in state.clearances for name in (subject_of, taking_of)}
     stamps = state.stamps.items()
     kept = {k: t for k, t in stamps if t > stale or k in held or not k.startswith("clearance ")}
     return state.but(stamps=kept)

@@ -12,11 +12,12 @@ from dispatcher.errors import InputError
 from dispatcher.state import events
 from dispatcher.state.grid.lines import named_line
 from dispatcher.state.model import Outage, OutageReport, State
-from dispatcher.state.stamps import CLOCK_DOUBT, outdated, put, revise
+from dispatcher.state.stamps import outdated, put, revise
 from dispatcher.times import after, clock_face, iso
 
 _REPORTS = 12  # kept for each outage, since a feed may repeat it every minute for days
 _LONGEST = timedelta(days=3_650)
+_CLOCK_DOUBT = timedelta(minutes=1)  # two senders' clocks may differ by less than this unnoticed
 _FIELD = {"line": "faults", "source": "lost_sources"}
 
 
@@ -82,7 +83,7 @@ def _reported_back(
 
     back, out = (clock_face(at, district.zone) for at in (time, later[-1].time))
     message = f"The {kind} {name} was reported back at {back}, but also out at {out}"
-    if time < reports[0].time - CLOCK_DOUBT:
+    if time <= reports[0].time - _CLOCK_DOUBT:
         return state.doubting(name, f"{message}, so it stays out.")
     # The later report may be a new fault, or only a new estimate from someone who had not heard.
     message += ". It may be live, so no MER feeds beside it until it is reported back or out again."

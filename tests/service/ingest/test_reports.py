@@ -169,3 +169,24 @@ def test_a_clearance_stands_a_mer_down_behind_a_backlog(room, monkeypatch):
         monkeypatch.setattr(leadership, "_CURRENT_S", -1)
         room.send("clearance bus=c")
         wait_for_commands(room, "m1 standby b")
+
+
+def test_a_clearance_that_the_first_release_took_can_be_retaken_by_a_slow_clock(room):
+    with quick_daemon(room.url):
+        room.tell("clearance bus=a", time=ago(600))
+    stamps = {key: time for key, time in room.state["stamps"].items() if "taken" not in key}
+    room.redis.set(room.key("state"), json.dumps(room.state | {"stamps": stamps}))
+    with quick_daemon(room.url):
+        room.send("clearance bus=a active=no")
+        room.tell("clearance bus=a", time=ago(90))
+    assert len(room.state["clearances"]) == 1
+
+
+def test_the_export_follows_a_renamed_line(room, tmp_path):
+    data = tiny_data()
+    data["lines"][1]["id"] = "old"
+    with quick_daemon(room.url, tiny(lines=data["lines"])):
+        room.tell("clearance line=old")
+    data["lines"][1]["id"] = "new"
+    (file := tmp_path / "edited.json").write_text(json.dumps(data))
+    assert [event["line"] for event in exported(room, file)] == ["new"]

@@ -138,6 +138,10 @@ class TestIds:
         assert self.known(fault, repair, fault).faults
         assert not self.known(fault, repair, fault, repair).faults
 
+    def test_a_fault_that_comes_late_does_not_undo_the_second_repair_of_its_ticket(self):
+        fault, repair = "fault line=a-b id=T", "repair line=a-b id=T"
+        assert not folded(tiny(), (0, fault), (20, repair), (59, repair), (40, fault))[1].faults
+
     def test_a_log_that_is_sent_twice_changes_nothing(self):
         rows = (0, "fault line=a-b id=T"), (0, "repair line=a-b id=T")
         assert not folded(tiny(), *rows, rows[0])[1].faults
