@@ -1,15 +1,12 @@
 """Redis holds less than it did, or something else, and the daemon notices and mends it."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 from dispatcher.errors import InputError
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.redis.writes import Retention
-from dispatcher.state.model import State
-from dispatcher.state.stored import open_state
 from tests.live import Room, eventually
 from tests.service.rig import (
     gapless,
@@ -22,8 +19,6 @@ from tests.service.rig import (
     wait_for_role,
 )
 from tests.support import START, mer, tiny, tiny_data
-
-FORMAT_1 = Path(__file__).with_name("state-format-1.json")
 
 
 def storm(room):
@@ -209,35 +204,6 @@ def test_a_changed_district_keeps_what_applies_and_names_the_rest(room):
         [message] = wait_for_alert(room, "district")
     assert "the fault on line grid-d" in message and "the MER m2" in message
     assert (list(room.state["faults"]), room.commands[-1]) == (["a-b"], "m2 standby d")
-
-
-def holds(whole, part):
-    if isinstance(part, dict):
-        return all(name in whole and holds(whole[name], value) for name, value in part.items())
-    if isinstance(part, list):
-        return len(whole) == len(part) and all(map(holds, whole, part))
-    return whole == part
-
-
-def test_a_stored_state_of_format_1_opens_whole(room):
-    stored = json.loads(FORMAT_1.read_text())
-    assert holds(open_state(stored).model_dump(mode="json"), stored)
-    assert all(
-        value != getattr(State(), name)
-        for name, value in open_state(stored)
-        if name in stored.keys() - {"format"}
-    )
-
-    room.redis.set(room.key("state"), FORMAT_1.read_text())
-    counts = dict.fromkeys(("applied", "rejected", "duplicates", "offset", "revision"), 0)
-    room.redis.hset(room.key("status"), mapping={"cursor": "0-0", "seq": 12, **counts})
-    district = tiny(fleet=[mer(capacity_kwh=900, power_kw=300)])
-    with quick_daemon(room.url, district, clock=SteppedClock(START)) as daemon:
-        step(daemon, room, 10)
-    kept = stored.keys() - {"news", "fleet", "seq", "proposals", "raised"}
-    assert holds(room.state, {name: stored[name] for name in kept})
-    assert room.state["fleet"]["m1"]["pin"] == stored["fleet"]["m1"]["pin"]
-    assert room.alerts("district") + room.alerts("data_loss") + room.alerts("internal") == []
 
 
 def test_a_deleted_command_stream_is_named_and_put_back(room):
