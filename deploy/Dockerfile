@@ -1,13 +1,14 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t mer-dispatcher:0.1.0 .
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md NOTICE ./
 COPY dispatcher dispatcher
 RUN python -m venv /opt/dispatcher && /opt/dispatcher/bin/pip install --no-cache-dir .
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/dispatcher dispatcher
 COPY --from=build /opt/dispatcher /opt/dispatcher
+COPY NOTICE /opt/dispatcher/NOTICE
 ENV PATH=/opt/dispatcher/bin:$PATH DISPATCHER_DATA_DIR=/var/lib/dispatcher/data
 USER 10001:10001
 WORKDIR /var/lib/dispatcher
