@@ -1,6 +1,7 @@
 """The package keeps the shape that docs/architecture.md describes."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import dispatcher
@@ -22,13 +23,19 @@ ORDER = [
 ]
 
 
+def imports_in(path):
+    """Every name that a file imports, even inside a function or only for type checking."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import, which these tests cannot follow"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
 def imports(part):
     for path in [*(ROOT / part).rglob("*.py"), *ROOT.glob(f"{part}.py")]:
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+        yield from imports_in(path)
 
 
 def parts_used_by(part):
@@ -48,3 +55,18 @@ def test_the_daemon_uses_neither_the_baselines_nor_the_study():
 def test_decisions_know_nothing_of_the_network():
     for part in ("state", "horizon", "orders", "replay"):
         assert not {name.split(".")[0] for name in imports(part)} & {"redis", "socket", "starlette"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    files = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in ROOT.rglob("*.py")
+    }
+    graph = {
+        module: {name if name in files else name.rpartition(".")[0] for name in imports_in(path)}
+        for module, path in files.items()
+    }
+    assert "dispatcher.reading.workbooks" in graph["dispatcher.reading.sheets"]
+    TopologicalSorter(graph).prepare()  # its error names the modules of a circle

@@ -11,7 +11,7 @@ from dispatcher.district.references import link
 from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions
-from dispatcher.reading.documents import parse_json, parse_yaml
+from dispatcher.reading.documents import parse_json
 from dispatcher.reading.records import at, validate
 from dispatcher.reading.shapes import is_blank, respell, shape_of
 from dispatcher.reading.text import decode, read_bytes
@@ -40,8 +40,11 @@ def read_document(path: Path, encoding: str | None = None) -> Any:
         raise InputError("the file is empty")
 
     suffix = path.suffix.lower()
-    is_json = suffix == ".json" or (suffix not in _YAML and re.match(r"\s*[\[{]", text))
-    return parse_json(text) if is_json else parse_yaml(text)
+    if suffix == ".json" or (suffix not in _YAML and re.match(r"\s*[\[{]", text)):
+        return parse_json(text)
+    from dispatcher.reading.yaml_values import parse_yaml
+
+    return parse_yaml(text)
 
 
 def parse_district(data: Any) -> District:
@@ -85,8 +88,12 @@ def save_district(district: District, path: str | PathLike[str]) -> None:
     data = {"format": FORMAT} | district.model_dump(
         mode="json", by_alias=True, exclude_defaults=True
     )
-    is_yaml = Path(path).suffix.lower() in _YAML
-    write_text(path, _as_yaml(data) if is_yaml else _as_json(data))
+    if Path(path).suffix.lower() in _YAML:
+        from dispatcher.reading.yaml_values import dump_yaml
+
+        write_text(path, dump_yaml(data))
+    else:
+        write_text(path, _as_json(data))
 
 
 def _as_json(data: dict[str, Any]) -> str:
@@ -98,13 +105,3 @@ def _as_json(data: dict[str, Any]) -> str:
         return encode(value)
 
     return "{\n" + ",\n".join(f' "{key}": {block(value)}' for key, value in data.items()) + "\n}\n"
-
-
-def _as_yaml(data: dict[str, Any]) -> str:
-    import yaml  # kept out of a JSON run
-
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    text: str = yaml.dump(
-        data, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=999
-    )
-    return text

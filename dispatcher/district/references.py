@@ -30,14 +30,15 @@ def link(district: District) -> District:
     def road_end(name: str) -> str:
         return stations.find(name) or (name if exact else spellings[name.casefold()])
 
-    def welcome(names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(mers.find(name) or name for name in names)  # mutual aid may come later
+    def mer_ids(names: tuple[str, ...]) -> tuple[str, ...]:
+        """An unknown name is kept, since that MER may join the fleet later."""
+        return tuple(mers.find(name) or name for name in names)
 
     return district.model_copy(
         update={
             "buses": _respell("buses", district.buses, profile=profiles.resolve),
             "lines": _respell("lines", district.lines, from_=buses.resolve, to=buses.resolve),
-            "stations": _respell("stations", district.stations, bus=buses.resolve, mers=welcome),
+            "stations": _respell("stations", district.stations, bus=buses.resolve, mers=mer_ids),
             "roads": _respell("roads", district.roads, from_=road_end, to=road_end),
             "fleet": _respell("fleet", district.fleet, start=stations.resolve),
         }

@@ -1,4 +1,8 @@
-"""Choosing the code page of text that is not Unicode and does not say what it is."""
+"""Choosing the code page of text that is not Unicode and does not say what it is.
+
+charset-normalizer is asked only about long samples. A district's file often has just a few
+accented names, and on so little it chooses wrongly: it reads "Peñón" and "Школа" as cp1250.
+"""
 
 import re
 from collections.abc import Iterable

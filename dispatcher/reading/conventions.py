@@ -1,4 +1,4 @@
-"""What the writer of a file took for granted, and so left out of it."""
+"""What a file may leave unsaid: its time zone, code page, decimal mark and order of dates."""
 
 import codecs
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""JSON and YAML text as plain values."""
+"""JSON text as plain values, and the checks that YAML shares."""
 
 import json
 import re
@@ -45,18 +45,11 @@ def parse_json(text: str) -> Any:
         cause = error.msg.removesuffix(" at").removesuffix(" starting")
         raise InputError(f"not JSON at {_place(text, error.pos)}: {cause}") from error
     except (RecursionError, ValueError) as error:
-        _find_fault(text)
+        _locate_error(text)
         raise InputError(f"not usable JSON: {error}") from error
     if _ODD_ESCAPE.search(text) or _too_deep(text):
-        _find_fault(text)
+        _locate_error(text)
     return value
-
-
-def parse_yaml(text: str) -> Any:
-    """YAML with every scalar kept as typed, since only its field knows what `007` or `on` is."""
-    from dispatcher.reading.yaml_values import build  # keeps PyYAML out of a JSON run
-
-    return build(text)
 
 
 def _too_deep(text: str) -> bool:
@@ -68,8 +61,8 @@ def _too_deep(text: str) -> bool:
     return bool(brackets)
 
 
-def _find_fault(text: str) -> None:
-    """Walk the tokens to place a fault, which the quick decoder cannot do."""
+def _locate_error(text: str) -> None:
+    """Raise the first error with its line and column, which the decoder's hooks are not told."""
     open_keys: list[set[str]] = []
     for token in _TOKEN.finditer(text):
         try:

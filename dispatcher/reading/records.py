@@ -87,7 +87,7 @@ def _can_be_quoted(value: Any) -> bool:
 
 
 def _owner(data: Any, path: tuple[int | str, ...]) -> str:
-    """The id of the entry at fault, which is easier to search for than its position."""
+    """The id of the entry that is wrong, which is easier to search for than its position."""
     try:
         name = data[path[0]][path[1]]["id"]
     except (LookupError, TypeError):

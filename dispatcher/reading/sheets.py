@@ -10,19 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from dispatcher.errors import InputError
+from dispatcher.reading.cells import clean_cell
 from dispatcher.reading.text import decode, read_bytes
 
 HEADER_ROWS = 50  # a header is looked for this far down
 Recognise = Callable[[str], object]
 _DELIMITERS = ",;\t|"
-_GUARDED = re.compile(r"'\s*[-=+@]")
-
-
-@dataclass(frozen=True)
-class Fault:
-    """A cell that holds no value, and why. It matters only if its column is read."""
-
-    cause: str
 
 
 @dataclass(frozen=True)
@@ -52,7 +45,7 @@ def read_sheets(path: Path, recognise: Recognise, encoding: str | None = None) -
 def workbook_sheets(data: bytes) -> list[Sheet]:
     from dispatcher.reading.workbooks import read_workbook  # openpyxl is slow to import
 
-    return read_workbook(data)
+    return [Sheet(rows, title) for title, rows in read_workbook(data)]
 
 
 def text_sheet(text: str, recognise: Recognise) -> Sheet:
@@ -76,16 +69,6 @@ def text_sheet(text: str, recognise: Recognise) -> Sheet:
     except csv.Error as error:
         raise InputError(f"line {number}: a quote is misplaced or left open ({error})") from error
     return Sheet(rows, delimiter=delimiter)
-
-
-def clean_cell(cell: str) -> str | None:
-    """Take off stray spaces, and the apostrophe that keeps text from being a formula."""
-    cell = cell.strip()
-    if cell.startswith('="') and cell.endswith('"'):  # how exporters keep the zeros of 007
-        cell = cell[2:-1]
-    elif _GUARDED.match(cell):
-        cell = cell[1:].strip()
-    return cell or None
 
 
 def _header_cells(text: str, delimiter: str, recognise: Recognise) -> int:

@@ -4,12 +4,14 @@ import re
 from typing import Any
 
 from dispatcher.errors import InputError
+from dispatcher.reading import records
+from dispatcher.reading.cells import BadCell
 from dispatcher.reading.columns import Columns, column_keys
 from dispatcher.reading.conventions import DecimalMark
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.numerals import is_ambiguous, marks_shown, read_number
 from dispatcher.reading.shapes import squash
-from dispatcher.reading.sheets import HEADER_ROWS, Fault, Sheet
+from dispatcher.reading.sheets import HEADER_ROWS, Sheet
 
 __all__ = ["Columns", "Row", "choose_sheet", "read_table", "settle_mark"]
 
@@ -69,7 +71,12 @@ def read_table(
     notice_each(f"{origin}: columns not read", ignored)
     _read_names(rows, columns)
     _clear_numerals(rows, columns, origin)
-    _read_numbers(rows, columns, mark or settle_mark(_numerals(rows, columns), sheet, origin))
+    numerals = _numerals(rows, columns)
+    mark = mark or settle_mark([row[key] for _, row, key in numerals], sheet, origin)
+    for place, row, key in numerals:
+        with records.at(f"{place}: {key}"):
+            if (value := read_number(row[key], mark)) is not None:
+                row[key] = value
     return rows
 
 
@@ -125,8 +132,8 @@ def _record(
         )
     row = {key: cells[at] for at, key in keys.items() if at < len(cells) and cells[at] is not None}
     for key, cell in row.items():
-        if isinstance(cell, Fault) or cell in _ERRORS:
-            cause = cell.cause if isinstance(cell, Fault) else f"the cell shows the error {cell}"
+        if isinstance(cell, BadCell) or cell in _ERRORS:
+            cause = cell.cause if isinstance(cell, BadCell) else f"the cell shows the error {cell}"
             raise InputError(f"{sheet.place(number)}: {key}: {cause}")
     return row
 
@@ -147,35 +154,20 @@ def _read_names(rows: list[Row], columns: Columns) -> None:
 def _clear_numerals(rows: list[Row], columns: Columns, origin: object) -> None:
     """Take the column's own unit off a number, and empty a cell that says it has no value."""
     emptied = []
-    for place, row in rows:
-        for key, cell in list(row.items()):
-            if columns.kinds[key] != "number" or not isinstance(cell, str):
-                continue
-            if cell.casefold() in _NO_VALUE:
-                del row[key]
-                emptied.append(f"{place} ({key})")
-            elif (found := _WITH_UNIT.fullmatch(cell)) and squash(found[2]) == _unit(key):
-                row[key] = found[1]
+    for place, row, key in _numerals(rows, columns):
+        if row[key].casefold() in _NO_VALUE:
+            del row[key]
+            emptied.append(f"{place} ({key})")
+        elif (found := _WITH_UNIT.fullmatch(row[key])) and squash(found[2]) == _unit(key):
+            row[key] = found[1]
     notice_each(f"{origin}: cells such as n/a, taken as empty", emptied)
 
 
-def _numerals(rows: list[Row], columns: Columns) -> list[str]:
+def _numerals(rows: list[Row], columns: Columns) -> list[tuple[str, dict[str, Any], str]]:
+    """The place, row and key of each cell that holds text in a column of numbers."""
     return [
-        cell
-        for _, row in rows
+        (place, row, key)
+        for place, row in rows
         for key, cell in row.items()
         if columns.kinds[key] == "number" and isinstance(cell, str)
     ]
-
-
-def _read_numbers(rows: list[Row], columns: Columns, mark: DecimalMark | None) -> None:
-    for place, row in rows:
-        for key, cell in list(row.items()):
-            if columns.kinds[key] != "number" or not isinstance(cell, str):
-                continue
-            try:
-                number = read_number(cell, mark)
-            except InputError as error:
-                raise InputError(f"{place}: {key}: {error}") from error
-            if number is not None:
-                row[key] = number

@@ -68,12 +68,9 @@ def decode(
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files keep each one's mark
     if (nul := text.find("\0")) >= 0:
-        raise InputError(f"line {line_of(text, nul)}: holds a NUL character")
+        line = text.count("\n", 0, nul) + 1
+        raise InputError(f"line {line}: holds a NUL character")
     return text
-
-
-def line_of(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
 
 
 def _marked_encoding(data: bytes) -> str | None:

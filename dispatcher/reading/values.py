@@ -22,11 +22,7 @@ _FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 
 
 def _conventions(info: ValidationInfo) -> Conventions:
-    """The context's `conventions`, or else just its `zone`."""
-    context = info.context or {}
-    if "conventions" not in context and "zone" in context:
-        return Conventions(context["zone"])
-    conventions: Conventions = context.get("conventions", PLAIN)
+    conventions: Conventions = (info.context or {}).get("conventions", PLAIN)
     return conventions
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from dispatcher.errors import InputError
+from dispatcher.reading.cells import as_text
 
 
 def write_text(path: str | PathLike[str], text: str) -> None:
@@ -30,17 +31,17 @@ def write_bytes(path: str | PathLike[str], data: bytes) -> None:
 
 
 def _replace(target: Path, data: bytes) -> None:
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_csv(
@@ -53,10 +54,3 @@ def write_csv(
     writer.writerows(map(as_text, row) for row in rows)
     text = buffer.getvalue()
     write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark for UTF-8
-
-
-def as_text(cell: Any) -> Any:
-    """A cell that no spreadsheet runs. The table reader takes the apostrophe off again."""
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"
-    return cell

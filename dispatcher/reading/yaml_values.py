@@ -1,11 +1,11 @@
-"""Plain values from PyYAML's event stream.
+"""YAML text as plain values, and back. Import this only when needed, since it loads PyYAML.
 
-Building from events checks the limits as the text goes by, constructs no tagged object, and
-leaves each scalar as it was typed.
+Values are built from PyYAML's events. Its composer has no limit on nesting (the C one overflows
+the stack) or on aliases, and its constructor lets a repeated key replace the first in silence.
 """
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -17,73 +17,66 @@ from dispatcher.reading.documents import TOO_DEEP, check_characters
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "map", "seq")}
 _WHOLE_FLOAT = re.compile(r"[1-9][0-9]{0,14}\.0")
-_MERGE = "<<"
 
 
-@dataclass
-class _Node:
-    """A value, with its size and depth once every alias in it is expanded."""
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.line = 0  # of the latest event, from 0
+        self._events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, size and depth
+        self._size = 0  # values so far, with every alias expanded
 
-    value: Any
-    anchor: str | None = None
-    size: int = 1
-    depth: int = 0
-    key: list[str] = field(default_factory=list)  # a mapping's key that awaits its value
+    def document(self) -> Any:
+        found = None
+        for event in self._until(yaml.StreamEndEvent):
+            if isinstance(event, yaml.NodeEvent) and (value := self._node(event, 0)[0]) is not None:
+                if found is not None:
+                    raise InputError("a second document ends here, and a file holds only one")
+                found = value
+        return found
 
+    def _until(self, end: type[yaml.Event]) -> Iterator[Any]:
+        for event in self._events:
+            self.line = event.start_mark.line if event.start_mark else self.line
+            if isinstance(event, end):
+                return
+            yield event
 
-class _Builder:
-    def __init__(self) -> None:
-        self.documents: list[Any] = []
-        self.open: list[_Node] = []
-        self.anchors: dict[str, _Node] = {}
-        self.nodes = 0
-
-    def take(self, event: yaml.Event) -> None:
-        if (tag := getattr(event, "tag", None)) and tag not in _TAGS:
-            raise InputError(f"the tag {tag[:80]!r} is not supported")
-        if isinstance(event, yaml.ScalarEvent):
-            self._count(1, 0)
-            self._finish(_Node(_scalar(event), event.anchor))
-        elif isinstance(event, yaml.CollectionStartEvent):
-            self._count(1, 1)
-            empty: Any = {} if isinstance(event, yaml.MappingStartEvent) else []
-            self.open.append(_Node(empty, event.anchor, depth=1))
-        elif isinstance(event, yaml.CollectionEndEvent):
-            node = self.open.pop()
-            if isinstance(node.value, dict) and _MERGE in node.value:
-                node.value = _merged(node.value)
-            self._finish(node)
-        elif isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
+    def _node(self, event: Any, level: int) -> tuple[Any, int]:
+        """The value that `event` begins inside `level` collections, and its own depth."""
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
                 raise InputError(f"the alias *{event.anchor} follows no finished anchor")
-            node = self.anchors[event.anchor]
-            self._count(node.size, node.depth)
-            self._finish(node)
+            value, size, depth = self._anchors[event.anchor]
+            self._count(size, level + depth)
+            return value, depth
+        if event.tag and event.tag not in _TAGS:
+            raise InputError(f"the tag {event.tag[:80]!r} is not supported")
+        before, is_scalar = self._size, isinstance(event, yaml.ScalarEvent)
+        self._count(1, level if is_scalar else level + 1)
+        value, depth = (_scalar(event), 0) if is_scalar else self._collection(event, level + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._size - before, depth
+        return value, depth
+
+    def _collection(self, start: yaml.Event, level: int) -> tuple[Any, int]:
+        children = (self._node(event, level) for event in self._until(yaml.CollectionEndEvent))
+        if isinstance(start, yaml.SequenceStartEvent):
+            items = list(children)
+            return [item for item, _ in items], 1 + max((depth for _, depth in items), default=0)
+        mapping: dict[str, Any] = {}
+        deepest = 0
+        for typed, _ in children:
+            key = _key(typed, mapping)
+            mapping[key], depth = next(children)
+            deepest = max(deepest, depth)
+        return _merged(mapping), 1 + deepest
 
     def _count(self, size: int, depth: int) -> None:
-        self.nodes += size
-        limits.within(self.nodes, limits.YAML_NODES, "values, with aliases expanded,")
-        if len(self.open) + depth > limits.NESTING:
+        self._size += size
+        limits.within(self._size, limits.YAML_NODES, "values, with aliases expanded,")
+        if depth > limits.NESTING:
             raise InputError(TOO_DEEP)
-
-    def _finish(self, node: _Node) -> None:
-        if node.anchor:
-            self.anchors[node.anchor] = node
-        if not self.open:
-            if node.value is not None:
-                self.documents.append(node.value)
-            if len(self.documents) > 1:
-                raise InputError("a second document ends here, and a file holds only one")
-            return
-        parent = self.open[-1]
-        parent.size += node.size
-        parent.depth = max(parent.depth, node.depth + 1)
-        if isinstance(parent.value, list):
-            parent.value.append(node.value)
-        elif parent.key:
-            parent.value[parent.key.pop()] = node.value
-        else:
-            parent.key.append(_key(node.value, parent.value))
 
 
 def _scalar(event: yaml.ScalarEvent) -> Any:
@@ -107,7 +100,7 @@ def _key(value: Any, mapping: dict[str, Any]) -> str:
 
 def _merged(mapping: dict[str, Any]) -> dict[str, Any]:
     """Apply a merge key: the mapping's own keys win, then the earlier of those merged in."""
-    bases = mapping.pop(_MERGE)
+    bases = mapping.pop("<<", [])
     for base in bases if isinstance(bases, list) else [bases]:
         if not isinstance(base, dict):
             raise InputError("<< takes a mapping or a list of mappings")
@@ -115,15 +108,13 @@ def _merged(mapping: dict[str, Any]) -> dict[str, Any]:
     return mapping
 
 
-def build(text: str) -> Any:
-    builder = _Builder()
-    line = 0
+def parse_yaml(text: str) -> Any:
+    """Every scalar is kept as typed, since only its field knows what `007` or `on` is."""
+    parser = _Parser(text)
     try:
-        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            line = event.start_mark.line if event.start_mark else line
-            builder.take(event)
+        return parser.document()
     except InputError as error:
-        raise InputError(f"line {line + 1}: {error}") from error
+        raise InputError(f"line {parser.line + 1}: {error}") from error
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
@@ -133,4 +124,11 @@ def build(text: str) -> Any:
         raise InputError(f"not YAML{place}: {error.problem}{hint}") from error
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"not YAML: {' '.join(str(error).split())}") from error
-    return builder.documents[0] if builder.documents else None
+
+
+def dump_yaml(data: dict[str, Any]) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    text: str = yaml.dump(
+        data, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=999
+    )
+    return text

@@ -2,7 +2,8 @@ import pytest
 
 from dispatcher import limits
 from dispatcher.errors import InputError
-from dispatcher.reading.documents import parse_json, parse_yaml
+from dispatcher.reading.documents import parse_json
+from dispatcher.reading.yaml_values import parse_yaml
 
 
 @pytest.mark.parametrize(

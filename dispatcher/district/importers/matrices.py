@@ -12,12 +12,13 @@ from dispatcher.district.importers import snapping
 from dispatcher.district.importers.draft import Draft, Options, Part
 from dispatcher.district.model import District, Junction
 from dispatcher.errors import InputError
+from dispatcher.reading.cells import BadCell
 from dispatcher.reading.conventions import DecimalMark
 from dispatcher.reading.names import Names
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.numerals import read_number
 from dispatcher.reading.records import Record, at, validate
-from dispatcher.reading.sheets import Fault, Sheet
+from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import settle_mark
 from dispatcher.reading.values import Amount, Latitude, Longitude, Minutes
 
@@ -168,7 +169,7 @@ def _station(cell: Any, stations: Names) -> str:
 
 
 def _minutes(cell: Any, mark: DecimalMark | None) -> float:
-    if isinstance(cell, Fault):
+    if isinstance(cell, BadCell):
         raise InputError(cell.cause)
     number = read_number(cell, mark) if isinstance(cell, str) else None
     return validate(_Cell, {"minutes": cell if number is None else number}).minutes
