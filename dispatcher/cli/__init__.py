@@ -5,7 +5,8 @@ import sys
 
 import typer
 
-from dispatcher.cli import bench, demo, importing, live, planning, running, study
+from dispatcher.cli import bench, importing, live, planning, running, study
+from dispatcher.cli.terminal import inert
 from dispatcher.errors import InputError
 
 app = typer.Typer(
@@ -15,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(demo.demo)
+app.command()(running.demo)
 app.command()(planning.plan)
 app.command()(planning.replay)
 app.command()(running.run)
@@ -55,7 +56,5 @@ def main() -> None:
     try:
         app(prog_name="dispatcher")
     except InputError as error:
-        from dispatcher.cli.terminal import inert
-
         print(f"dispatcher: {inert(error)}", file=sys.stderr)
         sys.exit(2)

@@ -1,8 +1,7 @@
 """The arguments that several commands share, and reading them."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -12,14 +11,13 @@ from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
     from dispatcher.district.index import DistrictIndex
-    from dispatcher.service.redis.connection import Server
-    from dispatcher.service.redis.keyspace import Keyspace
 
 DATA_DIR = Path(".dispatcher")
 
 DistrictFile = Annotated[
     Path, typer.Argument(metavar="DISTRICT", help="District file, JSON or YAML")
 ]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Standard output by default")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables")]
 Method = Annotated[
     Literal["auto", "compact", "flow", "greedy"],
@@ -85,32 +83,11 @@ def secret(path: Path | None, variable: str) -> str | None:
         return text
 
 
-def server_at(url: str | None, password_file: Path | None, data_dir: Path) -> "Server":
-    """The server given, or else the embedded one of a daemon that is running."""
-    from dispatcher.service.redis.connection import parse_url
-    from dispatcher.service.redis.embedded import running_url
+def write_or_print(output: Path | None, lines: Iterable[str]) -> None:
+    from dispatcher.reading.writing import write_text
 
-    if url:
-        return parse_url(url, secret(password_file, "DISPATCHER_REDIS_PASSWORD"))
-    if not (embedded := running_url(data_dir)):
-        raise InputError(
-            f"no embedded server is running in {data_dir}; start `dispatcher run`, "
-            "or give --redis URL"
-        )
-    return parse_url(embedded)
-
-
-@contextmanager
-def keyspace_of(server: "Server", district: str) -> Iterator["Keyspace"]:
-    """For a command that runs once: trouble with Redis ends it with status 1."""
-    import redis
-
-    from dispatcher.service.redis.keys import key
-    from dispatcher.service.redis.keyspace import Keyspace
-
-    try:
-        with server.connect(key(district, "events")) as link:
-            yield Keyspace(link, district)
-    except redis.RedisError as error:
-        typer.echo(f"dispatcher: cannot use {server}: {error}", err=True)
-        raise typer.Exit(1) from None
+    text = "".join(f"{line}\n" for line in lines)
+    if output:
+        write_text(output, text)
+    else:
+        typer.echo(text, nl=False)

@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from dispatcher.cli.terminal import console, say, show_table
+from dispatcher.errors import InputError
+
 app = typer.Typer(help="Measure on this machine.", no_args_is_help=True, rich_markup_mode=None)
 
 
@@ -21,12 +24,8 @@ def paper(
     """Redraw the paper's Fig. 2 on HiGHS, with our two methods beside its four models."""
     from rich.progress import MofNCompleteColumn, Progress
 
-    from dispatcher.cli.terminal import console, say, show_table
-    from dispatcher.errors import InputError
-    from dispatcher.rivals import sweep
-    from dispatcher.rivals.output import HEADERS, save, table_row
-    from dispatcher.rivals.referee import Referee
-    from dispatcher.rivals.trials import MODELS
+    from dispatcher.rivals import figure, sweep
+    from dispatcher.rivals.trials import MODELS, TrialRunner
 
     if time_limit is None:
         time_limit = sweep.QUICK_TIME_LIMIT_S if quick else sweep.TIME_LIMIT_S
@@ -41,13 +40,13 @@ def paper(
     columns = *Progress.get_default_columns()[:2], MofNCompleteColumn()
     # The bar is redrawn only between solves, so that it takes no time from them.
     bar = Progress(*columns, console=console(stderr=True), auto_refresh=False)
-    with bar, Referee() as referee:
+    with bar, TrialRunner() as runner:
         task = bar.add_task("", total=len(jobs))
         for window, model in jobs:
             doing = f"{window.span_min:g} min, {len(window.stations):2} stations, {model:14}"
             bar.update(task, description=doing, refresh=True)
-            trials.append(referee.run(model, window, time_limit))
+            trials.append(runner.run(model, window, time_limit))
             bar.advance(task)
-    show_table(HEADERS, map(table_row, trials))
-    sheet, picture = save(trials, time_limit, output)
+    show_table(figure.HEADERS, map(figure.table_row, trials))
+    sheet, picture = figure.save(trials, time_limit, output)
     say(f"Wrote {sheet} and {picture}")

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from dispatcher.errors import InputError
+
 
 def _over(help_text: str) -> Any:
     return typer.Option(help=help_text, metavar="FILE", rich_help_panel="Lay over the network")
@@ -50,15 +52,14 @@ def import_(
     """Make a district file from a network model or from tables."""
     from dispatcher.district.files import save_district
     from dispatcher.district.importers.assemble import import_district
-    from dispatcher.district.importers.draft import Options
+    from dispatcher.district.importers.raw import ImportOptions
     from dispatcher.district.importers.summary import summarise
-    from dispatcher.errors import InputError
 
     if output.is_dir():
         raise InputError(f"{output} is a folder; give the district file's name")
     if output.is_file() and not force:
         raise InputError(f"{output} exists; --force replaces it")
-    options = Options(
+    options = ImportOptions(
         fleet=fleet,
         stations=stations,
         priorities=priorities,

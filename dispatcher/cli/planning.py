@@ -3,25 +3,20 @@
 import json
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from dispatcher.cli import arguments as args
+from dispatcher.cli.terminal import say
 from dispatcher.errors import InputError
-
-if TYPE_CHECKING:
-    from dispatcher.district.index import DistrictIndex
-    from dispatcher.horizon.plan import Plan
-    from dispatcher.horizon.solution import Options
-    from dispatcher.replay.loop import Replay, ReplayLoop
-    from dispatcher.state.model import State
+from dispatcher.reading.conventions import Conventions
 
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a CSV file")]
 
 
 def plan(
-    district: args.DistrictFile,
+    path: args.DistrictFile,
     events: Annotated[
         Path | None, typer.Argument(help="Event log; with none, the live state")
     ] = None,
@@ -49,57 +44,55 @@ def plan(
 ) -> None:
     """Plan one window. Nothing is published."""
     from dispatcher import runs
-    from dispatcher.cli import sheets, views
-    from dispatcher.cli.terminal import say
+    from dispatcher.cli import outputs, views
     from dispatcher.state.fold import initial_state, supposing
 
-    indexed = args.index_of(district)
+    district = args.index_of(path)
     options = runs.make_options(
-        indexed.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
+        district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
     )
-    when = _time("--at", at, indexed)
+    when = _time("--at", at, district.conventions)
     if events:
-        log = runs.read_log(events, indexed, initial_state(indexed))
-        state, now, refused = runs.state_at(indexed, initial_state(indexed), log, when)
+        log = runs.read_log(events, district, initial_state(district))
+        state, now, refused = runs.state_at(district, initial_state(district), log, when)
     else:
+        from dispatcher.cli.server import connect
         from dispatcher.service.leader.leadership import live_state
 
-        with args.keyspace_of(
-            args.server_at(redis, password_file, data_dir), indexed.file.name
-        ) as keyspace:
-            state, now, refused = live_state(keyspace, indexed), when or datetime.now(UTC), []
+        with connect(district, redis, password_file, data_dir) as keyspace:
+            state, now, refused = live_state(keyspace, district), when or datetime.now(UTC), []
 
     before = None
     if what_if:
-        extra = runs.read_log(what_if, indexed, state, default_time=now)
+        extra = runs.read_log(what_if, district, state, default_time=now)
         now = when or max([now, *(event.time for event in extra)])
-        before = runs.plan_state(indexed, state, now, options)
-        state = supposing(indexed, state, extra, now)
+        before = runs.plan_state(district, state, now, options)
+        state = supposing(district, state, extra, now)
     if write:
         from dispatcher.horizon.export import save_model
         from dispatcher.horizon.problem.build import build_window
 
-        save_model(build_window(indexed, state, now), method, write)
-    made = runs.plan_state(indexed, state, now, options, refused)
+        save_model(build_window(district, state, now), method, write)
+    made = runs.plan_state(district, state, now, options, refused)
 
-    _note_solver(options, made.solver, made.warnings)
+    views.note_solver(options, made.solver, made.warnings)
     for warning in made.warnings:
         say(warning, "yellow", stderr=True)
     if csv:
-        sheets.write_plan(csv, made)
+        outputs.write_plan(csv, made)
     if plot:
-        _write_plot(plot, indexed, state, made)
+        outputs.write_plot(plot, district, state, made)
     if as_json:
         baseline = {"baseline": json.loads(before.to_json())} if before else {}
         typer.echo(json.dumps(json.loads(made.to_json()) | baseline))
     else:
-        views.show_plan(made, indexed.zone)
+        views.show_plan(made, district.zone)
         if before:
             views.show_difference(before, made)
 
 
 def replay(
-    district: args.DistrictFile,
+    path: args.DistrictFile,
     events: Annotated[Path, typer.Argument(help="Event log")],
     until: Annotated[
         str | None, typer.Option(metavar="TIME", help="The last event's by default")
@@ -117,24 +110,25 @@ def replay(
 ) -> None:
     """Run the rolling loop through an event log, on a virtual clock."""
     from dispatcher import runs
-    from dispatcher.cli import sheets, views
+    from dispatcher.cli import outputs, views
     from dispatcher.state.fold import initial_state
 
-    indexed = args.index_of(district)
+    district = args.index_of(path)
     options = runs.make_options(
-        indexed.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
+        district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
     )
-    log = runs.read_log(events, indexed, initial_state(indexed))
-    loop, end = runs.prepare_replay(indexed, log, _time("--until", until, indexed), options)
+    log = runs.read_log(events, district, initial_state(district))
+    when = _time("--until", until, district.conventions)
+    loop, end = runs.prepare_replay(district, log, when, options)
     start = loop.simulator.now
-    _note_solver(options, "highs")
-    result = _run_recorded(loop, end, report) if report else loop.run(end)
+    views.note_solver(options, "highs")
+    result = outputs.run_recorded(loop, end, report) if report else loop.run(end)
     if csv:
-        sheets.write_commands(csv, result.commands)
+        outputs.write_commands(csv, result.commands)
     if as_json:
         typer.echo(result.to_json())
     else:
-        views.show_replay(result, start, end, indexed.zone)
+        views.show_replay(result, start, end, district.zone)
 
 
 def schema(
@@ -161,40 +155,10 @@ def schema(
     typer.echo(json.dumps(schemas[name] if name else schemas, indent=2))
 
 
-def _write_plot(path: Path, district: "DistrictIndex", state: "State", made: "Plan") -> None:
-    from dispatcher.console.plot import plot
-    from dispatcher.console.timeline import timeline
-    from dispatcher.reading.writing import write_text
-
-    title = (
-        f"{district.file.name}, {made.time.astimezone(district.zone):%Y-%m-%d %H:%M %Z}: "
-        f"{made.objective:,.0f} weighted kWh"
-    )
-    write_text(path, plot(timeline(district, state, made), title, district.zone))
-
-
-def _run_recorded(loop: "ReplayLoop", end: datetime, path: Path) -> "Replay":
-    from dispatcher.console.report import Recorder
-    from dispatcher.reading.writing import write_text
-
-    recorder = Recorder(loop.controller.district)
-    result = loop.run(end, recorder.watch)
-    write_text(path, recorder.page(result))
-    return result
-
-
-def _time(flag: str, text: str | None, district: "DistrictIndex") -> datetime | None:
+def _time(flag: str, text: str | None, conventions: Conventions) -> datetime | None:
     from dispatcher.reading.instants import read_instant
 
     try:
-        return None if text is None else read_instant(text, district.conventions)
+        return None if text is None else read_instant(text, conventions)
     except InputError as error:
         raise InputError(f"{flag} {text!r}: {error}") from error
-
-
-def _note_solver(options: "Options", used: str, warnings: tuple[str, ...] = ()) -> None:
-    from dispatcher.cli.terminal import say
-    from dispatcher.horizon.solvers.choice import why_highs
-
-    if used == "highs" and (why := why_highs(options.solver)) and why not in warnings:
-        say(why, "dim", stderr=True)

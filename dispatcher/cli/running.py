@@ -1,25 +1,55 @@
-"""Running the daemon, and checking beforehand that it can: `run`, `check` and `doctor`."""
+"""Running the daemon, and checking that it can run: `demo`, `run`, `check` and `doctor`."""
 
 import json
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from dispatcher import examples
 from dispatcher.cli import arguments as args
+from dispatcher.cli.terminal import show_table
 
 if TYPE_CHECKING:
     from dispatcher.service.doctor import Finding
 
 
+def demo(
+    storm: Annotated[
+        Literal["paper", "fleet"],
+        typer.Argument(help="`paper`: the paper's four faults. `fleet`: a day with real limits"),
+    ] = "paper",
+    console: Annotated[
+        bool, typer.Option("--console", help="Watch it in a browser, and try actions")
+    ] = False,
+    seconds: Annotated[
+        float | None,
+        typer.Option(min=0, help="Least time that the storm takes: 15, or minutes with --console"),
+    ] = None,
+    solver: args.Solver = "auto",
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Only write out the district and the storm"),
+    ] = None,
+) -> None:
+    """Run the real daemon through a bundled storm, on a fast clock."""
+    from dispatcher.cli.demo import Demo, save_files
+
+    if save:
+        save_files(examples.files(storm), save)
+    else:
+        Demo(*examples.files(storm), solver).run(seconds, console)
+
+
 def run(
-    districts: Annotated[list[Path], typer.Argument(metavar="DISTRICT...", help="District files")],
+    paths: Annotated[list[Path], typer.Argument(metavar="DISTRICT...", help="District files")],
     redis: args.RedisUrl = None,
     password_file: args.PasswordFile = None,
     data_dir: args.DataDir = args.DATA_DIR,
@@ -59,6 +89,7 @@ def run(
     """Run the daemon: events in from Redis, commands out."""
     _on_stop_signal(lambda: os._exit(0))  # until the daemon starts, there is nothing to save
 
+    from dispatcher.cli.server import server_at
     from dispatcher.horizon.solvers.choice import why_highs
     from dispatcher.runs import make_options
     from dispatcher.service.daemon import Daemon, Setup
@@ -70,10 +101,10 @@ def run(
     logs.configure()
     log, params = logs.logger(), args.gurobi_params(gurobi_param)
     token = args.secret(token_file, "DISPATCHER_TOKEN") if http else None
-    indexes = [args.index_of(path) for path in districts]
+    districts = [args.index_of(path) for path in paths]
     jobs = [
-        (a, make_options(a.settings, method, solver, time_limit, params, evaluation=False))
-        for a in indexes
+        (d, make_options(d.settings, method, solver, time_limit, params, evaluation=False))
+        for d in districts
     ]
     if why := why_highs(jobs[0][1].solver):
         log.info("solver_chosen", solver="highs", why=why)
@@ -81,7 +112,7 @@ def run(
     with ExitStack() as stack:
         embedded = None
         if redis:
-            server = args.server_at(redis, password_file, data_dir)
+            server = server_at(redis, password_file, data_dir)
         else:
             embedded = stack.enter_context(Embedded(data_dir))
             server = parse_url(embedded.url)
@@ -110,15 +141,15 @@ def _on_stop_signal(act: Callable[[], None]) -> None:
         signal.signal(number, lambda *_: act())
 
 
-def check(district: args.DistrictFile, as_json: args.AsJson = False) -> None:
+def check(path: args.DistrictFile, as_json: args.AsJson = False) -> None:
     """Check a district file, and point out what looks wrong in it."""
     from dispatcher.service.doctor import check_district
 
-    _report(check_district(args.index_of(district)), as_json)
+    _report(list(check_district(args.index_of(path))), as_json)
 
 
 def doctor(
-    district: args.DistrictFile,
+    path: args.DistrictFile,
     redis: args.RedisUrl = None,
     password_file: args.PasswordFile = None,
     data_dir: args.DataDir = args.DATA_DIR,
@@ -127,35 +158,25 @@ def doctor(
     as_json: args.AsJson = False,
 ) -> None:
     """Check the district, the solver and the server, and say how to mend each."""
-    from tempfile import TemporaryDirectory
-
+    from dispatcher.cli.server import server_at
     from dispatcher.runs import make_options
     from dispatcher.service.doctor import check_district, check_server, check_solver
     from dispatcher.service.redis.embedded import Embedded, running_url
 
-    indexed, params = args.index_of(district), args.gurobi_params(gurobi_param)
+    district, params = args.index_of(path), args.gurobi_params(gurobi_param)
     choice = make_options(
-        indexed.settings, solver=solver, gurobi_params=params, evaluation=False
+        district.settings, solver=solver, gurobi_params=params, evaluation=False
     ).solver
     with ExitStack() as stack:
         if not redis and not running_url(data_dir):  # try a server like the one `run` would start
             data_dir = Path(stack.enter_context(TemporaryDirectory()))
             stack.enter_context(Embedded(data_dir))
-        server = args.server_at(redis, password_file, data_dir)
-        _report(
-            [
-                *check_district(indexed),
-                *check_solver(choice),
-                *check_server(server, indexed),
-            ],
-            as_json,
-        )
+        server = server_at(redis, password_file, data_dir)
+        found = [*check_district(district), *check_solver(choice), *check_server(server, district)]
+        _report(found, as_json)
 
 
-def _report(found: Iterable["Finding"], as_json: bool) -> None:
-    from dispatcher.cli.terminal import show_table
-
-    findings = list(found)
+def _report(findings: list["Finding"], as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps([asdict(finding) for finding in findings]))
     else:

@@ -96,11 +96,8 @@ def show_status(
 
 def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> tuple[object, ...]:
     unit = state.fleet[mer]
-    energy, command, proposal = (
-        energy_at(spec(district, state, mer), unit, now),
-        unit.command,
-        unit.proposal,
-    )
+    energy = energy_at(spec(district, state, mer), unit, now)
+    command, proposal = unit.command, unit.proposal
     where = "driving to" if unit.travelling(now) else "away from" if unit.spot else "at"
     notes = [
         "out of service" * (not unit.in_service),

@@ -8,6 +8,7 @@ import typer
 
 from dispatcher import limits
 from dispatcher.cli import arguments as args
+from dispatcher.cli.terminal import console
 from dispatcher.errors import InputError
 
 Seed = Annotated[int, typer.Option(min=0, help="The first storm's seed")]
@@ -18,7 +19,7 @@ Budget = Annotated[float, typer.Option("--time-limit", metavar="SECONDS", help="
 
 
 def study(
-    district: args.DistrictFile,
+    path: args.DistrictFile,
     storms: Annotated[int, typer.Option(min=1, max=100_000, help="How many")] = 20,
     seed: Seed = 0,
     faults: Faults = None,
@@ -37,27 +38,26 @@ def study(
     from rich.progress import track
 
     from dispatcher.cli.study_views import show_study, write_study
-    from dispatcher.cli.terminal import console
     from dispatcher.runs import make_options
     from dispatcher.study.statistics import Results
     from dispatcher.study.storms import make_storm
     from dispatcher.study.trials import POLICIES, Trial, run_trials, with_fleet
 
-    indexed = args.index_of(district)
-    found, own = indexed.file, len(indexed.file.fleet)
-    with_fleet(found, own)  # these two refuse an unfit district before any process starts
-    make_storm(indexed, seed, faults)
-    options = make_options(indexed.settings, solver="highs", time_limit_s=time_limit)
+    district = args.index_of(path)
+    file, own = district.file, len(district.file.fleet)
+    with_fleet(file, own)  # these two refuse an unfit district before any process starts
+    make_storm(district, seed, faults)
+    options = make_options(district.settings, solver="highs", time_limit_s=time_limit)
     trials = [
-        Trial(found, options, faults, size, number, policy)
+        Trial(file, options, faults, size, number, policy)
         for number in range(seed, seed + storms)
         for size in sorted({own, *_sizes(fleet_sizes)})
         for policy in (POLICIES if size == own else POLICIES[:1])
     ]
-    scores = run_trials(trials, output / f"study-{found.name}.jsonl", jobs)
+    scores = run_trials(trials, output / f"study-{file.name}.jsonl", jobs)
     results = Results(list(track(scores, "Trials", len(trials), console=console(stderr=True))))
     show_study(results, own)
-    write_study(results, own, found.name, output)
+    write_study(results, own, file.name, output)
 
 
 def _sizes(text: str | None) -> list[int]:
@@ -68,7 +68,7 @@ def _sizes(text: str | None) -> list[int]:
 
 
 def storm(
-    district: args.DistrictFile,
+    path: args.DistrictFile,
     seed: Seed = 0,
     faults: Faults = None,
     time_limit: Annotated[
@@ -77,20 +77,13 @@ def storm(
     late_trips: Annotated[
         bool, typer.Option(help="Add the roads that make trips slow, as `road` events")
     ] = True,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Standard output by default")
-    ] = None,
+    output: args.Output = None,
 ) -> None:
     """Write one of the study's storms as an event log."""
-    from dispatcher.reading.writing import write_text
     from dispatcher.state.events import event_fields
     from dispatcher.study.storms import make_storm
 
-    indexed = args.index_of(district)
-    made = make_storm(indexed, seed, faults)
-    log = made.with_slow_roads(indexed) if late_trips else made.events
-    text = "".join(json.dumps(event_fields(event)) + "\n" for event in log)
-    if output:
-        write_text(output, text)
-    else:
-        typer.echo(text, nl=False)
+    district = args.index_of(path)
+    made = make_storm(district, seed, faults)
+    log = made.with_slow_roads(district) if late_trips else made.events
+    args.write_or_print(output, (json.dumps(event_fields(event)) for event in log))

@@ -7,6 +7,8 @@ from rich.text import Text
 
 from dispatcher.cli.terminal import console, inert, say, show_table
 from dispatcher.horizon.plan import Leg, Plan
+from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solvers.choice import why_highs
 from dispatcher.replay.loop import Replay
 from dispatcher.state.model import Command
 from dispatcher.times import after, clock_face
@@ -19,6 +21,11 @@ _MARKS = {
 }
 _LEGEND = "> travel   # serve   + charge   . stand by"
 _COLUMNS = 72
+
+
+def note_solver(options: Options, used: str, warnings: tuple[str, ...] = ()) -> None:
+    if used == "highs" and (why := why_highs(options.solver)) and why not in warnings:
+        say(why, "dim", stderr=True)
 
 
 def show_plan(plan: Plan, zone: tzinfo) -> None:
@@ -55,9 +62,9 @@ def show_plan(plan: Plan, zone: tzinfo) -> None:
                     left,
                 )
             )
-    stores = any(row[-1] for row in rows)
+    has_batteries = any(row[-1] for row in rows)
     headers = ["MER", "Starts", "Time", "Leg", "Station", "kWh>", "kWh left>"]
-    show_table(headers[: 6 + stores], (row[: 6 + stores] for row in rows))
+    show_table(headers[: 6 + has_batteries], (row[: 6 + has_batteries] for row in rows))
     actions = {
         route.mer: [action for leg in route.legs for action in _actions(leg)]
         for route in plan.routes

@@ -1,4 +1,4 @@
-"""What a page is sent once: the district as a drawing. Also the way that a trip takes over it."""
+"""What a page is sent once: the district as a drawing. Also the path of a trip across it."""
 
 from functools import lru_cache
 from typing import Any

@@ -38,10 +38,10 @@ class Feed:
         self.district, self._setup = district, setup
         self._lock, self._link = threading.Lock(), ExitStack()
         self._keyspace: Keyspace | None = None
-        self._sections: dict[str, tuple[str, object]] = {}  # name: mark, value
+        self._sections: dict[str, tuple[str, object]] = {}  # by name: hash, value
         self._stale: list[Json] = []
         self._now = setup.clock.now()
-        self._read_at = self._seen_at = self._beat_at = -float("inf")
+        self._read_at = self._seen_at = self._committed_at = -float("inf")
         self._revision: int | None = None
 
     @cached_property
@@ -50,16 +50,16 @@ class Feed:
 
     @cached_property
     def drawing(self) -> tuple[str, bytes]:
-        """The chart as JSON, and its mark, by which a page knows that the district has changed."""
+        """The chart's hash, by which a page knows that the district has changed, and its JSON."""
         text = json.dumps(self.chart.document(), separators=(",", ":"))
-        return _mark(text), text.encode()
+        return _hash(text), text.encode()
 
     @cached_property
     def _scenes(self) -> Scenes:
         return Scenes(self.chart)
 
     def changes(self, held: Collection[str]) -> Json:
-        """The sections whose marks are not among those `held`, and all that makes them stale."""
+        """The sections whose hashes ("marks") the page has not `held`, and why any are stale."""
         with self._lock:
             if time.monotonic() - self._read_at > _SHARED_S:
                 self._refresh()
@@ -102,7 +102,7 @@ class Feed:
             for name in ("commands", "alerts", "rejected", "remarks")
         }
         self._sections = {
-            name: (_mark(json.dumps([name, value])), value) for name, value in sections.items()
+            name: (_hash(json.dumps([name, value])), value) for name, value in sections.items()
         }
         self._now, self._stale = now, []
         if self._silence_s(stored, now) > SILENT_S:
@@ -119,18 +119,18 @@ class Feed:
         A commit seen for the first time came after the last reading, whatever its heartbeat says:
         the leader's clock may differ from ours, and a stepped one says nothing of real time.
         """
-        ticks, beat = time.monotonic(), stored.status.get("heartbeat")
+        monotonic, beat = time.monotonic(), stored.status.get("heartbeat")
         if beat and stored.count("revision") != self._revision:
             age_s = max((now - datetime.fromisoformat(beat)).total_seconds(), 0)
             stepped = isinstance(self._setup.clock, SteppedClock)
-            self._beat_at = ticks if stepped else max(ticks - age_s, self._seen_at)
-        self._revision, self._seen_at = stored.count("revision"), ticks
-        return ticks - self._beat_at
+            self._committed_at = monotonic if stepped else max(monotonic - age_s, self._seen_at)
+        self._revision, self._seen_at = stored.count("revision"), monotonic
+        return monotonic - self._committed_at
 
 
 def _stale(kind: str, message: str) -> Json:
     return {"kind": kind, "message": message}
 
 
-def _mark(text: str) -> str:
+def _hash(text: str) -> str:
     return hashlib.blake2s(text.encode(), digest_size=8).hexdigest()

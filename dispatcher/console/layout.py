@@ -20,7 +20,7 @@ from dispatcher.district.grid import Grid
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.model import District, Place
 
-_ENOUGH = 0.2  # with a smaller share of its buses placed, a feeder is clearer as a diagram
+_PLACED_SHARE = 0.2  # with a smaller share of its buses placed, a feeder is clearer as a diagram
 _ASPECT = 0.65  # of the map on a wide screen
 _DEPOT_GAP = 0.1  # of the map's size
 _TURNS = np.exp(2j * np.pi * np.arange(8) / 8)
@@ -37,7 +37,7 @@ class Places:
 def lay_out(district: DistrictIndex) -> Places:
     buses, others = _given(district.file)
     known = buses[_placed(buses)]
-    schematic = len(known) < _ENOUGH * len(buses) or not np.ptp(known, axis=0).any()
+    schematic = len(known) < _PLACED_SHARE * len(buses) or not np.ptp(known, axis=0).any()
     if schematic:
         buses, others = _diagram(district.grid), {}
     else:
@@ -60,10 +60,10 @@ def _given(district: District) -> tuple[Floats, dict[str, Floats]]:
     latitudes = [bus.lat for bus in buses if bus.lat is not None]
     if not latitudes or len(latitudes) < _placed(flat).sum():
         return flat, {}
-    squeeze = math.cos(math.radians(float(np.mean(latitudes))))
+    lon_scale = math.cos(math.radians(float(np.mean(latitudes))))
 
     def project(place: Place) -> Floats:
-        point: Floats = np.array([place.lon, place.lat], float) * (squeeze, 1)
+        point: Floats = np.array([place.lon, place.lat], float) * (lon_scale, 1)
         return point
 
     places = (*district.junctions, *(district.stations or ()))
@@ -130,12 +130,12 @@ def _completed(grid: Grid, given: Floats) -> Floats:
     step = 0.6 * float(np.median(lengths)) if len(lengths) else extent / 10
 
     children, loose = children_of(order, parent), set(roots)
-    crowd = _Crowd(points[held[:-1]])
+    occupied = _Occupied(points[held[:-1]])
     corner = np.nanmax(points, axis=0)
     for bus in order:
         if not held[bus] and (bus in loose or held[parent[bus]]):
             members, shape = _branch(bus, children, step, extent / 3)
-            points[members] = crowd.fit(corner if bus in loose else points[parent[bus]], shape)
+            points[members] = occupied.fit(corner if bus in loose else points[parent[bus]], shape)
             corner = corner - (0, 2 * step * (bus in loose))
     return points
 
@@ -146,7 +146,7 @@ def _branch(root: int, children: Children, step: float, most: float) -> tuple[In
     return members, shape * min(step, most / np.abs(shape).max())
 
 
-class _Crowd:
+class _Occupied:
     """What is on the map already."""
 
     def __init__(self, points: Floats) -> None:
@@ -165,7 +165,7 @@ class _Crowd:
 
 
 def _between(points: Floats, ends: Ints) -> Floats:
-    """Put each unplaced node at the mean of its neighbours, if a way leads to a placed one."""
+    """Put each unplaced node at the mean of its neighbours, if a path leads to a placed one."""
     placed, graph = _placed(points), _graph(ends, len(points))
     if placed.all():
         return points
@@ -188,7 +188,7 @@ def _stations(district: DistrictIndex, buses: Floats, given: dict[str, Floats]) 
         return points
     roads, on_grid = district.roads, district.station_bus != DEPOT
     graph = _graph(roads.ends, len(roads.nodes.ids), roads.minutes(30, ()) + 1e-6)
-    crowd, gap = _Crowd(buses), _DEPOT_GAP * (float(np.ptp(buses, axis=0).max()) or 1)
+    occupied, gap = _Occupied(buses), _DEPOT_GAP * (float(np.ptp(buses, axis=0).max()) or 1)
     for depot in depots:
         if (name := district.stations.ids[depot]) in given:
             points[depot] = given[name]
@@ -196,5 +196,5 @@ def _stations(district: DistrictIndex, buses: Floats, given: dict[str, Floats]) 
         minutes = dijkstra(graph, False, roads.of_station[[depot]])[0, roads.of_station]
         minutes[~on_grid] = np.inf
         anchor = points[minutes.argmin()] if np.isfinite(minutes.min()) else buses.max(axis=0)
-        points[depot] = crowd.fit(anchor, np.array([[gap, 0]]))[0]
+        points[depot] = occupied.fit(anchor, np.array([[gap, 0]]))[0]
     return points

@@ -13,7 +13,7 @@ from dispatcher.state.forecast import Forecast, delays, energy_at, expected, mod
 from dispatcher.state.model import Frozen, Outage, State
 from dispatcher.times import iso
 
-_ENOUGH = 0.98  # of a load; a command holds the mean of a span, and a profile moves within it
+_SERVED_SHARE = 0.98  # of a load; a command holds the mean of a span, and a profile moves within it
 
 
 class Scenes:
@@ -86,21 +86,21 @@ def _grid(situation: Situation, offered: dict[int, float]) -> Json:
     }
 
 
-def _short(view: Forecast, island: int, kw: float) -> Bools:
+def _short(forecast: Forecast, island: int, kw: float) -> Bools:
     """The buses whose load is not wholly served, when the highest weights are served first."""
-    sections, label = view.sections, view.islands.label[0]
+    sections, label = forecast.sections, forecast.islands.label[0]
     entries = np.flatnonzero(label[sections.loads.section] == island)
     entries = entries[np.argsort(-sections.loads.weight[entries])]
-    unmet = entries[view.kw[0, entries].cumsum() * _ENOUGH > kw]
-    lowly = sections.bus_weight <= sections.loads.weight[unmet].max(initial=-1)
-    short: Bools = (label[sections.of_bus] == island) & (sections.bus_kw > 0) & lowly
+    unmet = entries[forecast.kw[0, entries].cumsum() * _SERVED_SHARE > kw]
+    low_weight = sections.bus_weight <= sections.loads.weight[unmet].max(initial=-1)
+    short: Bools = (label[sections.of_bus] == island) & (sections.bus_kw > 0) & low_weight
     return short
 
 
 def _load(situation: Situation, offered: dict[int, float]) -> Json:
-    view = situation.grid
-    served = sum(min(kw, view.island_kw(island)) for island, kw in offered.items())
-    return {"dark_kw": round(view.dark_kw(), 1), "served_kw": round(served, 1)}
+    forecast = situation.grid
+    served = sum(min(kw, forecast.island_kw(island)) for island, kw in offered.items())
+    return {"dark_kw": round(forecast.dark_kw(), 1), "served_kw": round(served, 1)}
 
 
 def _conditions(situation: Situation) -> Json:
@@ -141,10 +141,8 @@ def _unit(situation: Situation, mer: str) -> Json:
 
 def _trips(chart: Chart, situation: Situation) -> Json:
     """The trips whose start is known. Any other MER on the road is drawn at its destination."""
-    slowed, stations = (
-        delays(situation.district, situation.state),
-        situation.district.stations.index,
-    )
+    slowed = delays(situation.district, situation.state)
+    stations = situation.district.stations.index
     return {
         mer: {
             "depart": iso(unit.departed),

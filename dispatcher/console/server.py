@@ -6,10 +6,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import uvicorn
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
 
-from dispatcher.console.guard import Guard, is_loopback
-from dispatcher.console.health import health_routes
+from dispatcher.console.guard import Denied, Guard, is_loopback
 from dispatcher.console.routes import Console
 from dispatcher.errors import InputError
 from dispatcher.service.daemon import Daemon
@@ -29,7 +32,7 @@ def serving(
                 "console_closed", why="off loopback it needs a token; see --token-file"
             )
         console = Console(daemon, guard)
-        app = Starlette(routes=[*health_routes(daemon, guard), *console.routes()])
+        app = Starlette(routes=[*_health_routes(daemon, guard), *console.routes()])
         server = uvicorn.Server(
             uvicorn.Config(app, log_config=None, log_level="critical", lifespan="off")
         )
@@ -41,6 +44,26 @@ def serving(
             server.should_exit = server.force_exit = True
             thread.join(0.3)
             console.close()
+
+
+def _health_routes(daemon: Daemon, guard: Guard) -> list[Route]:
+    """`/healthz` and `/metrics`. Neither waits for Redis."""
+
+    async def healthz(request: Request) -> Response:
+        health = {name: context.health for name, context in daemon.contexts.items()}
+        districts = {name: {"role": v.role, "problem": v.problem} for name, v in health.items()}
+        well = not any(district["problem"] for district in districts.values())
+        return JSONResponse({"ok": well, "districts": districts}, 200 if well else 503)
+
+    async def metrics(request: Request) -> Response:
+        try:
+            if not guard.knows(request.headers):  # a scraper with the token may use any name
+                guard.check(request.headers, "read")
+        except Denied as denied:
+            return PlainTextResponse(str(denied), denied.status)
+        return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    return [Route("/healthz", healthz), Route("/metrics", metrics)]
 
 
 def _listen(address: str) -> socket.socket:

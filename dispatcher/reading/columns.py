@@ -21,18 +21,18 @@ class Columns:
 
     kinds: Mapping[str, Kind]
     aliases: Mapping[str, str] = field(default_factory=dict)
-    telltales: Mapping[str, str] = field(default_factory=dict)  # a heading's word, and its key
+    keywords: Mapping[str, str] = field(default_factory=dict)  # a heading's word, and its key
 
     @classmethod
     def of(
         cls,
         *models: type[BaseModel],
         aliases: Mapping[str, str] | None = None,
-        telltales: Mapping[str, str] | None = None,
+        keywords: Mapping[str, str] | None = None,
     ) -> "Columns":
         kinds = {key: kind for model in models for key, kind in shape_of(model).kinds.items()}
         times = {key: key for key, kind in kinds.items() if kind == "time"}
-        return cls(kinds, aliases or {}, {**times, **(telltales or {})})
+        return cls(kinds, aliases or {}, {**times, **(keywords or {})})
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -75,7 +75,7 @@ def _refuse_near_miss(heading: str, columns: Columns, absent: dict[str, str], pl
     close = difflib.get_close_matches(typed, absent, n=1, cutoff=0.8)
     stem = squash(re.split(r"[\W_]", heading)[0])
     close += [s for s, key in absent.items() if "_" in key and typed == stem == key.split("_")[0]]
-    hinted = (columns.telltales.get(word) for word in re.split(r"[\W_]+", heading[:200].casefold()))
+    hinted = (columns.keywords.get(word) for word in re.split(r"[\W_]+", heading[:200].casefold()))
     close += [squash(key) for key in hinted if key in absent.values() and key]
     if close:
         raise InputError(

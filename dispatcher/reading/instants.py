@@ -79,7 +79,7 @@ def _with_colons(text: str) -> str:
 
 
 def _from_number(number: float) -> datetime:
-    """Days of a spreadsheet, epoch seconds and epoch milliseconds lie in ranges far apart."""
+    """The size tells a spreadsheet's days from epoch seconds, and those from milliseconds."""
     if not 25_000 < number < 3.3e13:
         raise InputError(f"{_NOT_A_TIME}, nor epoch seconds or milliseconds")
     if number < 402_000:

@@ -27,12 +27,12 @@ def windows(quick: bool) -> list[Window]:
 
 
 def paper_window(span_min: float) -> Window:
-    district = load_district(FOLDER / "ieee37.json")
-    settings = district.settings.model_copy(update={"span_min": span_min})
-    indexed = DistrictIndex(district.model_copy(update={"settings": settings}))
-    log = read_log(FOLDER / "ieee37-faults.jsonl", indexed, initial_state(indexed))
-    state, now, _ = state_at(indexed, initial_state(indexed), log, None)
-    return build_window(indexed, state, now)
+    file = load_district(FOLDER / "ieee37.json")
+    settings = file.settings.model_copy(update={"span_min": span_min})
+    district = DistrictIndex(file.model_copy(update={"settings": settings}))
+    log = read_log(FOLDER / "ieee37-faults.jsonl", district, initial_state(district))
+    state, now, _ = state_at(district, initial_state(district), log, None)
+    return build_window(district, state, now)
 
 
 def with_stations(window: Window, count: int) -> Window:

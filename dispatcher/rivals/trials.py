@@ -1,10 +1,17 @@
 """One model on one window, timed from the window to checked routes, on HiGHS."""
 
 import math
+import multiprocessing
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.pool import Pool
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from dispatcher.arrays import Ints
 from dispatcher.horizon.checker import check
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.compact import CompactModel
@@ -18,9 +25,9 @@ from dispatcher.horizon.search.incumbent import closes
 from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.highs import Highs
+from dispatcher.horizon.solvers.program import ABSENT, Block, Program
 from dispatcher.rivals.modified_tsn import ModifiedNetwork
 from dispatcher.rivals.rival import Rival
-from dispatcher.rivals.sizes import Size, size_of
 from dispatcher.rivals.sliding_window import SlidingWindow
 from dispatcher.rivals.tsn import TimeSpaceNetwork
 
@@ -33,7 +40,14 @@ BASELINES: dict[str, Callable[[Window], Rival | CompactModel]] = {
 }
 OURS: dict[str, Method] = {"compact": "compact", "flow": "flow"}
 MODELS = (*BASELINES, *OURS)
+_SUPPLY = ("y", "eq15_left", "eq15_right")  # (15) is the same in every model, and not in Table III
+_GRACE_S = 0.5  # beyond a tenth more than the limit
 _Outcome = tuple[float, float | None, float]  # the last three fields of a trial
+
+
+class Size(NamedTuple):
+    binaries: int
+    constraints: int
 
 
 @dataclass(frozen=True)
@@ -56,6 +70,38 @@ class Trial:
         return self.elapsed_s if self.proven else None
 
 
+class TrialRunner:
+    """Runs trials in a process that can be ended: on the TSN, HiGHS can far outrun its limit.
+
+    The daemon's pool would not do: it takes only requests to replan, and answers a time-out with
+    a greedy plan.
+    """
+
+    def __init__(self) -> None:
+        self._pool: Pool | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.terminate()
+            self._pool = None
+
+    def run(self, model: str, window: Window, time_limit_s: float) -> Trial:
+        self._pool = self._pool or multiprocessing.get_context("spawn").Pool(1)
+        # Counting first also keeps the new process's imports out of the trial's time.
+        size = self._pool.apply(measure, (model, window))
+        began = time.perf_counter()
+        job = self._pool.apply_async(run_trial, (model, window, time_limit_s))
+        try:
+            return job.get(1.1 * time_limit_s + _GRACE_S)
+        except multiprocessing.TimeoutError:
+            elapsed_s = time.perf_counter() - began
+            self.__exit__()
+            return Trial(model, window.span_min, len(window.stations), size, elapsed_s)
+
+
 def run_trial(model: str, window: Window, time_limit_s: float) -> Trial:
     if not window.unlimited:
         raise ValueError("the comparison is for unlimited fleets, as in the paper")
@@ -72,6 +118,15 @@ def measure(model: str, window: Window) -> Size:
         return size_of(CompactModel(small).program)
     groups = groups_of(small)
     return size_of(FlowModel(small, groups, [group.all_arcs() for group in groups]).program)
+
+
+def size_of(program: Program) -> Size:
+    columns, rows = _of_mobility(program.column_blocks), _of_mobility(program.row_blocks)
+    return Size(int(program.integer[columns].sum()), len(rows))
+
+
+def _of_mobility(blocks: tuple[Block, ...]) -> Ints:
+    return np.concatenate([n[n != ABSENT] for name, n in blocks if name not in _SUPPLY])
 
 
 def _baseline(name: str, window: Window, time_limit_s: float) -> _Outcome:

@@ -3,7 +3,7 @@ from datetime import date
 import openpyxl
 import pytest
 
-from dispatcher.district.importers.draft import Options
+from dispatcher.district.importers.raw import ImportOptions
 from dispatcher.district.importers.tables import open_table, read_entries
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import collecting
@@ -13,7 +13,7 @@ CLEAN = [{"id": "007", "load_kw": 1250.5}, {"id": "701", "source": True}]
 
 
 def buses(path, **options):
-    given = Options(**options)
+    given = ImportOptions(**options)
     return [row for _, row in read_entries(path, open_table(path, "buses", given), "buses", given)]
 
 

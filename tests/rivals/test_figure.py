@@ -9,9 +9,8 @@ from typer.testing import CliRunner
 
 import dispatcher
 from dispatcher.cli import app
-from dispatcher.rivals import referee, sweep
-from dispatcher.rivals.output import save, table_row
-from dispatcher.rivals.picture import draw
+from dispatcher.rivals import sweep, trials
+from dispatcher.rivals.figure import draw, save, table_row
 from dispatcher.rivals.trials import MODELS, run_trial
 from tests.support import cli
 
@@ -46,12 +45,12 @@ def test_a_time_out_is_never_shown_as_a_solve_time(tmp_path):
 
 def test_a_solve_that_outstays_its_limit_is_ended_and_the_next_one_runs(monkeypatch):
     whole = sweep.paper_window(10)
-    with referee.Referee() as judge:
+    with trials.TrialRunner() as runner:
         with monkeypatch.context() as patch:
-            patch.setattr(referee, "_GRACE_S", -1.1 * 600)  # so HiGHS itself would go on
-            stopped = judge.run("tsn", whole, 600)
+            patch.setattr(trials, "_GRACE_S", -1.1 * 600)  # so HiGHS itself would go on
+            stopped = runner.run("tsn", whole, 600)
         assert (stopped.solve_s, stopped.objective, stopped.size.binaries) == (None, None, 98_568)
-        assert judge.run("flow", whole, 60).proven
+        assert runner.run("flow", whole, 60).proven
 
 
 def test_station_sets_are_nested_and_the_smallest_reaches_every_island():
@@ -74,6 +73,6 @@ def test_bad_options_are_refused_before_any_solve(words, message):
 
 def test_only_the_bench_command_imports_the_baselines():
     root = Path(dispatcher.__file__).parent
-    imports = re.compile(r"dispatcher\.bench|from dispatcher import .*\bbench\b")
+    imports = re.compile(r"dispatcher\.rivals|from dispatcher import .*\brivals\b")
     users = {path for path in root.rglob("*.py") if imports.search(path.read_text("utf-8"))}
-    assert {path for path in users if path.parent != root / "bench"} == {root / "cli/bench.py"}
+    assert {path for path in users if path.parent != root / "rivals"} == {root / "cli/bench.py"}

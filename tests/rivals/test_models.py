@@ -1,17 +1,35 @@
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.problem.window import NO_ROAD
-from dispatcher.rivals.sizes import size_of, table_iii
 from dispatcher.rivals.sweep import paper_window, with_stations
-from dispatcher.rivals.trials import BASELINES, MODELS, run_trial
+from dispatcher.rivals.trials import BASELINES, MODELS, Size, run_trial, size_of
 from tests.support import at, folded, mer, stations, tiny
 
 PLACES = ["grid", "a", "b", "c", "d"]
 SEEDS = range(10)
+
+
+def table_iii(trips, mers, spans):
+    """The formulas as printed. They take T to be symmetric, and no trip to outlast the window."""
+    m, d, n = mers, spans, len(trips)
+    total, squares = int(trips.sum()), int((trips**2).sum())
+    virtual = int(np.triu(trips, 1).sum()) - n * (n - 1) // 2
+    return {
+        "printed": Size(m * (d + 1) * (2 * n + 1), m * d * (5 * n + 6) + 7 * m),
+        "tsn": Size(
+            d * m * (n**2 + 2 * virtual),
+            d * m * (n**2 + 3 * virtual + 1) - m * (n**2 - n + 2 * virtual),
+        ),
+        "modified-tsn": Size(m * (n**2 * (d + 1) - total - n), m * d * (n + 1)),
+        "sliding-window": Size(
+            m * (d + 1) * (n + 1), m * ((2 * d + 1) * total - squares + 4 * d + 4) // 2
+        ),
+    }
 
 
 def window_of(district, *rows):

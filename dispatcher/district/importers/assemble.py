@@ -5,13 +5,13 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from dispatcher.district.importers.draft import Draft, Options
+from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.roads import lay_roads
 from dispatcher.district.importers.sources import recognise
 from dispatcher.district.importers.tables import (
     Tables,
-    draft_from,
     find_tables,
+    from_tables,
     open_table,
     read_entries,
 )
@@ -29,32 +29,32 @@ class Imported:
     notices: list[str]  # everything skipped or assumed
 
 
-def import_district(source: Path, options: Options | None = None) -> Imported:
+def import_district(source: Path, options: ImportOptions | None = None) -> Imported:
     """Read `source` and all that `options` lays over it. Raises `InputError` for a bad file."""
-    options = options or Options()
+    options = options or ImportOptions()
     given = options.settings.model_dump(exclude_unset=True)
     with collecting() as notices:
-        draft, tables = _read_source(source, options)
-        draft.data["name"] = options.name or _as_key(draft.data["name"])
-        draft.data["timezone"] = options.timezone or draft.data.get("timezone")
-        draft.data["settings"] = draft.data.get("settings", {}) | given
-        _lay_tables(draft, tables, options)
+        raw, tables = _read_source(source, options)
+        raw.data["name"] = options.name or _as_key(raw.data["name"])
+        raw.data["timezone"] = options.timezone or raw.data.get("timezone")
+        raw.data["settings"] = raw.data.get("settings", {}) | given
+        _lay_tables(raw, tables, options)
         if options.roads:
-            lay_roads(draft, options.roads, None, options)
+            lay_roads(raw, options.roads, None, options)
         elif "roads" in tables:
-            lay_roads(draft, *tables["roads"], options)
-        if draft.data.get("roads") == []:
+            lay_roads(raw, *tables["roads"], options)
+        if raw.data.get("roads") == []:
             notice("the roads table is empty, so roads run along the lines")
-            del draft.data["roads"]
-        return Imported(draft.check(), notices)
+            del raw.data["roads"]
+        return Imported(raw.check(), notices)
 
 
-def _read_source(source: Path, options: Options) -> tuple[Draft, Tables]:
+def _read_source(source: Path, options: ImportOptions) -> tuple[RawDistrict, Tables]:
     with at(source):
         path, reader = recognise(source)
     if reader is None:
         tables = find_tables(path, options)
-        return draft_from(path, tables, options), tables
+        return from_tables(path, tables, options), tables
     with at(path):
         return reader(path, options), {}
 
@@ -64,7 +64,7 @@ def _as_key(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", plain).strip("-")[:60] or "district"
 
 
-def _lay_tables(draft: Draft, tables: Tables, options: Options) -> None:
+def _lay_tables(raw: RawDistrict, tables: Tables, options: ImportOptions) -> None:
     for kind in ("priorities", "stations", "fleet"):
         if path := getattr(options, kind):
             table = path, open_table(path, kind, options)
@@ -75,13 +75,13 @@ def _lay_tables(draft: Draft, tables: Tables, options: Options) -> None:
         if not (rows := read_entries(*table, kind, options)):
             notice(f"{table[0]}: the {kind} table has no rows, and is not used")
         elif kind == "priorities":
-            _lay_priorities(draft, rows)
+            _lay_priorities(raw, rows)
         else:
-            draft.set_rows(kind, rows)
+            raw.set_rows(kind, rows)
 
 
-def _lay_priorities(draft: Draft, rows: list[Row]) -> None:
-    buses = Names("bus", (bus["id"] for bus in draft.data["buses"]))
+def _lay_priorities(raw: RawDistrict, rows: list[Row]) -> None:
+    buses = Names("bus", (bus["id"] for bus in raw.data["buses"]))
     seen: dict[str, str] = {}
     unloaded = []
     for place, row in rows:
@@ -91,7 +91,7 @@ def _lay_priorities(draft: Draft, rows: list[Row]) -> None:
                 raise InputError(f"bus {name!r} is listed before, at {seen[name]}")
             if not row:
                 raise InputError("give a weight (higher is served first), a load_kw or both")
-        bus = draft.data["buses"][buses.index[name]]
+        bus = raw.data["buses"][buses.index[name]]
         bus.update(row)
         if not bus.get("load_kw"):
             unloaded.append(name)

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from dispatcher.district.importers.draft import Draft, Options, missing_extra
-from dispatcher.district.importers.pandapower_net import draft_of
+from dispatcher.district.importers.pandapower_net import from_net
+from dispatcher.district.importers.raw import ImportOptions, RawDistrict, missing_extra
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import notice
 from dispatcher.reading.text import read_bytes, read_text
@@ -44,15 +44,15 @@ def _pandapower(what: str) -> Iterator[None]:
         logging.disable(before)
 
 
-def read_pandapower(path: Path, options: Options) -> Draft:
+def read_pandapower(path: Path, options: ImportOptions) -> RawDistrict:
     with _pandapower("pandapower JSON"):
         from pandapower.file_io import from_json_string
 
         net = from_json_string(read_text(path, options.encoding), convert=True)
-        return draft_of(net, net.name or path.stem)
+        return from_net(net, net.name or path.stem)
 
 
-def read_matpower(path: Path, options: Options) -> Draft:
+def read_matpower(path: Path, options: ImportOptions) -> RawDistrict:
     with _pandapower("MATPOWER"), tempfile.TemporaryDirectory() as scratch:
         from pandapower.converter.matpower import from_mpc
 
@@ -71,7 +71,7 @@ def read_matpower(path: Path, options: Options) -> Draft:
         net.bus["name"] = net.bus.index + 1  # the converter takes 1 off each bus number
         net.line["length_km"] = 0.0
         notice("MATPOWER holds no lengths, so every drive takes one span until --roads is given")
-        return draft_of(net, path.stem)
+        return from_net(net, path.stem)
 
 
 def _load_scale(text: str) -> float:
@@ -88,7 +88,7 @@ def _load_scale(text: str) -> float:
     return scale
 
 
-def read_cim(path: Path, options: Options) -> Draft:
+def read_cim(path: Path, options: ImportOptions) -> RawDistrict:
     """A CGMES model: a zip archive, a folder of profiles, or one XML file."""
     files = [path]
     if path.is_dir():
@@ -100,4 +100,4 @@ def read_cim(path: Path, options: Options) -> Draft:
         net: Any = from_cim([str(file) for file in files], cgmes_version=version)
         if net.bus.empty:
             raise InputError("pandapower finds no buses in it; give the EQ, SSH and TP profiles")
-        return draft_of(net, path.stem)
+        return from_net(net, path.stem)

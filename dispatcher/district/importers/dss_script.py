@@ -14,6 +14,7 @@ from typing import Any
 from dispatcher import limits
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import notice, notice_each
+from dispatcher.reading.records import at
 from dispatcher.reading.text import read_text
 
 _BUILDING = {
@@ -120,10 +121,8 @@ class Script:
 
     def _redirect(self, name: str, callers: tuple[Path, ...], returns: bool) -> None:
         folder, path = self.folder, self._file(name)
-        try:
+        with at(path.name):
             self._run_file(path, callers)
-        except InputError as error:
-            raise InputError(f"{path.name}: {error}") from error
         self.folder = folder if returns else path.parent
 
     def _load_coordinates(self, command: str, name: str) -> None:
@@ -143,7 +142,7 @@ class Script:
                 self._change_folder(_unquoted(value))
 
     def _change_folder(self, name: str) -> None:
-        """A folder on its author's machine is seldom here; the script's own then serves."""
+        """A script often names a folder on its author's machine. If it is not here, stay put."""
         folder = find_file(self.folder, name)
         if folder is not None and folder.is_dir():
             self.folder = folder

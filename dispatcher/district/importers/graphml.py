@@ -11,7 +11,7 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 
 from dispatcher.district.importers import snapping
-from dispatcher.district.importers.draft import Draft, Part
+from dispatcher.district.importers.raw import Part, RawDistrict
 from dispatcher.district.model import District
 from dispatcher.errors import InputError
 from dispatcher.reading.names import Names
@@ -22,7 +22,7 @@ _KMH = {"": 1.0, "mph": 1.609344, "knots": 1.852}  # OpenStreetMap's bare number
 _Edge = tuple[str, str, dict[str, Any]]
 
 
-def lay_graphml(draft: Draft, district: District, text: str) -> None:
+def lay_graphml(raw: RawDistrict, district: District, text: str) -> None:
     graph = _read(text)
     positions = {node: _position(node, data) for node, data in graph.nodes(data=True)}
     edges = _directed_edges(graph)
@@ -44,10 +44,10 @@ def lay_graphml(draft: Draft, district: District, text: str) -> None:
         {"from": station, "to": prefix + core[index], "length_m": round(metres, 1)}
         for station, (index, metres) in snapped.items()
     ]
-    draft.set_parts("stations", snapping.placed_stations(district, located))
-    draft.set_parts("roads", snapping.fold_directions(trips) + drives)
+    raw.set_parts("stations", snapping.placed_stations(district, located))
+    raw.set_parts("roads", snapping.fold_directions(trips) + drives)
     junctions = [{"id": prefix + n, "lat": lat, "lon": lon} for n, (lat, lon) in positions.items()]
-    draft.set_parts("junctions", junctions)
+    raw.set_parts("junctions", junctions)
 
 
 def _read(text: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from dispatcher.district.importers import snapping
-from dispatcher.district.importers.draft import Draft, Options, Part
+from dispatcher.district.importers.raw import ImportOptions, Part, RawDistrict
 from dispatcher.district.model import District, Junction
 from dispatcher.errors import InputError
 from dispatcher.reading.cells import BadCell
@@ -41,7 +41,7 @@ class _Cell(Record):
     minutes: Minutes
 
 
-def lay_osrm(draft: Draft, district: District, document: Any) -> None:
+def lay_osrm(raw: RawDistrict, district: District, document: Any) -> None:
     if not isinstance(document, dict) or "durations" not in document:
         code = document.get("code", "Ok") if isinstance(document, dict) else "Ok"
         cause = "it has no durations" if code == "Ok" else f"OSRM answered {str(code)[:40]}"
@@ -54,10 +54,10 @@ def lay_osrm(draft: Draft, district: District, document: Any) -> None:
     located = snapping.locate_stations(district, starts + ends) if starts and ends else {}
     drives: list[Part] = []
     if located:
-        names, drives = _by_position(draft, district, located, list(dict.fromkeys(starts + ends)))
+        names, drives = _by_position(raw, district, located, list(dict.fromkeys(starts + ends)))
         rows, columns = [names[point] for point in starts], [names[point] for point in ends]
     else:
-        rows = columns = _by_order(draft, district, len(table.durations), starts, ends)
+        rows = columns = _by_order(raw, district, len(table.durations), starts, ends)
     if len(table.durations) != len(rows) or any(len(r) != len(columns) for r in table.durations):
         raise InputError(f"durations should be {len(rows)} rows of {len(columns)}")
     trips: _Trips = {
@@ -66,11 +66,11 @@ def lay_osrm(draft: Draft, district: District, document: Any) -> None:
         for end, seconds in zip(columns, row, strict=True)
         if seconds is not None and start != end
     }
-    draft.set_parts("roads", _roads(trips, rows, columns) + drives)
+    raw.set_parts("roads", _roads(trips, rows, columns) + drives)
 
 
 def _by_position(
-    draft: Draft,
+    raw: RawDistrict,
     district: District,
     located: dict[str, snapping.Position],
     points: list[snapping.Position],
@@ -92,13 +92,13 @@ def _by_position(
         for station, (index, metres) in snapped.items()
         if names[index] != station
     ]
-    draft.set_parts("stations", snapping.placed_stations(district, located))
-    draft.set_parts("junctions", junctions)
+    raw.set_parts("stations", snapping.placed_stations(district, located))
+    raw.set_parts("junctions", junctions)
     return dict(zip(points, names, strict=True)), drives
 
 
 def _by_order(
-    draft: Draft,
+    raw: RawDistrict,
     district: District,
     size: int,
     starts: list[snapping.Position],
@@ -113,11 +113,11 @@ def _by_order(
     notice("the OSRM table's rows and columns are taken to be the stations, in their order")
     if len(starts) == size:
         located = dict(zip(names, starts, strict=True))
-        draft.set_parts("stations", snapping.placed_stations(district, located))
+        raw.set_parts("stations", snapping.placed_stations(district, located))
     return names
 
 
-def matrix_roads(sheet: Sheet, stations: Names, origin: Path, options: Options) -> list[Part]:
+def matrix_roads(sheet: Sheet, stations: Names, origin: Path, options: ImportOptions) -> list[Part]:
     """Minutes from the station that begins each row to the one that heads each column."""
     (top, header), *body = _matrix_rows(sheet)
     with at(sheet.place(top)):

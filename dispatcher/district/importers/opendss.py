@@ -7,8 +7,14 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
-from dispatcher.district.importers.draft import Draft, Options, Part, missing_extra, network
 from dispatcher.district.importers.dss_script import Script
+from dispatcher.district.importers.raw import (
+    ImportOptions,
+    Part,
+    RawDistrict,
+    missing_extra,
+    network,
+)
 from dispatcher.errors import InputError
 from dispatcher.reading.names import Names
 from dispatcher.reading.notices import notice, notice_each, some
@@ -25,7 +31,7 @@ _COORDINATES = re.compile(r"coord|bus_?xy", re.IGNORECASE)
 _DUMMY = re.compile(r"(.+)_open|open_(.+)")
 
 
-def read_opendss(path: Path, options: Options) -> Draft:
+def read_opendss(path: Path, options: ImportOptions) -> RawDistrict:
     try:
         import opendssdirect
     except ImportError as error:
@@ -42,7 +48,7 @@ def read_opendss(path: Path, options: Options) -> Draft:
             script.run(path)
             if not engine.Basic.NumCircuits():
                 raise InputError("defines no circuit; give the master file, which has New Circuit")
-            return _Circuit(engine, options, script.units).draft(path, script.coordinates)
+            return _Circuit(engine, options, script.units).read(path, script.coordinates)
         except engine.DSSException as error:
             raise InputError(f"OpenDSS says: {error.args[-1]}") from error
         finally:
@@ -50,19 +56,19 @@ def read_opendss(path: Path, options: Options) -> Draft:
 
 
 class _Circuit:
-    def __init__(self, engine: Any, options: Options, typed_units: dict[str, str]) -> None:
+    def __init__(self, engine: Any, options: ImportOptions, typed_units: dict[str, str]) -> None:
         self.engine = engine
         self.typed_units = typed_units
         self.unit = Names("length unit", METRES).resolve(options.length_unit or "kft")
         self.unit_is_given = options.length_unit is not None
         self.buses: dict[str, Part] = {}
         self.lines: dict[str, Part] = {}  # by the element's full name
-        self.told: dict[str, list[str]] = defaultdict(list)
+        self.notices: dict[str, list[str]] = defaultdict(list)
         self.elements: dict[str, list[str]] = defaultdict(list)
         for element in engine.Circuit.AllElementNames():
             self.elements[element.partition(".")[0].lower()].append(element.lower())
 
-    def draft(self, path: Path, coordinates: str | None) -> Draft:
+    def read(self, path: Path, coordinates: str | None) -> RawDistrict:
         self._refuse_duplicates()
         self.engine.Text.Command("makebuslist")
         self.buses = {name: {"id": name} for name in self.engine.Circuit.AllBusNames()}
@@ -72,8 +78,8 @@ class _Circuit:
         self._read_switchgear()
         self._join_dummy_buses()
         generation = [element for kind in _NOT_SOURCES for element in self.elements[kind]]
-        self.told["generation and storage, which do not count as sources"] = generation
-        for what, names in self.told.items():
+        self.notices["generation and storage, which do not count as sources"] = generation
+        for what, names in self.notices.items():
             notice_each(what, names)
         if (factor := self.engine.Solution.LoadMult()) != 1:
             notice(f"loads are as defined; the script's LoadMult of {factor:g} is not applied")
@@ -119,7 +125,7 @@ class _Circuit:
         for element in self.elements["vsource"] + self.elements["load"]:
             name = self._select(element)[0]
             if not self.engine.CktElement.Enabled() or self._is_open(element):
-                self.told["disabled or open, and so left out"].append(element)
+                self.notices["disabled or open, and so left out"].append(element)
             elif element.startswith("vsource."):
                 self._bus(name)["source"] = True
             else:
@@ -134,7 +140,7 @@ class _Circuit:
         if any(all(active.IsOpen(terminal, phase) for phase in phases) for terminal in touched):
             return True
         if touched:
-            self.told["open on only some phases, and taken as closed"].append(element)
+            self.notices["open on only some phases, and taken as closed"].append(element)
         return False
 
     def _read_branches(self) -> None:
@@ -152,7 +158,7 @@ class _Circuit:
                 elif (bank := (frozenset((first, other)), is_open)) not in banks:
                     banks.add(bank)
                 elif self.engine.CktElement.NumPhases() == 1:
-                    self.told["folded into the first unit of their bank"].append(element)
+                    self.notices["folded into the first unit of their bank"].append(element)
                     continue
                 self.lines[f"{element}.{other}" if count else element] = line
 
@@ -175,7 +181,7 @@ class _Circuit:
             if metres := _BY_CODE.get(self.engine.LineCodes.Units()):
                 return metres
         how = "" if self.unit_is_given else " (--length-unit changes that)"
-        self.told[f"lengths with no unit, taken as {self.unit}{how}"].append(element)
+        self.notices[f"lengths with no unit, taken as {self.unit}{how}"].append(element)
         return METRES[self.unit]
 
     def _read_switchgear(self) -> None:
@@ -199,7 +205,7 @@ class _Circuit:
                 if real in self.buses and touches[name] == 1 and "load_kw" not in self.buses[name]:
                     line |= {end: real, "open": True, "switch": True}
                     del self.buses[name]
-                    self.told["lines to a dummy bus, taken as open ties"].append(element)
+                    self.notices["lines to a dummy bus, taken as open ties"].append(element)
 
     def _named_lines(self) -> list[Part]:
         """Lines keep their bare names; another element keeps its class where the name is taken."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from dispatcher.district.importers.draft import Draft, Part, network
+from dispatcher.district.importers.raw import Part, RawDistrict, network
 from dispatcher.reading.notices import notice, notice_each
 
 _BRANCHES = (  # table, the letter by which a switch names it, and its two ends
@@ -26,7 +26,7 @@ _LOADS = {
 _LEFT_OUT = ("asymmetric_sgen", "storage", "dcline", "vsc", "line_dc", "load_dc")
 
 
-def draft_of(net: Any, name: str) -> Draft:
+def from_net(net: Any, name: str) -> RawDistrict:
     rows = dict(_rows(net, "bus"))
     names = _names(rows)
     if names is None:

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from dispatcher.district.importers import snapping
-from dispatcher.district.importers.draft import Draft, Options, Part
 from dispatcher.district.importers.matrices import lay_osrm, matrix_roads
+from dispatcher.district.importers.raw import ImportOptions, Part, RawDistrict
 from dispatcher.district.importers.tables import COLUMNS, read_entries
 from dispatcher.reading.documents import parse_json
 from dispatcher.reading.names import Names
@@ -16,31 +16,31 @@ from dispatcher.reading.tables import choose_sheet
 from dispatcher.reading.text import decode, read_bytes
 
 
-def lay_roads(draft: Draft, path: Path, sheet: Sheet | None, options: Options) -> None:
-    """Replace the draft's roads with those in `path`, or in `sheet` if that is open already."""
-    district = draft.check(without=("roads", "fleet"))
+def lay_roads(raw: RawDistrict, path: Path, sheet: Sheet | None, options: ImportOptions) -> None:
+    """Replace the roads with those in `path`, or in `sheet` if that is open already."""
+    district = raw.check(without=("roads", "fleet"))
     stations = Names("station", (station.id for station in snapping.stations_of(district)))
     with at(path):
-        if sheet is None or sheet.title is None:  # a matrix's delimiter shows by its stations
+        if sheet is None or sheet.title is None:  # split text again: a matrix's header is stations
             data = read_bytes(path)
             if is_workbook(data):
                 sheet = choose_sheet(workbook_sheets(data), COLUMNS["roads"], "roads")
             elif re.match(r"\s*<", text := decode(data, path, options.encoding, stations.ids)):
                 from dispatcher.district.importers.graphml import lay_graphml  # loads networkx
 
-                return lay_graphml(draft, district, text)
+                return lay_graphml(raw, district, text)
             elif re.match(r"\s*[\[{]", text):
-                return lay_osrm(draft, district, parse_json(text))
+                return lay_osrm(raw, district, parse_json(text))
             else:
                 sheet = text_sheet(text, lambda c: COLUMNS["roads"].find(c) or stations.knows(c))
         if sheet.rows and not _is_a_list(sheet):
-            return draft.set_parts("roads", matrix_roads(sheet, stations, path, options))
+            return raw.set_parts("roads", matrix_roads(sheet, stations, path, options))
     rows = read_entries(path, sheet, "roads", options)
-    _doubt_directions([road for _, road in rows])
-    return draft.set_rows("roads", rows)
+    _warn_of_directions([road for _, road in rows])
+    return raw.set_rows("roads", rows)
 
 
-def _doubt_directions(roads: list[Part]) -> None:
+def _warn_of_directions(roads: list[Part]) -> None:
     """A list of trips, there and back, looks like a list of two-way roads."""
     costs = {
         (road["from"], road["to"]): (road.get("minutes"), road.get("length_m"))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from dispatcher.district.importers.draft import Part
+from dispatcher.district.importers.raw import Part
 from dispatcher.district.model import District, Station
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import notice, notice_each, some

@@ -9,26 +9,26 @@ from pathlib import Path
 from dispatcher import limits
 from dispatcher.district.files import parse_district, read_document
 from dispatcher.district.importers.converters import read_cim, read_matpower, read_pandapower
-from dispatcher.district.importers.draft import Draft, Options
 from dispatcher.district.importers.opendss import read_opendss
+from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.tables import SUFFIXES, kind_of
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import collecting, notice, some
 from dispatcher.reading.sheets import is_workbook
 from dispatcher.reading.text import decode, read_bytes
 
-Reader = Callable[[Path, Options], Draft]
+Reader = Callable[[Path, ImportOptions], RawDistrict]
 
 
-def read_district(path: Path, options: Options) -> Draft:
+def read_district(path: Path, options: ImportOptions) -> RawDistrict:
     """A district file as a source, so that tables and roads can be laid over it."""
     district = parse_district(read_document(path, options.encoding))
-    return Draft(district.model_dump(by_alias=True, exclude_defaults=True))
+    return RawDistrict(district.model_dump(by_alias=True, exclude_defaults=True))
 
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _NEW_CIRCUIT = re.compile(r"^[ \t]*new\s+(?:object\s*=\s*)?[\"']?circuit\.", _FLAGS)
-_SIGNS: list[tuple[re.Pattern[str], Reader]] = [
+_SIGNATURES: list[tuple[re.Pattern[str], Reader]] = [
     (re.compile(r'\A\s*\{.*?(pandapowerNet|"std_types")', re.DOTALL), read_pandapower),
     (re.compile(r"\A\s*<.*?<rdf:RDF|\A\s*<rdf:RDF", re.DOTALL), read_cim),
     (re.compile(r"^[ \t]*mpc\.bus\s*=", re.MULTILINE), read_matpower),
@@ -49,9 +49,9 @@ def recognise(source: Path) -> tuple[Path, Reader | None]:
         return source, None if _holds_sheets(data) else read_cim
     if data.startswith(b"MATLAB"):
         return source, read_matpower
-    text = _glance(data)
-    for sign, reader in _SIGNS:
-        if sign.search(text):
+    text = _rough_text(data)
+    for signature, reader in _SIGNATURES:
+        if signature.search(text):
             return source, reader
     if "<graphml" in text or '"durations"' in text:
         raise InputError("holds roads, not a grid; give it with --roads, beside a network model")
@@ -62,8 +62,8 @@ def recognise(source: Path) -> tuple[Path, Reader | None]:
     )
 
 
-def _glance(data: bytes) -> str:
-    """The text, near enough to recognise: the signs are ASCII, whatever the code page."""
+def _rough_text(data: bytes) -> str:
+    """The text, near enough to recognise: the signatures are ASCII, whatever the code page."""
     with collecting():
         return decode(data, "", "latin-1")
 
@@ -91,7 +91,7 @@ def _in_folder(folder: Path) -> tuple[Path, Reader | None]:
     if any(kind_of(f.stem) == "buses" and f.suffix.lower() in SUFFIXES for f in files):
         return folder, None
     scripts = [file for file in files if file.suffix.lower() == ".dss"]
-    masters = [file for file in scripts if _NEW_CIRCUIT.search(_glance(read_bytes(file)))]
+    masters = [file for file in scripts if _NEW_CIRCUIT.search(_rough_text(read_bytes(file)))]
     if len(masters) == 1:
         notice(f"{masters[0].name} is taken as the master file")
         return masters[0], read_opendss

@@ -19,7 +19,7 @@ _LUMP = 0.25  # a share of the load that one bus of a large feeder is unlikely t
 def summarise(district: District, notices: list[str]) -> str:
     rows = _grid(district) | _transport(district)
     lines = [f"  {label:<14}{value}" for label, value in rows.items()]
-    remarks = [*notices, *_doubts(district)]
+    remarks = [*notices, *_warnings(district)]
     if remarks:
         lines += ["", "Skipped or assumed:", *(f"  - {remark}" for remark in remarks)]
     return "\n".join(lines)
@@ -75,29 +75,29 @@ def _transport(district: District) -> dict[str, str]:
     }
 
 
-def _doubts(district: District) -> list[str]:
-    doubts = []
+def _warnings(district: District) -> list[str]:
+    warnings = []
     if not any(bus.source for bus in district.buses):
-        doubts.append("warning: no bus is a source, so the whole grid is dark; set source on one")
+        warnings.append("warning: no bus is a source, so the whole grid is dark; set source on one")
     total = sum(bus.load_kw for bus in district.buses)
     top = max(district.buses, key=lambda bus: bus.load_kw)
     if len(district.buses) > 100 and top.load_kw > _LUMP * total:
-        doubts.append(
+        warnings.append(
             f"bus {top.id} holds {top.load_kw:,.0f} kW, {top.load_kw / total:.0%} of the load; "
             "if it stands for other feeders, give it weight 0 with --priorities"
         )
     if cut_off := _cut_off(district):
-        doubts.append(f"warning: stations with no way to or from the rest: {some(cut_off)}")
+        warnings.append(f"warning: stations with no way to or from the rest: {some(cut_off)}")
     if district.timezone == "UTC" and "timezone" not in district.model_fields_set:
-        doubts.append("a time with no zone will be read as UTC; --timezone changes that")
+        warnings.append("a time with no zone will be read as UTC; --timezone changes that")
     if not district.fleet:
         start = stations_of(district)[0].id
-        doubts.append(
+        warnings.append(
             "there is no fleet, so nothing can be dispatched yet; add --fleet with a table "
             f"such as:\n      id,start,speed_kmh,power_kw,capacity_kwh\n"
             f"      mer-1,{start},30,500,1000"
         )
-    return doubts
+    return warnings
 
 
 def _cut_off(district: District) -> list[str]:

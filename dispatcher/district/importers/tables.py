@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dispatcher.district.importers.draft import Draft, Options
+from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.model import Bus, Junction, Line, Mer, Road, Station
 from dispatcher.errors import InputError
 from dispatcher.reading.columns import Columns
@@ -47,8 +47,8 @@ _ALIASES = {
     "fleet": _aliases(id="mer mer_id truck vehicle unit name", start="start_station station"),
     "priorities": _aliases(bus="id bus_id node", weight="priority_weight"),
 }
-# Words that show a heading to be meant for a key whose default would change the plan.
-_TELLTALES = {
+# An unknown heading with one of these words is refused: skipping it would change the plan.
+_KEYWORDS = {
     "buses": _aliases(load_kw="load demand kw mw kva"),
     "lines": _aliases(open="open closed status", length_m="length"),
     "stations": _aliases(bus="bus node"),
@@ -56,7 +56,7 @@ _TELLTALES = {
     "fleet": _aliases(power_kw="kw mw kva", capacity_kwh="kwh mwh"),
 }
 COLUMNS = {
-    kind: Columns.of(model, aliases=_ALIASES[kind], telltales=_TELLTALES.get(kind))
+    kind: Columns.of(model, aliases=_ALIASES[kind], keywords=_KEYWORDS.get(kind))
     for kind, model in _MODELS.items()
 }
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -77,14 +77,14 @@ def kind_of(title: str) -> str | None:
     return next((kind for kind, titles in _TITLES.items() if squash(title) in titles), None)
 
 
-def open_table(path: Path, kind: str, options: Options) -> Sheet:
+def open_table(path: Path, kind: str, options: ImportOptions) -> Sheet:
     """The table of one kind in a file, which may be a workbook that holds others too."""
     with at(path):
         sheets = read_sheets(path, COLUMNS[kind].find, options.encoding)
         return choose_sheet(sheets, COLUMNS[kind], *_TITLES[kind])
 
 
-def read_entries(path: Path, sheet: Sheet, kind: str, options: Options) -> list[Row]:
+def read_entries(path: Path, sheet: Sheet, kind: str, options: ImportOptions) -> list[Row]:
     """A table's rows, each checked on its own so that an error can name its place."""
     entries = []
     with at(path):
@@ -97,7 +97,7 @@ def read_entries(path: Path, sheet: Sheet, kind: str, options: Options) -> list[
     return entries
 
 
-def find_tables(source: Path, options: Options) -> Tables:
+def find_tables(source: Path, options: ImportOptions) -> Tables:
     """The tables that a folder's files, or a workbook's sheets, are named for."""
     tables: Tables = {}
     named: list[tuple[str, Path, Sheet | None]]
@@ -121,14 +121,14 @@ def find_tables(source: Path, options: Options) -> Tables:
     return tables
 
 
-def draft_from(source: Path, tables: Tables, options: Options) -> Draft:
+def from_tables(source: Path, tables: Tables, options: ImportOptions) -> RawDistrict:
     if "buses" not in tables:
         missing = "buses.csv" if source.is_dir() else "sheet named buses"
         raise InputError(f"{source}: has no {missing}; `dispatcher init` writes a set to copy")
-    draft = Draft({"name": source.resolve().stem})
+    raw = RawDistrict({"name": source.resolve().stem})
     for kind in ("buses", "lines", "junctions"):
         if kind in tables:
-            draft.set_rows(kind, read_entries(*tables[kind], kind, options))
-    if not draft.data["buses"]:
+            raw.set_rows(kind, read_entries(*tables[kind], kind, options))
+    if not raw.data["buses"]:
         raise InputError(f"{tables['buses'][0]}: the table of buses has no rows")
-    return draft
+    return raw

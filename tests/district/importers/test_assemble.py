@@ -1,7 +1,7 @@
 import pytest
 
 from dispatcher.district.importers.assemble import import_district
-from dispatcher.district.importers.draft import Options
+from dispatcher.district.importers.raw import ImportOptions
 from dispatcher.district.importers.starter import write_starter
 from dispatcher.district.importers.summary import summarise
 from dispatcher.errors import InputError
@@ -16,7 +16,7 @@ def town(tmp_path):
 
 def over(town, kind, text, **options):
     (town.parent / "extra.csv").write_text(text)
-    return import_district(town, Options(**{kind: town.parent / "extra.csv"}, **options))
+    return import_district(town, ImportOptions(**{kind: town.parent / "extra.csv"}, **options))
 
 
 def test_a_workbook_and_a_folder_of_the_same_tables_give_one_district(town, tmp_path):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from dispatcher.district.importers.assemble import import_district
-from dispatcher.district.importers.draft import Options
+from dispatcher.district.importers.raw import ImportOptions
 from dispatcher.errors import InputError
 
 pytest.importorskip("opendssdirect")
@@ -18,7 +18,7 @@ HEAD = (
 def run(tmp_path):
     def run(script, encoding="utf-8", **options):
         (tmp_path / "model.txt").write_text(HEAD + script, encoding)
-        return import_district(tmp_path / "model.txt", Options(**options))
+        return import_district(tmp_path / "model.txt", ImportOptions(**options))
 
     return run
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dispatcher.district.importers.assemble import import_district
-from dispatcher.district.importers.draft import Options
+from dispatcher.district.importers.raw import ImportOptions
 from dispatcher.errors import InputError
 
 NODES = {"1": (40.0, -105.0), "2": (40.01, -105.0), "3": (40.02, -105.0), "4": (40.0201, -105.0)}
@@ -42,7 +42,7 @@ def lay(tmp_path):
     def lay(roads, buses=PLACED, **more):
         (tmp_path / "grid").write_text(json.dumps({"name": "d", "buses": buses, **more}))
         (tmp_path / "roads").write_text(roads)
-        return import_district(tmp_path / "grid", Options(roads=tmp_path / "roads"))
+        return import_district(tmp_path / "grid", ImportOptions(roads=tmp_path / "roads"))
 
     return lay
 

@@ -1,4 +1,4 @@
-"""A district while it is being put together, and the options that guide that."""
+"""A district as plain values that are not yet checked, and the options of an import."""
 
 import re
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ _ENTRY = re.compile(r"\b(\w+)\[(\d+)\](\.?)")
 
 
 @dataclass(frozen=True)
-class Options:
+class ImportOptions:
     """Tables to lay over a network, and answers to what its files leave open."""
 
     fleet: Path | None = None
@@ -39,12 +39,12 @@ class Options:
 
     @cached_property
     def settings(self) -> Settings:
-        """Those of the options that the district keeps, for the files that it meets later."""
+        """The options that are saved in the district, and so apply to its event logs too."""
         return validate(Settings, {key: getattr(self, key) or None for key in _KEPT})
 
 
 @dataclass
-class Draft:
+class RawDistrict:
     """The keys of a district file, with the place that each entry was read from."""
 
     data: dict[str, Any]
@@ -73,13 +73,13 @@ class Draft:
         return places[int(entry[2])] + (": " if entry[3] else "")
 
 
-def network(name: str, buses: dict[Any, Part], lines: list[Part]) -> Draft:
-    """A draft from a model's buses, whose loads are sums that may have come out negative."""
+def network(name: str, buses: dict[Any, Part], lines: list[Part]) -> RawDistrict:
+    """A district from a model's buses, whose loads are sums that may have come out negative."""
     exporting = [bus for bus in buses.values() if bus.get("load_kw", 0) < 0]
     notice_each("negative load, taken as 0 kW, at buses", [bus["id"] for bus in exporting])
     for bus in buses.values():
         bus["load_kw"] = round(max(0.0, bus.get("load_kw", 0)), 4)
-    return Draft({"name": name, "buses": list(buses.values()), "lines": lines})
+    return RawDistrict({"name": name, "buses": list(buses.values()), "lines": lines})
 
 
 def missing_extra(what: str, extra: str) -> InputError:

@@ -1,14 +1,19 @@
-"""Fig. 2 as a picture: a row of panels for each span, and a line for each model."""
+"""The paper's Fig. 2 as a table, a CSV file and a picture."""
 
 import io
+import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from dispatcher.reading.writing import write_bytes, write_csv
 from dispatcher.rivals.trials import OURS, Trial
 
+HEADERS = ("Span, min>", "Stations>", "Model", "Binaries>", "Constraints>", "Seconds>", "kWh>")
+_FIELDS = "span_min stations model binaries constraints status solve_s elapsed_s objective bound"
 # Colour and marker both tell the models apart, so the picture can be read in grey.
 _LOOKS = {
     "printed": ("Proposed model, as printed", "#D55E00", "o"),
@@ -21,7 +26,43 @@ _LOOKS = {
 _TITLES = ("Binary variables", "Constraints", "Seconds to a proven optimum")
 
 
+def table_row(trial: Trial) -> list[str]:
+    return [
+        f"{trial.span_min:g}",
+        str(trial.stations),
+        trial.model,
+        *(f"{count:,}" for count in trial.size),
+        f"{trial.elapsed_s:.3f}" if trial.proven else f"unproven at {trial.elapsed_s:.1f}",
+        "none" if trial.objective is None else f"{trial.objective:,.1f}",
+    ]
+
+
+def save(trials: Sequence[Trial], time_limit_s: float, folder: Path) -> tuple[Path, Path]:
+    """Write the CSV file and the picture, and return their paths."""
+    sheet, picture = folder / "paper.csv", folder / "paper.png"
+    write_csv(sheet, _FIELDS.split(), map(_record, trials))
+    png = io.BytesIO()
+    draw(trials, time_limit_s).savefig(png, format="png", dpi=120)
+    write_bytes(picture, png.getvalue())
+    return sheet, picture
+
+
+def _record(trial: Trial) -> list[object]:
+    return [
+        trial.span_min,
+        trial.stations,
+        trial.model,
+        *trial.size,
+        "optimal" if trial.proven else "unproven",
+        trial.solve_s,
+        trial.elapsed_s,
+        trial.objective,
+        trial.bound if math.isfinite(trial.bound) else None,
+    ]
+
+
 def draw(trials: Sequence[Trial], time_limit_s: float) -> Figure:
+    """A row of panels for each span, and a line for each model."""
     spans = sorted({trial.span_min for trial in trials})
     figure = Figure(figsize=(11, 2.8 * len(spans) + 1), layout="constrained")
     panels = figure.subplots(len(spans), 3, sharex=True, sharey="col", squeeze=False)
@@ -60,9 +101,3 @@ def _lines(row: Sequence[Axes], trials: Sequence[Trial]) -> None:
         if not trial.proven:
             point = trial.stations, trial.elapsed_s
             row[2].plot(*point, color=colour, marker="^", fillstyle="none", markersize=size)
-
-
-def png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
-    return buffer.getvalue()
