@@ -7,7 +7,7 @@ from rich.text import Text
 
 from dispatcher.cli.terminal import console, inert, say, show_table
 from dispatcher.horizon.plan import Leg, Plan
-from dispatcher.horizon.planner import Options
+from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import why_highs
 from dispatcher.replay.loop import Replay
 from dispatcher.state.model import Command

@@ -43,9 +43,7 @@ def random_log(district, rng):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_no_storm_makes_the_loop_break_a_limit_or_fall_back(seed):
-    district = random_state(seed, buses=7, spans=9, mers=3, rules=True, limits=seed % 4 > 0)[
-        0
-    ].file
+    district = random_state(seed, buses=7, spans=9, mers=3, rules=True, limits=seed % 4 > 0)[0].file
     log = random_log(district, random.Random(seed))
     result = dispatcher.replay_events(district, log, until=at(180), solver="highs")
     assert result.violations == ()
