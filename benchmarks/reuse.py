@@ -12,7 +12,8 @@ from dispatcher.district.blocks import components
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.planner import solve
-from dispatcher.horizon.problem.build import build_window, rolling_window
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.problem.rolling import rolling_window
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options

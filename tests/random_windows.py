@@ -10,7 +10,8 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.checker import check
 from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.plan import routes_of
-from dispatcher.horizon.problem.build import build_window, rolling_window
+from dispatcher.horizon.problem.build import build_window
+from dispatcher.horizon.problem.rolling import rolling_window
 from dispatcher.horizon.solvers.highs import Highs
 from dispatcher.state.fold import initial_state
 from dispatcher.state.receipts import fold

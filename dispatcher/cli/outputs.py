@@ -56,7 +56,7 @@ def write_plot(path: Path, district: DistrictIndex, state: State, made: Plan) ->
         f"{district.file.name}, {made.time.astimezone(district.zone):%Y-%m-%d %H:%M %Z}: "
         f"{made.objective:,.0f} weighted kWh"
     )
-    write_text(path, plot(timeline(district, state, made), title, district.zone))
+    write_text(path, plot(timeline(district, state, made, rolling=False), title, district.zone))
 
 
 def run_recorded(loop: ReplayLoop, end: datetime, path: Path) -> Replay:

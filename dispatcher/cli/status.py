@@ -1,6 +1,6 @@
 """The tables of `dispatcher status`."""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,8 +12,8 @@ from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import number
-from dispatcher.state.forecast import energy_at, expected, mode, spec
-from dispatcher.state.model import State
+from dispatcher.state.forecast import energy_at, mode, spec
+from dispatcher.state.model import Outage, State
 from dispatcher.times import clock_face
 
 
@@ -62,14 +62,7 @@ def show_status(
     outages = [(f"line {line}", outage) for line, outage in state.faults.items()]
     outages += [(f"source {bus}", outage) for bus, outage in state.lost_sources.items()]
     if outages:
-        times = (
-            (what, o.since, expected(o, now, district.settings), o.eta <= now)
-            for what, o in outages
-        )
-        rows = (
-            (what, clock_face(since, zone), clock_face(eta, zone) + " (overdue)" * late)
-            for what, since, eta, late in times
-        )
+        rows = ((what, clock_face(o.since, zone), _back(o, now, zone)) for what, o in outages)
         show_table(["Out", "Since", "Expected back"], rows)
     for site in state.clearances:
         say(f"Clearance at {site}" + (f", for {site.crew}" if site.crew else ""))
@@ -92,6 +85,12 @@ def show_status(
             ["Latest remarks", "Event", "Outcome", ""],
             ([entry.get(k) for k in ("entry", "type", "outcome", "reason")] for entry in remarks),
         )
+
+
+def _back(outage: Outage, now: datetime, zone: tzinfo) -> str:
+    if outage.guess:
+        return "no estimate"
+    return clock_face(outage.eta, zone) + " (overdue)" * (outage.eta <= now)
 
 
 def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> tuple[object, ...]:

@@ -9,7 +9,7 @@ from dispatcher.console.chart import Chart, Json
 from dispatcher.console.timeline import timeline
 from dispatcher.horizon.plan import Plan
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import Forecast, delays, energy_at, expected, mode
+from dispatcher.state.forecast import Forecast, delays, energy_at, mode
 from dispatcher.state.model import Frozen, Outage, State
 from dispatcher.times import iso
 
@@ -107,8 +107,8 @@ def _conditions(situation: Situation) -> Json:
     state = situation.state
 
     def outage(name: str, out: Outage) -> Json:
-        eta = expected(out, situation.now, situation.district.settings)
-        return {"name": name, "eta": iso(eta), "overdue": eta != out.eta}
+        overdue = out.eta <= situation.now and not out.guess
+        return {"name": name, "eta": iso(out.eta), "overdue": overdue, "guess": out.guess}
 
     return {
         "faults": [outage(*item) for item in state.faults.items()],

@@ -15,7 +15,7 @@ from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.horizon.plan import Plan, Route
-from dispatcher.state.forecast import Forecast, forecast, spec
+from dispatcher.state.forecast import Forecast, forecast, likely_ends, spec
 from dispatcher.state.model import Frozen, State
 
 _ISLAND_ROWS = 60
@@ -53,8 +53,10 @@ class Timeline(Frozen):
     served_kw: list[float]
 
 
-def timeline(district: DistrictIndex, state: State, plan: Plan) -> Timeline:
-    view = forecast(district, state, plan.time, plan.spans, plan.span_min)
+def timeline(district: DistrictIndex, state: State, plan: Plan, rolling: bool = True) -> Timeline:
+    """A plan of the `rolling` loop takes lines to be out for longer than their estimates."""
+    ends = likely_ends(district, state, plan.time) if rolling else None
+    view = forecast(district, state, plan.time, plan.spans, plan.span_min, ends)
     routes = [route for route in plan.routes if route.mer in state.fleet]
     load = _by_section(view, view.kw)
     served = _by_section(view, _served(view, routes))

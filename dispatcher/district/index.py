@@ -45,7 +45,7 @@ class DistrictIndex:
         """Minutes from serving at `origin` to connected at `to`; infinite with no road."""
         node = int(self.roads.of_station[self.stations.index[origin]])
         drive = self.roads.drive(node, self.stations.index[to], mer.speed_kmh, delays)
-        return mer.trip_min(drive)
+        return mer.trip_min(drive, self.station(to))
 
     @cached_property
     def fingerprint(self) -> str:

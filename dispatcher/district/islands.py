@@ -84,6 +84,34 @@ class Sections:
         lines = [line for line, cause in self._cuts if cause == fault]
         return np.unique(self.of_bus[self._grid.ends[lines]])
 
+    def chance_dark(
+        self, steps: int, faults: Sequence[Floats], sources: Mapping[int, Floats]
+    ) -> Floats:
+        """(step, section), from the chance that each fault and lost source is still out.
+
+        Outages are taken to end independently. Where a loop gives two ways in, the likelier counts.
+        """
+        fed, zone = np.zeros((self.count, steps)), np.ones((self.count, steps))
+        for section, fault in self._dead:
+            zone[section] *= 1 - faults[fault]
+        for bus in self._grid.sources:
+            section = self.of_bus[bus]
+            fed[section] = np.maximum(fed[section], (1 - sources.get(bus, 0)) * zone[section])
+        # A fault that takes out a whole section is counted there, and not at each of its switches.
+        sound = {line: np.ones(steps) for line, _ in self._cuts}
+        for line, fault in self._cuts:
+            if fault not in (cause for _, cause in self._dead):
+                sound[line] = 1 - faults[fault]
+        pairs = self.of_bus[self._grid.ends[list(sound)]].reshape(-1, 2)
+        tail, head = np.concatenate([pairs, pairs[:, ::-1]]).T
+        passes = np.tile(np.reshape(list(sound.values()), (-1, steps)), (2, 1)) * zone[head]
+        while True:
+            offered = fed[tail] * passes
+            better = (offered > fed[head]).any(axis=1)
+            if not better.any():
+                return 1 - fed.T
+            np.maximum.at(fed, head[better], offered[better])
+
     def islands(
         self,
         steps: int,

@@ -65,6 +65,7 @@ class Station(Place):
     max_mers: Annotated[Ordinal, Field(le=limits.MERS)] | None = None
     max_kw: Positive | None = None
     mers: tuple[Name, ...] | None = None
+    connect_min: Minutes | None = None  # in place of each MER's own
 
 
 class Junction(Place):
@@ -125,9 +126,12 @@ class Mer(Record):
     def charge_rate_kw(self) -> float:
         return (self.power_kw or math.inf) if self.charge_kw is None else self.charge_kw
 
-    def trip_min(self, drive_min: float) -> float:
+    def connect_min_at(self, station: Station) -> float:
+        return self.connect_min if station.connect_min is None else station.connect_min
+
+    def trip_min(self, drive_min: float, to: Station) -> float:
         """From serving at one station to connected at another."""
-        return self.disconnect_min + drive_min + self.connect_min
+        return self.disconnect_min + drive_min + self.connect_min_at(to)
 
     def drive_kwh(self, minutes: float) -> float:
         return self.travel_kwh_per_h * minutes / 60

@@ -35,8 +35,8 @@ def make_plan(
         solution = steadied(window, solution, steering, solver)
     if steering.gather_idle:
         solution = replace(solution, schedule=gathered(window, solution.schedule))
-    if steering.starts and not (solution.proven or solution.bound is None or window.unlimited):
-        bound = plain_bound(window, solver, deadline.share(steering.bounding))
+    if window.unsteered and solution.bound is not None:  # that bound is not one on the objective
+        bound = plain_bound(window.unsteered, solver, deadline.share(steering.bounding))
         solution = replace(solution, bound=bound)
     return checked(window, solution, options.gap, deadline)
 
@@ -81,6 +81,7 @@ def checked(
     window: Window, solution: Solution, gap: float, deadline: Deadline
 ) -> tuple[Solution, Plan]:
     """The plan that users see, scored by the checker and not by what made it."""
+    window = window.unsteered or window
     try:
         objective = check(window, routes := routes_of(window, solution.schedule))
     except BadPlan as error:

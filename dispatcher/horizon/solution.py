@@ -41,7 +41,7 @@ class Steering:
 @dataclass(frozen=True, eq=False)
 class Solution:
     schedule: Schedule
-    bound: float | None  # on the schedule's value, and so on the objective, which is never more
+    bound: float | None  # on the schedule's value; after `make_plan`, on the objective
     method: str
     solver: str
     found_by: Finder = "construction"

@@ -5,7 +5,8 @@ from datetime import datetime
 
 from dispatcher.orders.dark import DarkIsland
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import expected
+from dispatcher.state.forecast import due_times
+from dispatcher.state.durations import due
 from dispatcher.state.model import Frozen, Outage
 from dispatcher.times import after, iso, minutes_between
 
@@ -37,8 +38,8 @@ def dark_islands(now: datetime, dark: tuple[DarkIsland, ...]) -> Standing:
 def alarm_times(situation: Situation) -> Iterator[datetime]:
     """When an alert may begin with no event to prompt it."""
     settings, state = situation.district.settings, situation.state
-    for outage in (*state.faults.values(), *state.lost_sources.values()):
-        yield after(expected(outage, situation.now, settings), -settings.reclose_warning_min)
+    for time in due_times(situation.district, state, situation.now):
+        yield after(time, -settings.reclose_warning_min)
     for unit in state.fleet.values():
         if unit.heard and settings.silent_min:
             yield after(unit.heard, settings.silent_min)
@@ -52,12 +53,12 @@ def _outages(situation: Situation) -> Standing:
             feeding.setdefault(situation.grid.island(unit.station), []).append(mer)
 
     def alerts(what: str, name: str, outage: Outage, beside: list[int]) -> Standing:
-        eta = expected(outage, situation.now, situation.district.settings)
-        if eta != outage.eta:
-            message = (
-                f"{what} {name} was due back at {situation.face(outage.eta)} and is still out; "
-                f"planning for {situation.face(eta)}."
-            )
+        if outage.guess:
+            return
+        eta = due(outage, situation.now, situation.district.settings) or outage.eta
+        if outage.eta <= situation.now:
+            message = f"{what} {name} was due back at {situation.face(outage.eta)} and is still out"
+            message += f"; planning for {situation.face(eta)}." if eta > situation.now else "."
             yield iso(eta), Alert(time=situation.now, kind="overdue", subject=name, message=message)
         islands = {int(situation.grid.islands.label[0, section]) for section in beside}
         mers = ", ".join(sorted(mer for island in islands for mer in feeding.get(island, ())))
@@ -67,8 +68,8 @@ def _outages(situation: Situation) -> Standing:
             <= situation.district.settings.reclose_warning_min
         ):
             message = (
-                f"{what} {name} is due back at {situation.face(eta)} and would close onto an "
-                f"island that is live from {mers}."
+                f"{what} {name} {'is' if eta > situation.now else 'was'} due back at "
+                f"{situation.face(eta)} and would close onto an island that is live from {mers}."
             )
             alert = Alert(time=situation.now, kind="live_island", subject=name, message=message)
             yield f"{iso(eta)} {mers}", alert

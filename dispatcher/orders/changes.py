@@ -10,7 +10,7 @@ from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.sequence import Shared, limits
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import off_the_road
-from dispatcher.state.forecast import energy_at, estimates
+from dispatcher.state.forecast import energy_at, due_times
 from dispatcher.state.model import Command, MerState, Move, Order
 from dispatcher.times import after, minutes_between
 
@@ -177,4 +177,4 @@ def _ends_alike(situation: Situation, command: Command, order: Order) -> bool:
     runs_out = situation.runs_out(order.mer)
     if runs_out and after(runs_out, 0.01) < command.until:
         return False
-    return order.until not in estimates(situation.district, situation.state, situation.now)
+    return order.until not in due_times(situation.district, situation.state, situation.now)

@@ -25,7 +25,7 @@ from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
-from dispatcher.state.forecast import estimates, mode
+from dispatcher.state.forecast import due_times, mode
 from dispatcher.state.model import Command, Order, Proposal, State
 from dispatcher.state.receipts import Receipt, receive
 from dispatcher.state.stamps import without_the_future
@@ -241,7 +241,7 @@ class Controller:
     def _due_times(self, since: datetime) -> Iterator[datetime]:
         """When a plan made at `since` needs another look."""
         yield after(since, self.district.settings.span_min)
-        yield from estimates(self.district, self._state, since)
+        yield from due_times(self.district, self._state, since)
         for mer, unit in self._state.fleet.items():
             ends = (held.until for held in (unit.command, unit.pin) if held)
             yield from filter(None, (unit.arrive, *ends, *unit.declined.values()))

@@ -10,7 +10,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.planner import solve
-from dispatcher.horizon.problem.build import rolling_window
+from dispatcher.horizon.problem.rolling import rolling_window
 from dispatcher.horizon.problem.window import NO_CELL, Window
 from dispatcher.horizon.solution import Options
 from dispatcher.state.fleet import spots

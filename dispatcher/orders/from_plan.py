@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatcher.horizon.plan import Leg, Plan, Route
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import estimates
+from dispatcher.state.forecast import due_times
 from dispatcher.state.model import Action, Move, Order
 from dispatcher.times import after
 
@@ -98,7 +98,7 @@ class PlanOrders:
         def island(at: Situation) -> bytes:
             return np.asarray(at.grid.islands.label[0] == at.grid.island(station)).tobytes()
 
-        for eta in sorted(estimates(situation.district, situation.state, situation.now)):
+        for eta in due_times(situation.district, situation.state, situation.now):
             if eta >= end or situation.unfit(station, charging=False):
                 break
             then = self.ahead(eta)

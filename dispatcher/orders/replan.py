@@ -9,7 +9,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.planner import checked, make_plan
-from dispatcher.horizon.problem.build import rolling_window
+from dispatcher.horizon.problem.rolling import rolling_window
 from dispatcher.horizon.problem.routes import idle, lay, trips_of
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import PriceList

@@ -8,8 +8,10 @@ from functools import cached_property
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.state.fleet.trips import minutes_to
-from dispatcher.state.forecast import Forecast, barred, energy_at, estimates, forecast, spec
+from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, spec
 from dispatcher.state.model import Order, State
+from dispatcher.state.durations import due
+from dispatcher.state.forecast import outages
 from dispatcher.times import after, clock_face
 
 
@@ -22,15 +24,12 @@ class Situation:
 
     @cached_property
     def grid(self) -> Forecast:
-        return forecast(
-            self.district,
-            self.state,
-            self.now,
-            ends=estimates(self.district, self.state, self.known_at or self.now),
-        )
+        then, settings = self.known_at or self.now, self.district.settings
+        ends = [due(o, then, settings) or after(self.now, 1) for o in outages(self.state)]
+        return forecast(self.district, self.state, self.now, ends=ends)
 
     def ahead(self, time: datetime) -> "Situation":
-        """A later instant, if every estimate holds."""
+        """A later instant, if every stated estimate holds and nothing else is repaired."""
         return Situation(self.district, self.state, time, self.now)
 
     def spec(self, mer: str) -> Mer:

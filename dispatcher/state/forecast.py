@@ -15,10 +15,12 @@ from dispatcher.district.islands import Islands, Layout, Sections
 from dispatcher.district.model import Mer
 from dispatcher.district.roads import Delays
 from dispatcher.district.settings import Mode, Settings
+from dispatcher.state.durations import as_given, due, time_left
 from dispatcher.state.grid.clearances import covered_buses
 from dispatcher.state.model import Level, MerState, Outage, State
 from dispatcher.times import after, minutes_between, spans_until
 
+_UNLIKELY = 0.1  # the rolling loop takes a line to be out until the chance of that is this small
 _LEVELS = 8  # kept for each MER, since the state is saved at every change
 
 
@@ -36,18 +38,22 @@ def delays(district: DistrictIndex, state: State) -> Delays:
     return tuple(sorted((index[name], math.inf if r.closed else r.factor) for name, r in roads))
 
 
-def expected(outage: Outage, now: datetime, settings: Settings) -> datetime:
-    """When an outage should end. An estimate that has passed is lengthened in fixed steps."""
-    if outage.eta > now:
-        return outage.eta
-    steps = minutes_between(outage.eta, now) / settings.overdue_min
-    return after(outage.eta, (math.floor(steps + 1e-9) + 1) * settings.overdue_min)
+def outages(state: State) -> list[Outage]:
+    """Each faulted line's, then each lost source's. Lists of ends and chances follow this order."""
+    return [*state.faults.values(), *state.lost_sources.values()]
 
 
-def estimates(district: DistrictIndex, state: State, now: datetime) -> list[datetime]:
-    """When each faulted line, then each lost source, should be back."""
-    outages = (*state.faults.values(), *state.lost_sources.values())
-    return [expected(outage, now, district.settings) for outage in outages]
+def due_times(district: DistrictIndex, state: State, now: datetime) -> list[datetime]:
+    """The stated estimates that are still to come."""
+    return sorted(filter(None, (due(out, now, district.settings) for out in outages(state))))
+
+
+def likely_ends(
+    district: DistrictIndex, state: State, now: datetime, chance: float = _UNLIKELY
+) -> list[datetime]:
+    """For each outage, when the chance that it is still out has fallen to `chance`."""
+    left = (time_left(outage, now, district.settings) for outage in outages(state))
+    return [after(now, each.until(chance)) for each in left]
 
 
 def barred(
@@ -158,7 +164,8 @@ def forecast(
             isolate=district.settings.isolate_sections,
         )
     )
-    ends = estimates(district, state, now) if ends is None else ends
+    if ends is None:
+        ends = [as_given(outage, now, district.settings) for outage in outages(state)]
     lasts = [spans_until(now, end, span_min) for end in ends]
     lost, disputed = [buses[bus] for bus in state.lost_sources], state.disputed
     islands = sections.islands(
@@ -173,3 +180,12 @@ def forecast(
     return Forecast(
         district, sections, islands, sections.loads.kw * factors[:, sections.loads.profile]
     )
+
+
+def chance_dark(view: Forecast, state: State, now: datetime, minutes: Floats) -> Floats:
+    """(time, section): the chance that the grid does not feed it, so many minutes from `now`."""
+    district = view.district
+    out = [time_left(o, now, district.settings).still_out(minutes) for o in outages(state)]
+    lost = [district.grid.buses.index[bus] for bus in state.lost_sources]
+    sources = dict(zip(lost, out[len(state.faults) :], strict=True))
+    return view.sections.chance_dark(len(minutes), out[: len(state.faults)], sources)

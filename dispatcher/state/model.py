@@ -181,7 +181,8 @@ class OutageReport(Frozen):
 
 class Outage(Frozen):
     since: datetime
-    eta: datetime  # as reported; `forecast.expected` extends one that has passed
+    eta: datetime  # as reported; `durations.as_given` extends one that has passed
+    guess: bool = False  # `eta` is `default_repair_min` away, since no estimate stands
     reports: tuple[OutageReport, ...] = ()  # since its last repair, in order of time
 
 

@@ -12,6 +12,7 @@ from dispatcher.state.fleet.trips import parked_at
 from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
 from dispatcher.state.grid.renaming import Renaming
 from dispatcher.state.model import FORMAT, Command, MerState, Outage, OutageReport, Spot, State
+from dispatcher.times import after
 
 Value = TypeVar("Value")
 
@@ -37,7 +38,7 @@ class Carried(NamedTuple):
 def carry_over(district: DistrictIndex, stored: State) -> Carried:
     """The state under this district file. A clearance is never dropped."""
     renaming = Renaming.of(district, stored)
-    state, dropped = _fitting(district, renaming.applied(district, _with_every_stamp(stored)))
+    state, dropped = _fitting(district, renaming.applied(district, _with_every_stamp(stored, district.settings.default_repair_min)))
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}
@@ -64,16 +65,18 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
     return Carried(state, notes, void)
 
 
-def _with_every_stamp(state: State) -> State:
+def _with_every_stamp(state: State, default_min: float) -> State:
     """Release 0.1 had one stamp for each line, source and road, and no reports of an outage."""
     stamps = dict(state.stamps)
 
     def reported(subject: str, outage: Outage) -> Outage:
         if outage.reports:
             return outage
-        latest = OutageReport(time=stamps.get(subject, outage.since), eta=outage.eta)
-        first = [OutageReport(time=outage.since)] * (outage.since < latest.time)
-        return outage.but(reports=(*first, latest))
+        time = stamps.get(subject, outage.since)
+        guess = outage.eta in (after(outage.since, default_min), after(time, default_min))
+        first = [OutageReport(time=outage.since)] * (outage.since < time)
+        latest = OutageReport(time=time, eta=None if guess else outage.eta)
+        return outage.but(guess=guess, reports=(*first, latest))
 
     for subject, time in state.stamps.items():
         kind, _, name = subject.partition(" ")

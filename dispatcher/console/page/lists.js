@@ -44,8 +44,8 @@ function proposalRow(proposal) {
 
 function conditionRows({ faults, lost_sources: lost, clearances, roads, forbidden }, now) {
   const due = (out) => el("span", { class: out.overdue ? "bad" : "quiet" },
-    `${out.overdue ? "overdue, now" : "due"} ${clock.near(out.eta, now)}`);
-  const soonest = [...faults].sort((a, b) => Date.parse(a.eta) - Date.parse(b.eta));
+    out.guess ? "no estimate" : `${out.overdue ? "overdue since" : "due"} ${clock.near(out.eta, now)}`);
+  const soonest = [...faults].sort((a, b) => a.guess - b.guess || Date.parse(a.eta) - Date.parse(b.eta));
   return [
     ...clearances.map((site) => row(strong(`Clearance at ${site.line ?? site.bus}`), site.crew && quiet(site.crew))),
     ...lost.map((out) => row(strong(`Source ${out.name} lost`), due(out))),

@@ -20,7 +20,7 @@ from dispatcher.horizon.solvers.program import ABSENT, Builder
 
 def plain_bound(window: Window, solver: Solver, deadline: Deadline) -> float:
     """A bound on the objective alone, with nothing steering."""
-    plain = prune(replace(window, terminal_value=None)).window
+    plain = prune(window).window
     incumbent = Incumbent(plain, idle(plain), solver, gap=0)
     with contextlib.suppress(SolverError):
         bound_by_relaxing_trips(incumbent, groups_of(plain), deadline)

@@ -122,6 +122,7 @@ def restrict(window: Window, kept: Ints, spans: int) -> Pruned:
         charger_kw=window.charger_kw[:spans, kept],
         station_kw=window.station_kw[kept],
         slots=window.slots[kept],
+        unsteered=None,
     )
     return Pruned(small, window, kept)
 

@@ -91,6 +91,7 @@ class Window:
     slots: Floats  # by station: most MERs parked there at once
     terminal_value: TerminalValue | None = None  # only steers the choice, and is never negative
     all_stations: bool = True  # false if stations that might matter were left out for size
+    unsteered: "Window | None" = None  # the same with only the terms of (14), if this has more
 
     @property
     def spans(self) -> int:

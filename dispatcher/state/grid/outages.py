@@ -95,20 +95,21 @@ def _with_reports(
 ) -> State:
     outages: dict[str, Outage] = getattr(state, _FIELD[kind])
     known, outage = outages.get(name), _outage(district, reports) if reports else None
-    news = (known and (known.since, known.eta)) != (outage and (outage.since, outage.eta))
+    news = (known and known.but(reports=())) != (outage and outage.but(reports=()))
     return state.but(**{_FIELD[kind]: put(outages, name, outage)}, news=state.news + news)
 
 
 def _outage(district: DistrictIndex, reports: list[OutageReport]) -> Outage:
     """A report that brings no estimate leaves one that still stands."""
-    eta = reports[0].time
+    eta, guess = reports[0].time, True
     for report in reports:
         if report.eta or eta <= report.time:
             eta = report.eta or after(report.time, district.settings.default_repair_min)
+            guess = report.eta is None
     if len(reports) > _REPORTS:
         stated = max((n for n, report in enumerate(reports) if report.eta), default=0)
         del reports[2 if stated == 1 else 1]
-    return Outage(since=reports[0].time, eta=eta, reports=tuple(reports))
+    return Outage(since=reports[0].time, eta=eta, guess=guess, reports=tuple(reports))
 
 
 def _disputing(state: State, subject: str, disputed: bool) -> State:

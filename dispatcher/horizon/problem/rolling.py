@@ -1,0 +1,107 @@
+"""The rolling loop's window, in which repair times are uncertain and a change has a cost.
+
+Each island's weights are multiplied by the chance that it is still dark, so (14) is an expected value.
+Three more terms only steer the choice: a cost on trips, a cost on cutting off load that is being
+served, and the worth of the energy that is left.
+"""
+
+import math
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.horizon.problem.build import cells_and_tiers, window_over
+from dispatcher.horizon.problem.vehicles import without_top_up
+from dispatcher.horizon.problem.window import NO_CELL, TerminalValue, Window
+from dispatcher.limits import SPANS
+from dispatcher.state.forecast import Forecast, chance_dark, forecast, likely_ends, spec
+from dispatcher.state.model import State
+from dispatcher.times import after
+
+import os
+_LATER = float(os.environ.get("LATER", 0.9))  # a kWh kept for after the window counts for less than the same kWh served in it
+_LOOKAHEAD_STEPS = 24
+_WORTH_STEP = 1.1  # worths within this factor of each other make one tier of the terminal value
+_LONGEST_MIN = 24 * 60
+_DRIVE_MIN = 30  # allowed for each drive, in judging how long the window must be
+
+
+def rolling_window(district: DistrictIndex, state: State, now: datetime) -> Window:
+    settings, ends = district.settings, likely_ends(district, state, now)
+    view = forecast(district, state, now, _spans(district, state), settings.span_min, ends)
+    window = window_over(view, state, now)
+    sections = view.station_sections[[district.stations.index[s] for s in window.stations]]
+    chance = _by_cell(view, state, now, window.cell, sections, 0, window.span_min)
+    plain = replace(window, tier_weight=window.tier_weight * chance[:, None])
+
+    trip_cost = settings.trip_cost_kwh_per_h * window.hours
+    vehicles = (without_top_up(district, state, now, vehicle) for vehicle in window.vehicles)
+    stores = any(vehicle.store for vehicle in window.vehicles)
+    return replace(
+        plain,
+        vehicles=tuple(replace(v, travel_cost=v.travel_cost + trip_cost) for v in vehicles),
+        tier_weight=plain.tier_weight * _continuity(window, chance, settings.interruption_min),
+        terminal_value=_terminal_value(district, state, window, ends, sections) if stores else None,
+        unsteered=plain,
+    )
+
+
+def _spans(district: DistrictIndex, state: State) -> int:
+    """Unless its length is set, the window sees a MER go out, serve, recharge and come back."""
+    settings = district.settings
+    if "horizon_min" in settings.model_fields_set:
+        return settings.spans
+    minutes, stations = settings.horizon_min, district.file.stations or ()
+    for mer in (spec(district, state, name) for name in state.fleet):
+        connect_min = max((mer.connect_min_at(s) for s in stations), default=mer.connect_min)
+        trip_min = mer.disconnect_min + _DRIVE_MIN + connect_min
+        rate = min(max((s.charge_kw for s in stations if mer.charges_at(s)), default=0), mer.charge_rate_kw)
+        charge_min = 60 * mer.acceptable_kwh(mer.reserve_kwh) / rate if rate else 0
+        minutes = max(minutes, min(4 * trip_min + 2 * charge_min, _LONGEST_MIN))
+    return max(settings.spans, min(math.ceil(minutes / settings.span_min), SPANS))
+
+
+def _by_cell(
+    view: Forecast, state: State, now: datetime, cell: Ints, sections: Ints, first_min: float, step_min: float
+) -> Floats:
+    """The chance that each cell is still dark as its span begins."""
+    chance = chance_dark(view, state, now, first_min + step_min * np.arange(len(cell)))
+    by_cell = np.zeros(cell.max(initial=NO_CELL) + 2)
+    np.maximum.at(by_cell, cell, np.where(sections == DEPOT, 0, chance[:, sections]))
+    return by_cell[:-1]
+
+
+def _continuity(window: Window, chance: Floats, interruption_min: float) -> Floats:
+    """A factor on each cell's worth, by which leaving a load now loses that many minutes of it.
+
+    It is spread over the rest of the outage. All in the first span, it would put off for ever a move
+    that is worth making.
+    """
+    factor = np.ones(len(chance))
+    for vehicle in window.vehicles:
+        cells = window.cell[:, vehicle.start]
+        if vehicle.serving and cells[0] != NO_CELL:
+            cells = cells[cells != NO_CELL]
+            factor[cells] = 1 + interruption_min / (chance[cells].sum() * window.span_min)
+    return factor[:, None]
+
+
+def _terminal_value(
+    district: DistrictIndex, state: State, window: Window, ends: list[datetime], sections: Ints
+) -> TerminalValue:
+    """The load that may be dark after the window, by worth, then `energy_worth` for any kWh more."""
+    settings, length = district.settings, window.spans * window.span_min
+    step = max(settings.lookahead_min, 1e-3) / _LOOKAHEAD_STEPS
+    view = forecast(district, state, after(window.time, length), _LOOKAHEAD_STEPS, step, ends)
+    sections = sections[[station not in state.forbidden for station in window.stations]]
+    cell, kw, weight = cells_and_tiers(view, sections)
+    chance = _by_cell(view, state, window.time, cell, sections, length, step)
+    worth = _LATER * weight * chance[:, None]
+    useful = worth > max(settings.energy_worth, 1e-9)
+    # Rounded down, so that it never outbids the same load within the window.
+    steps, tier = np.unique(-np.floor(np.emath.logn(_WORTH_STEP, worth[useful])), return_inverse=True)
+    kwh, worths = np.bincount(tier, kw[useful] * step / 60), _WORTH_STEP**-steps
+    return TerminalValue(np.append(kwh, 1e9), np.append(worths.clip(settings.energy_worth), settings.energy_worth))
