@@ -114,6 +114,7 @@ class Gauge(Level):
     """The last reading of a store that was believed."""
 
     frozen: bool = False
+    if_percent_kwh: float | None = None  # what it stood for, should it prove to be a percentage
 
 
 class HeldLevel(Level):
@@ -228,7 +229,9 @@ class State(Frozen):
     aid: dict[str, Mer] = {}
     stamps: dict[str, datetime] = {}  # subject: time of the latest event about it
     ends: dict[str, tuple[str, str]] = {}  # line: its buses, to know it by under another name
-    former: dict[str, str] = {}  # "line X" or "bus X" of an earlier district file: its name now
+    road_ends: dict[str, tuple[str, str]] = {}  # the same for a road
+    station_buses: dict[str, str] = {}  # the same for each station that the file lists
+    former: dict[str, str] = {}  # "line X", "bus X"... of an earlier district file: its name now
     disputed: tuple[str, ...] = ()  # lines and sources that reports call both out and back
     doubts: tuple[Doubt, ...] = Field((), exclude=True)
 

@@ -10,7 +10,7 @@ from dispatcher.reading.records import validate
 from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
 from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
-from dispatcher.state.grid.renaming import Renaming
+from dispatcher.state.grid.renaming import Renaming, stations_in
 from dispatcher.state.model import FORMAT, Command, MerState, Outage, OutageReport, Spot, State
 from dispatcher.times import after
 
@@ -42,7 +42,8 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}
-    names = [*renaming.lines.items(), *renaming.buses.items()]
+    held |= {*stored.roads, *stations_in(stored)}
+    names = dict.fromkeys(pair for kind in renaming.kinds.values() for pair in kind.items())
     notes = []
     if renamed := [f"{old} is now {new}" for old, new in names if old in held]:
         notes.append(f"The district file has changed: {'; '.join(renamed)}.")

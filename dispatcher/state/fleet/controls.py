@@ -11,6 +11,7 @@ from dispatcher.reading.records import validate
 from dispatcher.state import events
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import barred, delays, energy_at, settled, spec
+from dispatcher.state.grid.lines import named_station
 from dispatcher.state.model import MerState, Pinned, State
 from dispatcher.state.stamps import put, revise
 from dispatcher.times import after, clock_face, minutes_between
@@ -46,7 +47,7 @@ def pin(district: DistrictIndex, state: State, event: events.Pin) -> State:
     pinned = None
     if event.active and event.station:
         until = event.until if event.until_min is None else after(event.time, event.until_min)
-        pinned = Pinned(station=district.stations.resolve(event.station), until=until)
+        pinned = Pinned(station=named_station(district, state, event.station), until=until)
         if why := _impossible(district, state, mer, pinned, event):
             raise Refusal(f"{mer} cannot be pinned to {pinned.station}: {why}")
     fleet = put(state.fleet, mer, state.fleet[mer].but(pin=pinned))
@@ -86,7 +87,7 @@ def _impossible(
 
 
 def forbid(district: DistrictIndex, state: State, event: events.Forbid) -> State:
-    station = district.stations.resolve(event.station)
+    station = named_station(district, state, event.station)
     others = set(state.forbidden) - {station}
     forbidden = tuple(sorted(others | {station} if event.active else others))
     return revise(state, f"forbid {station}", event.time, forbidden=forbidden)

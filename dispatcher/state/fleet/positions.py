@@ -15,6 +15,7 @@ from dispatcher.state.fleet.gauge import judge_level
 from dispatcher.state.fleet.placing import on_the_road
 from dispatcher.state.fleet.verdict import Verdict
 from dispatcher.state.forecast import settled, spec
+from dispatcher.state.grid.lines import named_station
 from dispatcher.state.model import Doubt, Fix, Level, MerState, Sighting, State
 from dispatcher.state.stamps import outdated
 from dispatcher.times import after, clock_face
@@ -26,7 +27,7 @@ def position(district: DistrictIndex, state: State, event: Position) -> State:
     mer, now = spec(district, state, name), event.time
     unit = settled(mer, state.fleet[name], now)
     named = event.station or event.to
-    station = named and district.stations.resolve(named)
+    station = named and named_station(district, state, named)
     verdicts: dict[str, Verdict] = {}
 
     if (station or event.lat is not None) and not outdated(state, f"position {name}", now):

@@ -2,7 +2,7 @@
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
-from dispatcher.state.grid.lines import named_line
+from dispatcher.state.grid.lines import ends_of, named_line, present
 from dispatcher.state.model import BusLoad, RoadState, State
 from dispatcher.state.stamps import put, revise
 
@@ -31,7 +31,10 @@ def road(district: DistrictIndex, state: State, event: events.RoadChange) -> Sta
     changes: dict[str, dict[str, object]] = {"road": {"factor": event.factor or 1}}
     if event.closed is not None:
         changes["closure"] = {"closed": event.closed}
-    for name in district.roads.links.resolve_all(event.road):
+    links = district.roads.links
+    names = links.find_all(event.road) or links.resolve_all(present(state, "road", event.road))
+    state = state.but(road_ends=state.road_ends | ends_of(links, names))
+    for name in names:
         for subject, change in changes.items():
             changed = state.roads.get(name, RoadState()).but(**change)
             roads = put(state.roads, name, None if changed == RoadState() else changed)

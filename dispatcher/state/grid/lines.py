@@ -1,6 +1,7 @@
-"""Knowing a line by its two ends, so that it can be followed when the district file renames it."""
+"""Knowing lines, roads and stations again when the district file renames them."""
 
 from dispatcher.district.index import DistrictIndex
+from dispatcher.reading.names import Links
 from dispatcher.state.model import State
 
 
@@ -14,13 +15,21 @@ def named_line(district: DistrictIndex, state: State, name: str) -> tuple[str, S
     return line, noting(district, state, [line])
 
 
+def named_station(district: DistrictIndex, state: State, name: str) -> str:
+    stations = district.stations
+    return stations.resolve(name if name in stations.index else present(state, "station", name))
+
+
 def present(state: State, kind: str, name: str) -> str:
     return state.former.get(f"{kind} {name}", name)
 
 
 def noting(district: DistrictIndex, state: State, lines: list[str]) -> State:
-    """The state with the ends of these lines, and of parallel ones, to tell them apart."""
-    links = district.grid.lines
-    parallel = (other for line in lines for other in links.between(*links.ends_of(line)))
-    ends = {line: links.ends_of(line) for line in parallel}
+    ends = ends_of(district.grid.lines, lines)
     return state if ends.items() <= state.ends.items() else state.but(ends=state.ends | ends)
+
+
+def ends_of(links: Links, names: list[str]) -> dict[str, tuple[str, str]]:
+    """The ends of those of these links that exist, and of parallel ones, to tell them apart."""
+    pairs = (links.ends_of(name) for name in names if name in links.names.index)
+    return {other: links.ends_of(other) for pair in pairs for other in links.between(*pair)}

@@ -1,12 +1,15 @@
-"""Following lines and buses that a changed district file calls by other names."""
+"""Following lines, buses, stations and roads that a changed district file calls by other names."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import product
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state.grid.clearances import lines_at
-from dispatcher.state.grid.lines import noting
+from dispatcher.state.grid.lines import ends_of, noting
 from dispatcher.state.model import State, WorkSite
 
 Value = TypeVar("Value")
@@ -14,10 +17,12 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Renaming:
-    """The new name of each line and bus that the state knows by an old one."""
+    """The new name of each thing that the state knows by an old one."""
 
     lines: dict[str, str]
     buses: dict[str, str]
+    stations: dict[str, str]
+    roads: dict[str, str]
 
     @classmethod
     def of(cls, district: DistrictIndex, state: State) -> "Renaming":
@@ -29,22 +34,37 @@ class Renaming:
         }
         # Release 0.1 noted no ends, but a line's name often spells them.
         between |= {name: links.find_all(name) for name in named - {"", *between}}
-        taken = {name for name, found in between.items() if name in found}
-        lines = {}
-        for name, found in sorted(between.items(), key=lambda item: item[0] not in named):
-            free = [line for line in found if line not in taken]
-            if free and name not in found:
-                lines[name] = free[0]
-                taken.add(free[0])
-        return cls(lines, buses)
+        lines, stations = _followed(between, named), _renamed_stations(district, state, buses)
+        if district.file.roads is None:  # the roads are the lines
+            return cls(lines, buses, stations, lines | _renamed_roads(district, state, buses))
+        return cls(lines, buses, stations, _renamed_roads(district, state, stations))
+
+    @property
+    def kinds(self) -> dict[str, dict[str, str]]:
+        return {"line": self.lines, "bus": self.buses, "station": self.stations, "road": self.roads}
 
     def applied(self, district: DistrictIndex, state: State) -> State:
-        lines, buses = self.lines, self.buses
+        lines, buses, stations = self.lines, self.buses, self.stations
+        roads = _under(self.roads, state.roads)
+        nodes = buses if district.file.roads is None else stations
+        fields = dict.fromkeys(("station", "origin", "served", "jumped_from"), stations)
+        fields |= {"start": nodes, "road": self.roads, "cut_by": self.roads}
+        fleet = {
+            name: _within(unit, fields).but(declined=_under(stations, unit.declined))
+            for name, unit in state.fleet.items()
+        }
         subjects = {f"{kind} {old}": f"{kind} {new}" for kind, old, new in self._subjects(state)}
         renamed = state.but(
             faults=_under(lines, state.faults),
             switched=_under(lines, state.switched),
-            roads=_under(lines, state.roads) if district.file.roads is None else state.roads,
+            roads=roads,
+            road_ends=ends_of(
+                district.roads.links, [*state.road_ends, *roads, *self.roads.values()]
+            ),
+            station_buses={s.id: s.bus or "" for s in district.file.stations or ()},
+            forbidden=tuple(sorted(stations.get(name, name) for name in state.forbidden)),
+            aid={name: _within(mer, {"start": stations}) for name, mer in state.aid.items()},
+            fleet=fleet,
             lost_sources=_under(buses, state.lost_sources),
             loads=_under(buses, state.loads),
             clearances=tuple(self._site(district, state, site) for site in state.clearances),
@@ -57,11 +77,10 @@ class Renaming:
         for site in renamed.clearances:
             known += lines_at(district, site.bus) if site.bus in district.grid.buses.index else []
             known += [site.line or ""]
-        return noting(district, renamed, [k for k in known if k in district.grid.lines.names.index])
+        return noting(district, renamed, known)
 
     def _former(self, state: State) -> dict[str, str]:
-        steps = {f"line {old}": new for old, new in self.lines.items()}
-        steps |= {f"bus {old}": new for old, new in self.buses.items()}
+        steps = {f"{k} {old}": new for k, names in self.kinds.items() for old, new in names.items()}
         earlier = state.former.items()
         return {old: steps.get(f"{old.split()[0]} {last}", last) for old, last in earlier} | steps
 
@@ -70,6 +89,8 @@ class Renaming:
         kinds = [
             (self.lines, ("line", "back line", "switch")),
             (self.buses, ("source", "back source", "load_kw", "weight")),
+            (self.stations, ("forbid",)),
+            (self.roads, ("road", "closure")),
         ]
         found = [(k, old, new) for names, ks in kinds for old, new in names.items() for k in ks]
         for kind, names in (("line", self.lines), ("bus", self.buses)):
@@ -99,6 +120,53 @@ def _renamed_buses(district: DistrictIndex, state: State) -> dict[str, str]:
             if len(gone) == len(new) == 1:
                 found.setdefault(gone[0], set()).add(new[0])
     return {old: new.pop() for old, new in found.items() if len(new) == 1}
+
+
+def stations_in(state: State) -> set[str]:
+    places = (place for unit in state.fleet.values() for place in (unit, unit.pin) if place)
+    return {*state.forbidden, *(place.station for place in places)}
+
+
+def _renamed_stations(
+    district: DistrictIndex, state: State, buses: dict[str, str]
+) -> dict[str, str]:
+    """A station whose bus was not noted is taken to have borne its bus's name."""
+    named = stations_in(state)
+    was = {name: name for name in named if name not in district.stations.index}
+    was |= state.station_buses
+    at: dict[str | None, list[str]] = {}
+    for name in district.stations.ids if was else ():
+        at.setdefault(district.station(name).bus, []).append(name)
+    return _followed({name: at.get(buses.get(bus, bus), []) for name, bus in was.items()}, named)
+
+
+def _renamed_roads(district: DistrictIndex, state: State, nodes: dict[str, str]) -> dict[str, str]:
+    links, found = district.roads.links, {}
+    for name, ends in state.road_ends.items():
+        pair = tuple(nodes.get(node, node) for node in ends)
+        # Of two one-way roads, it is the one that runs the same way.
+        found[name] = sorted(links.between(*pair), key=lambda road: links.ends_of(road) != pair)
+    return _followed(found, state.roads)
+
+
+def _followed(found: dict[str, list[str]], first: Container[str]) -> dict[str, str]:
+    """For each old name, one of those now in its place that no other has a claim to."""
+    taken, names = {name for name, there in found.items() if name in there}, {}
+    for name, there in sorted(found.items(), key=lambda item: item[0] not in first):
+        free = [new for new in there if new not in taken]
+        if free and name not in there:
+            names[name] = free[0]
+            taken.add(free[0])
+    return names
+
+
+def _within(value: Any, fields: dict[str, dict[str, str]], field: str = "") -> Any:
+    """A record with new names in these fields, at any depth."""
+    if isinstance(value, BaseModel):
+        return value.model_copy(update={key: _within(v, fields, key) for key, v in value})
+    if isinstance(value, tuple):
+        return tuple(_within(item, fields) for item in value)
+    return fields[field].get(value, value) if field in fields else value
 
 
 def _under(names: dict[str, str], items: dict[str, Value]) -> dict[str, Value]:

@@ -9,7 +9,8 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.state.fold import apply
 from dispatcher.state.forecast import forecast
 from dispatcher.state.stored import carry_over
-from tests.support import at, event, folded, tiny, tiny_data
+from tests.orders.arms import arms
+from tests.support import at, event, folded, stations, tiny, tiny_data
 
 STORM = (0, "fault line=a-b"), (1, "fault line=grid-d"), (2, "clearance line=a-b crew=k")
 
@@ -86,3 +87,41 @@ def test_a_clearance_that_cannot_be_placed_covers_everything_until_it_is_lifted(
     assert "no MER serves anywhere" in notes[-1]
     lifted = apply(district, state, event(5, "clearance line=a-b crew=k active=no"))
     assert servable(district, lifted) == ["d"]
+
+
+def with_roads(east="east", west="west", ids=("re", "back")):
+    data = arms().model_dump(mode="json", by_alias=True, exclude_unset=True)
+    data["stations"][1]["id"], data["stations"][2]["id"] = east, west
+    ends = [("yard", east), (east, "yard")]
+    data["roads"] = [{"from": "yard", "to": west, "minutes": 20}] + [
+        {"id": name, "from": a, "to": b, "minutes": 20, "one_way": True}
+        for name, (a, b) in sorted(zip(ids, ends, strict=True))
+    ]
+    return dispatcher.parse_district(data)
+
+
+def test_a_renamed_road_keeps_its_closure_and_its_direction_and_answers_to_both_names():
+    district = DistrictIndex(with_roads(ids=("a", "b")))
+    state, notes, _ = carry_over(district, folded(with_roads(), (2, "road road=re closed=yes"))[1])
+    assert (list(state.roads), notes) == (["a"], ["The district file has changed: re is now a."])
+    assert apply(district, state, event(1, "road road=a closed=no")).roads
+    assert not apply(district, state, event(3, "road road=re closed=no")).roads
+
+
+def test_a_renamed_station_keeps_its_mer_its_pin_its_ban_and_its_closed_road():
+    rows = ["position mer=t1 station=east", "pin mer=t1 station=east", "forbid station=west"]
+    rows += ["road road=yard-west closed=yes"]
+    district = DistrictIndex(with_roads("e2", "w2"))
+    state = carry_over(district, folded(with_roads(), *((2, row) for row in rows))[1]).state
+    unit = state.fleet["t1"]
+    assert (unit.station, unit.pin.station, state.forbidden) == ("e2", "e2", ("w2",))
+    assert list(state.roads) == ["yard<>w2"]
+    assert carry_over(district, state)[:2] == (state, [])
+    assert apply(district, state, event(1, "forbid station=w2 active=no")).forbidden
+    assert not apply(district, state, event(3, "forbid station=west active=no")).forbidden
+
+
+def test_the_ban_on_a_removed_station_does_not_pass_to_another_on_its_bus():
+    before = tiny(stations=[*stations(), {"id": "twin", "bus": "a"}])
+    state = folded(before, (0, "forbid station=twin"))[1]
+    assert carry_over(DistrictIndex(tiny(stations=stations())), state).state.forbidden == ()
