@@ -59,7 +59,10 @@ def spoilt_trips(situation: Situation) -> dict[str, str]:
     for mer, unit in situation.state.fleet.items():
         if not unit.travelling(situation.now):
             continue
-        if unit.station in situation.state.forbidden:
+        # A trip that its crew reports after the stand-down is their own, as to a workshop.
+        if not (unit.in_service or (unit.command and unit.command.action == "standby")):
+            found[mer] = "the unit is out of service"
+        elif unit.station in situation.state.forbidden:
             found[mer] = f"station {unit.station} is forbidden"
         elif unit.trip and unit.trip.cut_by:
             found[mer] = f"the road is closed at {unit.trip.cut_by}, and there is no way round"

@@ -156,3 +156,10 @@ def test_a_stored_trip_whose_way_is_unknown_is_still_called_off(stored):
     controller.receive(event(13, "forbid station=east"), at(13))
     controller.tick(at(13))
     assert [command.action for command in controller.drain().commands] == ["standby"]
+
+
+@pytest.mark.parametrize("fixes", [[], [seen(4, 2), seen(5, 2.5)]])
+def test_a_truck_taken_out_of_service_on_the_road_stops_and_goes_on_from_there(fixes):
+    rows = (5, "mer mer=t1 in_service=no"), (40, "mer mer=t1")
+    result = replay(arms(), EAST, *fixes, *rows, until=60)
+    assert orders(result) == ["0 go east", "5 standby yard", "40 go east", "55 serve east"]
