@@ -3,7 +3,7 @@
 import pytest
 
 from tests.orders.arms import BATTERY, EAST, alerted, arms, orders, reads, seen, truck
-from tests.support import replay
+from tests.support import folded, replay
 
 SERVING = {"start": "east", **BATTERY, "energy_kwh": 400}
 
@@ -96,3 +96,62 @@ def test_no_trip_is_made_for_less_than_the_threshold_because_another_mer_moves(
     fleet = truck(), truck("t2", "west", power_kw=200, capacity_kwh=500, energy_kwh=kwh)
     result = replay(arms(*fleet, settings={"change_threshold_kwh": threshold}), EAST, until=30)
     assert any(command.mer == "t2" for command in result.commands) == sent
+
+
+@pytest.mark.parametrize("misread", [0.483, 0.967])
+def test_a_level_in_another_unit_does_not_confirm_a_zero(misread):
+    rows = reads(1, 498), reads(10, misread), reads(15, 0), reads(20, 467)
+    result = replay(arms(start="east", **BATTERY), EAST, *rows, until=30)
+    assert orders(result) == ["0 serve east"]
+
+
+def test_a_first_zero_against_the_file_is_held_until_a_second():
+    district = arms(**SERVING | {"energy_kwh": 500})
+    fault = (1, EAST[1])
+    assert orders(replay(district, reads(0, 0), fault, reads(5, 493))) == ["1 serve east"]
+    assert orders(replay(district, reads(0, 0), fault, reads(5, 0)))[-1] == "5 go yard"
+
+
+@pytest.mark.parametrize("stated", [{}, {"energy_kwh": 500}])
+@pytest.mark.parametrize("kwh", [20, 60, 250])
+def test_a_plausible_first_reading_is_believed_at_once(stated, kwh):
+    state = folded(arms(**BATTERY, **stated), reads(0, kwh))[1]
+    assert state.fleet["t1"].energy_kwh == kwh
+
+
+@pytest.mark.parametrize(
+    ("full", "digits", "first", "every"),
+    [(1, 3, 500, 10), (100, 0, 500, 10), (100, 0, 500, 1), (100, 0, 450, 5)],
+)
+def test_a_sender_with_another_unit_from_the_start_sends_no_truck_away(full, digits, first, every):
+    rows = [reads(t, round((first - t / 0.6) / 500 * full, digits)) for t in range(0, 60, every)]
+    result = replay(arms(start="east", **BATTERY), EAST, *rows, until=60)
+    assert {command.action for command in result.commands} == {"serve"}
+    assert result.restored_kwh == pytest.approx(100)
+
+
+@pytest.mark.parametrize("per_min", [0, 100 / 60])
+def test_a_true_or_stuck_first_reading_of_100_is_not_taken_back(per_min):
+    rows = [reads(t, 100 - per_min * t) for t in range(0, 30, 4)]
+    result = replay(arms(start="east", **BATTERY), EAST, *rows, until=45)
+    assert result.restored_kwh <= 50 + 1e-6
+
+
+def test_a_percentage_is_still_one_when_the_store_runs_low():
+    district = arms(**SERVING | {"energy_kwh": 150})
+    rows = [reads(t, round((150 - t / 0.6) / 5)) for t in range(5, 60, 6)]
+    assert orders(replay(district, EAST, *rows, until=65)) == orders(
+        replay(district, EAST, until=65)
+    )
+
+
+def test_a_gauge_that_tops_out_at_95_percent_and_wanders_is_charged_once():
+    result = replay(arms(**BATTERY), *(reads(5 * step, 475 + step % 3) for step in range(12)))
+    assert [command.action for command in result.commands] == ["charge", "standby"]
+
+
+def test_a_stuck_gauge_that_jitters_does_not_drain_the_reserve():
+    district = arms(**SERVING | {"energy_kwh": 200})
+    result = replay(district, EAST, *(reads(10 * n, 200 + n % 2 / 10) for n in range(12)))
+    assert orders(result) == orders(replay(district, EAST, until=110))
+    assert alerted(result, "doubt") == [20]

@@ -110,7 +110,7 @@ def test_each_crew_lifts_its_own_clearance():
         ("mer mer=m1 in_service=false", "station=b", "out of service"),
         ("pin mer=m2 station=c", "station=c", "held for m2"),
         ("hold active=false", "station=b until_min=15", "before it can be there"),
-        ("position mer=m1 energy_kwh=1", "station=b", "the drive takes 2 kWh"),
+        ("position mer=m1 energy_kwh=1.5", "station=b", "the drive takes 2 kWh"),
     ],
 )
 def test_an_impossible_pin_is_refused_with_its_reason(before, pin, why):

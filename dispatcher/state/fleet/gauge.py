@@ -1,6 +1,7 @@
 """Judging a reported `energy_kwh` against what the store can hold, and should hold by now."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dispatcher.state.model import Gauge, HeldLevel, Level, MerState
 from dispatcher.times import minutes_between
 
 # Each is a share of the store's capacity.
+_JITTER = 0.01  # a gauge that wanders by no more than this stands still
 _NEWS = 0.02  # a reading must surprise by this much to cause a solve
 _TOP = 0.04  # this near its capacity, a store is full
 _FROZEN = 0.05  # a gauge that stands still while this much is used or taken on is stuck
@@ -35,8 +37,8 @@ def judge_level(mer: Mer, unit: MerState, reading: Level) -> Verdict:
     if kwh > _MOST * capacity:
         why = f"{_amount(kwh)} kWh is more than {mer.id} can hold ({capacity:,.0f} kWh); is it Wh?"
         return _misread(unit, new.but(misread_as="Wh"), why, refused=True)
-    if unit.gauge and kwh == unit.gauge.energy_kwh and abs(kwh - new.expected_kwh) > 1e-6:
-        return _unmoved(mer, unit, unit.gauge, new)
+    if unit.gauge and (verdict := _by_pace(mer, unit, unit.gauge, new)):
+        return verdict
     if _tops_out(mer, unit, new):
         return Verdict(unit)
     if other := _other_unit(mer, unit, new):
@@ -79,10 +81,25 @@ def _misread(unit: MerState, new: HeldLevel, why: str, refused: bool = False) ->
     return Verdict(unit.but(held_level=new), doubt=doubt, refusal=why if refused else None)
 
 
-def _unmoved(mer: Mer, unit: MerState, gauge: Gauge, new: HeldLevel) -> Verdict:
-    """The last reading again, though the store was used. The commands are the better account."""
+def _by_pace(mer: Mer, unit: MerState, gauge: Gauge, new: HeldLevel) -> Verdict | None:
+    """A gauge that lags far behind the store's use. The commands are then the better account."""
+    capacity = mer.capacity_kwh or 0
+    change, used = new.energy_kwh - gauge.energy_kwh, new.expected_kwh - gauge.energy_kwh
+    if abs(used) <= 1e-6:
+        return None
+    if gauge.if_percent_kwh:
+        if max(abs(change), abs(used)) <= _NEWS * capacity:  # too soon to tell
+            return Verdict(unit)
+        if abs(change * capacity / 100 - used) < min(abs(used) / 2, abs(change - used)):
+            level = Level(time=new.time, energy_kwh=min(gauge.if_percent_kwh + used, capacity))
+            doubt = f"{mer.id}'s charge changes like {_PERCENT}, so its readings are taken back."
+            verdict = _believed(mer, unit, level, doubt)
+            held = new.but(expected_kwh=level.energy_kwh, misread_as=_PERCENT)
+            return replace(verdict, unit=verdict.unit.but(held_level=held))
+    if abs(change) > _JITTER * capacity:
+        return None
     unit = unit.but(held_level=None)
-    if gauge.frozen or abs(new.expected_kwh - new.energy_kwh) <= _FROZEN * (mer.capacity_kwh or 0):
+    if gauge.frozen or abs(used) <= _FROZEN * capacity:
         return Verdict(unit)
     doubt = (
         f"{mer.id}'s gauge is stuck at {_amount(new.energy_kwh)} kWh, or no power flows. Its "
@@ -101,19 +118,21 @@ def _tops_out(mer: Mer, unit: MerState, new: HeldLevel) -> bool:
 def _other_unit(mer: Mer, unit: MerState, new: HeldLevel) -> str | None:
     """The unit in which a reading that is far off in kWh would be what was expected."""
     capacity, held, kwh = mer.capacity_kwh or 0, unit.held_level, new.energy_kwh
-    if kwh == 0 or abs(kwh - new.expected_kwh) <= _NOISE * capacity:
-        return None
     # Each unit's kWh, and how close it must come. True readings often look like percentages.
     scales = {_PERCENT: (capacity / 100, 0.04), "MWh": (1000, 0.25)}
-    if kwh < 1 or _has_known_level(mer, unit):
+    if kwh <= 1 or _has_known_level(mer, unit):
         scales["a fraction"] = capacity, 0.25
+    errors = {name: abs(kwh * scale - new.expected_kwh) for name, (scale, _) in scales.items()}
+    # Near empty, all units read much alike, so a sender is taken to keep to the one that it used.
+    kept = errors.get((held and held.misread_as) or "", math.inf)
+    if kwh == 0 or abs(kwh - new.expected_kwh) <= min(_NOISE * capacity, kept):
+        return None
     if held and held.misread_as in scales:
         change, used = kwh - held.energy_kwh, new.expected_kwh - held.expected_kwh
         scale = scales[held.misread_as][0]
         if abs(used) > _NEWS * capacity and kwh * scale <= _MOST * capacity:
             # The pace at which the readings change tells their unit.
             return held.misread_as if abs(change - used / scale) < abs(change - used) else None
-    errors = {name: abs(kwh * scale - new.expected_kwh) for name, (scale, _) in scales.items()}
     fitting = (name for name, error in errors.items() if error <= scales[name][1] * capacity)
     return min(fitting, key=errors.__getitem__, default=None)
 
@@ -124,7 +143,7 @@ def _doubtful(mer: Mer, unit: MerState, new: HeldLevel) -> bool:
     """
     capacity, gauge = mer.capacity_kwh or 0, unit.gauge
     if new.energy_kwh < min(1, _NEWS * capacity) and new.expected_kwh > _FROZEN * capacity:
-        return bool(gauge or unit.command)
+        return _has_known_level(mer, unit)
     if gauge is None:
         return False
     hours = minutes_between(gauge.time, new.time) / 60
@@ -135,14 +154,26 @@ def _doubtful(mer: Mer, unit: MerState, new: HeldLevel) -> bool:
 
 
 def _confirms(capacity: float, held: HeldLevel, new: HeldLevel) -> bool:
+    """A level in another unit is near zero as kWh, but is no witness to an empty store."""
     change, used = new.energy_kwh - held.energy_kwh, new.expected_kwh - held.expected_kwh
-    return new.time != held.time and min(abs(change), abs(change - used)) <= _NOISE * capacity
+    agree = min(abs(change), abs(change - used)) <= _NOISE * capacity
+    return agree and new.time != held.time and held.misread_as is None
+
+
+def _if_percent(capacity: float, unit: MerState, kwh: float, expected: float) -> float | None:
+    """A first reading of up to 100 may be a percentage, until the store's use shows its pace."""
+    most: float | None = expected
+    if gauge := unit.gauge:
+        most = gauge.if_percent_kwh if abs(expected - gauge.energy_kwh) <= 1e-6 else None
+    level = min(kwh * capacity / 100, most or 0)
+    return level if kwh <= 100 and level - kwh > _NOISE * capacity else None
 
 
 def _believed(mer: Mer, unit: MerState, reading: Level, doubt: str | None = None) -> Verdict:
     """A reading that comes late keeps what was used or taken on since."""
     kwh, capacity, held = reading.energy_kwh, mer.capacity_kwh or 0, unit.held_level
-    error = kwh - _expected(unit, reading)
+    expected = _expected(unit, reading)
+    error, if_percent = kwh - expected, _if_percent(capacity, unit, kwh, expected)
     later = (
         level.but(energy_kwh=min(max(level.energy_kwh + error, 0), max(capacity, kwh)))
         for level in _known(unit, reading)
@@ -154,7 +185,7 @@ def _believed(mer: Mer, unit: MerState, reading: Level, doubt: str | None = None
         energy_kwh=latest.energy_kwh,
         as_of=latest.time,
         levels=tuple(levels),
-        gauge=Gauge(time=reading.time, energy_kwh=kwh),
+        gauge=Gauge(time=reading.time, energy_kwh=kwh, if_percent_kwh=if_percent),
         held_level=held if held and held.time > reading.time else None,
     )
     trip, spent = unit.trip, error < -_NOISE * capacity or kwh <= mer.reserve_kwh
