@@ -3,7 +3,7 @@
 from dispatcher.orders.situation import Situation
 from dispatcher.state.fleet.trips import shortfall_kwh
 from dispatcher.state.forecast import barred
-from dispatcher.state.model import Order
+from dispatcher.state.model import Action, Order
 from dispatcher.times import minutes_between
 
 
@@ -20,20 +20,10 @@ def stand_downs(situation: Situation) -> list[Order]:
         elif command.action != "go":
             why = situation.objection(command) or _exhausted(situation, mer)
             if not unit.parked(situation.now) and not _barred(situation, mer):
-                why = situation.unfit(
-                    command.station, command.action == "charge"
-                )  # else `go` follows
+                # Unless its station is unfit, a `go` follows.
+                why = situation.unfit(command.station, command.action == "charge")
         if why:
-            reason = f"Stand down: {why}."
-            orders.append(
-                Order(
-                    time=situation.now,
-                    mer=mer,
-                    action="standby",
-                    station=unit.station,
-                    reason=reason,
-                )
-            )
+            orders.append(_order(situation, mer, "standby", f"Stand down: {why}."))
     return orders
 
 
@@ -77,10 +67,7 @@ def changed_ways(situation: Situation) -> list[Order]:
     for mer, unit in situation.state.fleet.items():
         if unit.trip and unit.trip.notice and unit.arrive and unit.travelling(situation.now):
             reason = f"{unit.trip.notice}; it now arrives at {situation.face(unit.arrive)}."
-            order = Order(
-                time=situation.now, mer=mer, action="go", station=unit.station, reason=reason
-            )
-            orders.append(order.but(depart=unit.departed or situation.now, arrive=unit.arrive))
+            orders.append(_order(situation, mer, "go", reason))
     return [order for order in orders if situation.state.fleet[order.mer].in_service]
 
 
@@ -88,22 +75,25 @@ def reported_trips(situation: Situation) -> list[Order]:
     """A `go` for each MER reported on a trip that its command does not describe."""
     orders = []
     for mer, unit in situation.state.fleet.items():
-        if not (unit.arrive and unit.travelling(situation.now) and unit.in_service) or _barred(
-            situation, mer
-        ):
+        under_way = unit.travelling(situation.now) and unit.in_service
+        if not (unit.arrive and under_way) or _barred(situation, mer):
             continue
         command, arrive = unit.command, situation.face(unit.arrive)
         if command and command.arrive and command.station == unit.station:
-            if (
-                abs(minutes_between(command.arrive, unit.arrive))
-                <= situation.district.settings.late_min
-            ):
+            shift = abs(minutes_between(command.arrive, unit.arrive))
+            if shift <= situation.district.settings.late_min:
                 continue
             reason = f"It now arrives at {arrive}, not {situation.face(command.arrive)}."
         else:
             reason = (
                 f"It is reported on its way to {unit.station}, and finishes that trip by {arrive}."
             )
-        order = Order(time=situation.now, mer=mer, action="go", station=unit.station, reason=reason)
-        orders.append(order.but(depart=unit.departed or situation.now, arrive=unit.arrive))
+        orders.append(_order(situation, mer, "go", reason))
     return orders
+
+
+def _order(situation: Situation, mer: str, action: Action, reason: str) -> Order:
+    """An order about the station at which the MER is, or for which it is bound."""
+    unit, now = situation.state.fleet[mer], situation.now
+    order = Order(time=now, mer=mer, action=action, station=unit.station, reason=reason)
+    return order.but(depart=unit.departed or now, arrive=unit.arrive) if action == "go" else order

@@ -53,12 +53,12 @@ def locate(
     district: DistrictIndex, mer: Mer, placed: Placed, now: datetime, delays: Delays
 ) -> Spot:
     """Where a MER is. One on a trip is taken to keep an even pace from its last known place."""
-    if placed.spot and _exists(district, placed.spot):
+    if placed.spot:
         return placed.spot
     if placed.arrive is None or placed.arrive <= now:
         return of_station(district, placed.station, after(now, mer.disconnect_min))
     stops = after(placed.arrive, -mer.connect_min)
-    if placed.trip is None or not _exists(district, placed.trip.spot):  # only its distance is known
+    if placed.trip is None:  # only its distance is known
         metres = max(minutes_between(now, stops), 0) * mer.speed_kmh / 0.06
         return of_station(district, placed.station, now).but(off_m=metres)
     spot = placed.trip.spot
@@ -209,12 +209,3 @@ def _off_road_min(mer: Mer, spot: Spot) -> float:
 
 def _wait_min(spot: Spot, now: datetime) -> float:
     return max(minutes_between(now, spot.time), 0)
-
-
-def _exists(district: DistrictIndex, spot: Spot) -> bool:
-    """The district file may have changed since a spot was stored."""
-    roads = district.roads
-    node, road = roads.nodes.index.get(spot.start), roads.links.names.index.get(spot.road or "")
-    if node is None or spot.road is None:
-        return node is not None
-    return road is not None and node in roads.ends[road]

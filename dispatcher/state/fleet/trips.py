@@ -85,12 +85,11 @@ def declined(district: DistrictIndex, state: State, name: str, now: datetime) ->
     fix = fix if fix and unit.departed and fix.time > unit.departed else None
     located = fix is not None and minutes_between(fix.time, now) <= settings.fix_fresh_min
     known = located or minutes_between(trip.spot.time, now) <= settings.eta_tolerance_min
-    if (
-        known
-        and unit.origin
-        and _still_at(district, spec(district, state, name), trip.spot, unit.origin)
-    ):
-        return state.with_unit(name, parked_at(unit, unit.origin))
+    if known and unit.origin:
+        mer = spec(district, state, name)
+        metres = spots.drive_min(district, mer, trip.spot, unit.origin, ()) * mer.speed_kmh / 0.06
+        if metres <= yard_m(district):
+            return state.with_unit(name, parked_at(unit, unit.origin))
     stopped = halt(district, state, name, now, trip.spot if known else None)
     if not known:
         message = (
@@ -100,12 +99,6 @@ def declined(district: DistrictIndex, state: State, name: str, now: datetime) ->
         state = state.doubting(name, message)
     # A crew that will not be led off the road is not offered every other station in turn.
     return state.with_unit(name, stopped.but(halted=stopped.halted and unit.origin is not None))
-
-
-def _still_at(district: DistrictIndex, mer: Mer, spot: Spot, station: str) -> bool:
-    return spots.drive_min(district, mer, spot, station, ()) * mer.speed_kmh / 0.06 <= yard_m(
-        district
-    )
 
 
 def rerouted(district: DistrictIndex, before: State, state: State, now: datetime) -> State:
