@@ -11,7 +11,6 @@ from itertools import groupby
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.horizon.plan import Plan, Route
@@ -131,7 +130,7 @@ def _mer_row(mer: Mer, route: Route, hours: float) -> MerRow:
             if kind == "go":
                 used = mer.travel_kwh_per_h * mer.drives_on_store
             else:
-                used = drawn_kwh(kw, mer.efficiency)
+                used = mer.drawn_kw(kw)
             energy.append(max(energy[-1] - used * hours, 0))
     return MerRow(
         name=route.mer,

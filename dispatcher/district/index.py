@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from dispatcher.arrays import Ints
+from dispatcher.arrays import Floats, Ints
 from dispatcher.district.grid import Grid
 from dispatcher.district.islands import Sections
 from dispatcher.district.matching import LatLon, RoadMap
@@ -32,6 +32,9 @@ class DistrictIndex:
         buses = ids if listed is None else [station.bus for station in listed]
         index = self.grid.buses.index
         self.station_bus: Ints = np.array([index.get(bus or "", DEPOT) for bus in buses], int)
+        self._connect_min = np.array(
+            [s.connect_min for s in listed or ()] or [None] * len(ids), float
+        )
         if district.roads is None:  # roads run along the lines, so none leads to a depot
             ids = [bus or f"depot {name}" for bus, name in zip(buses, ids, strict=True)]
         self.roads = Roads(district, ids)
@@ -40,6 +43,13 @@ class DistrictIndex:
         if self.file.stations is None:
             return Station.model_construct(id=name, bus=name)
         return self.file.stations[self.stations.index[name]]
+
+    def connect_min(self, mer: Mer, station: str) -> float:
+        return mer.connect_min_at(self.station(station))
+
+    def connect_minutes(self, mer: Mer) -> Floats:
+        """`connect_min` at every station."""
+        return np.where(np.isnan(self._connect_min), mer.connect_min, self._connect_min)
 
     def trip_min(self, mer: Mer, origin: str, to: str, delays: Delays) -> float:
         """Minutes from serving at `origin` to connected at `to`; infinite with no road."""

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator, model_validator
 
 from dispatcher import limits
+from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.settings import Settings
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.names import Names, nearest
@@ -104,9 +105,13 @@ class Mer(Record):
     efficiency: Share = 1
     kind: Literal["battery", "generator"] = "battery"
     drives_on_store: Flag = False
+    min_kw: Amount = 0  # the least that it may be run at
+    idle_kwh_per_h: Amount = 0  # burnt whenever it serves, on top of what the load takes
 
     @model_validator(mode="after")
     def _store_is_whole(self) -> Self:
+        if self.min_kw > (self.power_kw or math.inf):
+            raise ValueError("min_kw is more than power_kw")
         if self.capacity_kwh is None:
             if self.energy_kwh is not None or self.reserve_kwh or self.drives_on_store:
                 raise ValueError("energy_kwh, reserve_kwh and drives_on_store need capacity_kwh")
@@ -120,7 +125,7 @@ class Mer(Record):
 
     @property
     def limited(self) -> bool:
-        return self.power_kw is not None or self.capacity_kwh is not None
+        return self.power_kw is not None or self.capacity_kwh is not None or self.min_kw > 0
 
     @property
     def charge_rate_kw(self) -> float:
@@ -136,8 +141,13 @@ class Mer(Record):
     def drive_kwh(self, minutes: float) -> float:
         return self.travel_kwh_per_h * minutes / 60
 
-    def deliverable_kwh(self, energy: float) -> float:
-        return (energy - self.reserve_kwh) * self.efficiency
+    def drawn_kw(self, kw: float) -> float:
+        """How fast its store falls as it feeds so much. Both are negative while it charges."""
+        return drawn_kwh(kw, self.efficiency) + self.idle_kwh_per_h * (kw > 0)
+
+    def sustainable_kw(self, energy: float, hours: float) -> float:
+        """The most that it can feed for so long before it is at its reserve."""
+        return ((energy - self.reserve_kwh) / hours - self.idle_kwh_per_h) * self.efficiency
 
     def acceptable_kwh(self, energy: float) -> float:
         """What it draws from a charger until it is full."""

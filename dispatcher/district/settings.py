@@ -24,10 +24,16 @@ class Settings(Record):
     gap: Number = Field(1e-4, ge=0, le=1, description="Relative gap that counts as optimal")
 
     # The grid
-    outage_median_min: Duration = Field(350, description="Median outage, where there is no estimate")
+    outage_median_min: Duration = Field(
+        350, description="Median outage, where there is no estimate"
+    )
     outage_spread: Positive = Field(1.3, le=5, description="Deviation of its logarithm")
-    estimate_factor: Positive = Field(1, le=100, description="Median of true over estimated time left")
-    estimate_spread: Amount = Field(1, le=5, description="Deviation of its logarithm; 0: trust estimates")
+    estimate_factor: Positive = Field(
+        1, le=100, description="Median of true over estimated time left"
+    )
+    estimate_spread: Amount = Field(
+        1, le=5, description="Deviation of its logarithm; 0: trust estimates"
+    )
     default_repair_min: Duration = Field(240, description="The guess for a fault with no estimate")
     overdue_min: Duration = Field(30, description="Added each time that an estimate passes")
     isolate_sections: Flag = Field(False, description="A fault takes out all between switches")
@@ -38,7 +44,9 @@ class Settings(Record):
     proposal_ttl_min: Duration = Field(15, description="Age at which a proposal is stale")
     change_threshold_kwh: Amount = Field(1, description="Gain needed to change a MER's moves")
     trip_cost_kwh_per_h: Amount = Field(80, description="What an hour of a trip must earn")
-    interruption_min: Minutes = Field(30, description="Cutting a load off costs this much of its supply")
+    interruption_min: Minutes = Field(
+        30, description="Cutting a load off costs this much of its supply"
+    )
     estimate_margin: Number = Field(
         0, ge=0, le=5, description="Share added to a repair's time left"
     )

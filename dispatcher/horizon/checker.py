@@ -96,10 +96,12 @@ def _check_power(window: Window, vehicle: PlannedMer, steps: list[Step]) -> None
         if kw:
             _require(vehicle.allowed[station], f"connects where it may not, in span {span}")
             _require(kw <= vehicle.power_kw[station] + _KW, f"feeds too much in span {span}")
+            _require(kw < 0 or kw >= vehicle.min_kw - _KW, f"feeds too little in span {span}")
             rate = store.charge_kw[station] if store else 0
             _require(-kw <= rate + _KW, f"charges too fast in span {span}")
         if store:
             energy -= kw * hours / store.efficiency if kw > 0 else kw * hours * store.efficiency
+            energy -= store.idle_kw * hours if kw > 0 else 0
             energy -= 0 if parked else store.drive_kwh
             least = store.floors[station] if parked else store.floor
             _require(energy >= least - _KWH, f"goes below its reserve in span {span}")

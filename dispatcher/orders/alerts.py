@@ -5,8 +5,8 @@ from datetime import datetime
 
 from dispatcher.orders.dark import DarkIsland
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import due_times
 from dispatcher.state.durations import due
+from dispatcher.state.forecast import due_times
 from dispatcher.state.model import Frozen, Outage
 from dispatcher.times import after, iso, minutes_between
 

@@ -10,7 +10,7 @@ from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.sequence import Shared, limits
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import off_the_road
-from dispatcher.state.forecast import energy_at, due_times
+from dispatcher.state.forecast import due_times, energy_at
 from dispatcher.state.model import Command, MerState, Move, Order
 from dispatcher.times import after, minutes_between
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.district.index import DistrictIndex
-from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.problem.window import NO_ROAD, Window
+from dispatcher.horizon.plan import Plan, Route
+from dispatcher.horizon.problem.window import NO_ROAD, PlannedMer, Window
 from dispatcher.state.forecast import forecast
 from dispatcher.state.model import State
 
@@ -38,9 +38,13 @@ def left_dark(
             tended.add(int(of_station[district.stations.index[first.station]]))
 
     usable = np.asarray(window.allowed.any(axis=0))
-    reachable = np.zeros(len(window.stations), bool)
-    for vehicle in window.vehicles:
-        reachable |= vehicle.allowed & (vehicle.trips[vehicle.start] < NO_ROAD)
+    later = {
+        int(of_station[district.stations.index[leg.station]])
+        for route in plan.routes
+        for leg in route.legs
+        if any(kw > 0 for kw in leg.power_kw or ())
+    }
+    idle = [_is_idle(route) for route in plan.routes]
 
     def why(island: int) -> str:
         if islands.dead[0, island]:
@@ -55,10 +59,40 @@ def left_dark(
             return "there is no MER to spare"
         if island in in_window and not usable[in_window == island].any():
             return "it has no station that a MER may use"
-        if not reachable[in_window == island].any():
+        here = in_window == island
+        able = [
+            (vehicle, is_idle)
+            for vehicle, is_idle in zip(window.vehicles, idle, strict=True)
+            if (vehicle.allowed & here & (vehicle.trips[vehicle.start] < NO_ROAD)).any()
+        ]
+        if not able:
             return "no road leads to it"
-        return "new moves are on hold" if state.hold else "there is no MER to spare"
+        if state.hold:
+            return "new moves are on hold"
+        if all(vehicle.min_kw > kw[island] for vehicle, _ in able):
+            return "its load is below the minimum of every MER"
+        if island in later:
+            return "a MER is planned to serve it later"
+        spare = [
+            v
+            for v, is_idle in able
+            if is_idle and v.min_kw <= kw[island] and not _is_held(v, window)
+        ]
+        if not spare:
+            return "there is no MER to spare"
+        if all(v.store and v.store.energy <= v.store.floors[here].min() + 1 for v in spare):
+            return "the MERs that are free have no energy to give"
+        return "serving it would not earn the trip and the energy before the grid is likely back"
 
     kw = np.bincount(label[loads.section], view.kw[0], len(label))
     dark = np.flatnonzero((kw > 0) & ~islands.fed[0]).tolist()
     return tuple(DarkIsland(view.name(i), float(kw[i]), why(i)) for i in dark if i not in tended)
+
+
+def _is_idle(route: Route) -> bool:
+    first = route.legs[0]
+    return first.action == "park" and not any((first.power_kw or ())[:1])
+
+
+def _is_held(vehicle: PlannedMer, window: Window) -> bool:
+    return len(vehicle.committed) >= window.spans

@@ -85,6 +85,11 @@ class PlanOrders:
             reason = (
                 f"Take on {kwh:,.0f} kWh by {situation.face(until)} for the load still to come."
             )
+        old = situation.state.fleet[mer].connected(situation.now)
+        if old and abs(old.fed_kw - power[0]) <= SAME_POWER * kw:
+            reason = (
+                f"Carry on as before, until {situation.face(until)}: this only renews the order."
+            )
         order = self._order(mer, "serve" if power[0] > 0 else "charge", leg.station, reason)
         return order.but(power_kw=round(kw, 6), until=until)
 

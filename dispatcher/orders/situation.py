@@ -7,11 +7,10 @@ from functools import cached_property
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
-from dispatcher.state.fleet.trips import minutes_to
-from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, spec
-from dispatcher.state.model import Order, State
 from dispatcher.state.durations import due
-from dispatcher.state.forecast import outages
+from dispatcher.state.fleet.trips import minutes_to
+from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, outages, spec
+from dispatcher.state.model import Order, State
 from dispatcher.times import after, clock_face
 
 
@@ -50,8 +49,9 @@ class Situation:
         command, energy = unit.connected(self.now), energy_at(model, unit, self.now)
         if command is None or energy is None or not command.power_kw:
             return None
-        kwh = (model.deliverable_kwh if command.action == "serve" else model.acceptable_kwh)(energy)
-        return after(self.now, min(max(kwh, 0) / command.power_kw * 60, 1e6))
+        limit = model.reserve_kwh if command.action == "serve" else model.capacity_kwh or 0
+        hours = (energy - limit) / model.drawn_kw(command.fed_kw)
+        return after(self.now, min(max(hours, 0) * 60, 1e6))
 
     def objection(self, order: Order) -> str | None:
         """Why an order must not be carried out now, if it must not."""

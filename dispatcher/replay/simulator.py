@@ -121,7 +121,7 @@ class Simulator:
         if math.isinf(minutes):
             return
         if not truck.driving(self.now):
-            handling = mer.disconnect_min * truck.parked(self.now) + mer.connect_min
+            handling = mer.disconnect_min * truck.parked(self.now) + mer.connect_min_at(station)
             self.totals.driven_km += min(minutes - handling, 1e6) / 60 * mer.speed_kmh
         truck.leave(self._district, station.id, self.now, arrive, roads)
 
@@ -216,7 +216,9 @@ class Simulator:
             return None
         if kw > (mer.power_kw or math.inf) + _KW:
             self._breach(f"{mer.id} was told to feed more than its power")
-        left = max(truck.energy - mer.reserve_kwh, 0) * mer.efficiency
+        if kw < mer.min_kw - _KW:
+            self._breach(f"{mer.id} was told to run below its minimum load")
+        left = max(truck.energy - mer.reserve_kwh - mer.idle_kwh_per_h * hours, 0) * mer.efficiency
         if kw * hours > left + _KWH:
             self._breach(f"{mer.id} was told to serve below its reserve")
         truck.kw = min(kw, left / hours)
@@ -257,7 +259,7 @@ class Simulator:
                 kwh = truck.kw * hours
                 truck.given = truck.given[0] + kwh, truck.given[1] + kwh * weight
                 truck.spared += unused * hours / truck.mer.efficiency
-                truck.energy -= truck.kw * hours / truck.mer.efficiency
+                truck.energy -= kwh / truck.mer.efficiency + truck.mer.idle_kwh_per_h * hours
         self.dark_kw, self.served_kw = float(dark.sum()), float(served.sum())
         totals.restored_kwh += self.served_kw * hours
         totals.weighted_kwh += float(served @ loads.weight) * hours

@@ -175,6 +175,8 @@ class MerChange(BaseEvent):
     efficiency: Number | None = None
     kind: Name | None = None
     drives_on_store: Flag | None = None
+    min_kw: Amount | None = None
+    idle_kwh_per_h: Amount | None = None
 
 
 class Pin(BaseEvent):

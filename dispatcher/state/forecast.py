@@ -9,12 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Islands, Layout, Sections
 from dispatcher.district.model import Mer
 from dispatcher.district.roads import Delays
-from dispatcher.district.settings import Mode, Settings
+from dispatcher.district.settings import Mode
 from dispatcher.state.durations import as_given, due, time_left
 from dispatcher.state.grid.clearances import covered_buses
 from dispatcher.state.model import Level, MerState, Outage, State
@@ -79,8 +78,8 @@ def energy_at(mer: Mer, unit: MerState, now: datetime) -> float | None:
         energy = max(energy - mer.drive_kwh(driven * 60), 0)
     if (command := unit.connected(now)) and command.power_kw:
         start = max(since, command.time, unit.arrive or since)
-        kwh = command.power_kw * _hours(start, min(now, command.until or now))
-        left = energy - drawn_kwh(kwh if command.action == "serve" else -kwh, mer.efficiency)
+        hours = _hours(start, min(now, command.until or now))
+        left = energy - mer.drawn_kw(command.fed_kw) * hours
         return min(max(left, min(energy, mer.reserve_kwh)), max(energy, mer.capacity_kwh))
     return energy
 

@@ -32,6 +32,11 @@ class Order(Frozen):
     power_kw: float | None = None
     until: datetime | None = None
 
+    @property
+    def fed_kw(self) -> float:
+        """Negative for a `charge`."""
+        return (self.power_kw or 0) * (-1 if self.action == "charge" else 1)
+
 
 class Command(Order):
     """An order that was published. It replaces the MER's last one."""

@@ -38,7 +38,10 @@ class Carried(NamedTuple):
 def carry_over(district: DistrictIndex, stored: State) -> Carried:
     """The state under this district file. A clearance is never dropped."""
     renaming = Renaming.of(district, stored)
-    state, dropped = _fitting(district, renaming.applied(district, _with_every_stamp(stored, district.settings.default_repair_min)))
+    state, dropped = _fitting(
+        district,
+        renaming.applied(district, _with_every_stamp(stored, district.settings.default_repair_min)),
+    )
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}

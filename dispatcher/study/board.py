@@ -59,7 +59,7 @@ class Board:
             mer.power_kw or math.inf,
             (station.max_kw or math.inf) - self._drawn[station.id],
             self._situation.grid.island_kw(island) - self._served[island],
-            mer.deliverable_kwh(truck.energy - self._way_home_kwh(truck, station.id)) / self._hours,
+            mer.sustainable_kw(truck.energy - self._way_home_kwh(truck, station.id), self._hours),
         )
         if kw < 1e-6:
             return 0
@@ -146,7 +146,7 @@ class Board:
                 and truck.mer.may_use(station)
                 and math.isfinite(drive)
             ):
-                found.append((truck.mer.trip_min(drive), name))
+                found.append((truck.mer.trip_min(drive, station), name))
         return sorted(found)
 
     def _way_home_kwh(self, truck: SimulatedMer, origin: str) -> float:

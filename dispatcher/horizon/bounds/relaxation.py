@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +45,7 @@ def bound_by_relaxing_trips(
         fleet.append(Parking(group.vehicles[0], x, count))
         travel_cost(model, window, fleet[-1])
     incumbent.supply.add_to(model, fleet)
-    program = model.build()
+    program = model.build().relaxed()
     result = incumbent.solver.solve(program, deadline.left)
     if result.values is None or result.duals is None:
         return

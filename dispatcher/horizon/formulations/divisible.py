@@ -24,6 +24,7 @@ from dispatcher.horizon.solvers.program import ABSENT, Builder
 
 _TIE = 1e-6  # per kWh and span: sooner wins a tie, in serving and in charging
 _SCALE = 1e3  # lifts the tie-breaks above the solvers' tolerances
+_GAP = 2e-3  # of the choice of when generators run
 _SECONDS = 30.0  # a small linear program; this only stops a solver that has gone wrong
 
 
@@ -47,10 +48,15 @@ class DivisibleLoad:
         for flow in (parts.feed, parts.charge):
             model.gain(_tie_breaks(window)[parked], flow)
         program = model.build()
+        program = replace(program, cost=program.cost * _SCALE)
         if (program.lower > program.upper).any():
             return None
         try:
-            result = solver.solve(replace(program, cost=program.cost * _SCALE), _SECONDS)
+            result = solver.solve(program, _SECONDS, _GAP)
+            if result.values is not None and program.integer.any():  # for exact zeros, and duals
+                on = np.flatnonzero(program.integer)
+                program = program.fixed(on, result.values[on].round()).relaxed()
+                result = solver.solve(program, _SECONDS)
         except Infeasible:
             return None
         if result.values is None or result.duals is None:
@@ -100,6 +106,7 @@ class _Model:
         power = model.columns("power", first.shape, upper=most[first])
         drawn = window.hours / self.efficiency[mer[first], 0]
         model.add(self.balance[mer[first], span[first]], drawn, power)
+        self._running(mer[first], span[first], most[first], power)
         self._share("station_kw", window.station_kw, span[first], station[first], power)
 
         load, visited = window.tier_kw, np.isin(np.arange(len(window.cell_kw)), cell)
@@ -118,6 +125,17 @@ class _Model:
         feed = np.full(len(on), ABSENT)
         feed[on] = power[outlet]
         return feed
+
+    def _running(self, mer: Ints, span: Ints, most: Floats, power: Ints) -> None:
+        """A generator that runs has a minimum load, and burns some fuel whatever its load."""
+        model, fleet = self._model, self._fleet
+        matters = np.array([vehicle.on_or_off for vehicle in fleet])[mer]
+        if matters.any():
+            least, idle = np.array([(v.min_kw, v.store.idle_kw if v.store else 0) for v in fleet]).T
+            on = model.columns("running", matters, integer=True)
+            model.rows("most_if_running", matters, (1, power), (-most, on), upper=0)
+            model.rows("least_if_running", matters, (1, power), (-least[mer], on), lower=0)
+            model.add(self.balance[mer, span], idle[mer] * self._window.hours, on)
 
     def _charging(self, allowed: Bools) -> Ints:
         model, window, none = self._model, self._window, np.zeros(len(self._window.stations))

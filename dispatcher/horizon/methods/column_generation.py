@@ -53,7 +53,10 @@ def solve_arcs(
     if relaxed.values is None:
         return np.inf
     incumbent.offer(rounded := model.routes(relaxed.values), "relaxation")
-    if model.is_whole(relaxed.values) or closes(incumbent.best.value, relaxed.bound, incumbent.gap):
+    linear = not any(vehicle.on_or_off for vehicle in incumbent.window.vehicles)
+    if (linear and model.is_whole(relaxed.values)) or closes(
+        incumbent.best.value, relaxed.bound, incumbent.gap
+    ):
         return relaxed.bound
     if not whole:
         support = [

@@ -1,7 +1,6 @@
 """From the state at an instant to the window that starts there."""
 
 import math
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,12 +9,10 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.model import Station
 from dispatcher.horizon.problem.shortlist import shortlist
-from dispatcher.horizon.problem.vehicles import build_fleet, without_top_up
-from dispatcher.horizon.problem.window import NO_CELL, TerminalValue, Window
+from dispatcher.horizon.problem.vehicles import build_fleet
+from dispatcher.horizon.problem.window import NO_CELL, Window
 from dispatcher.state.forecast import Forecast, forecast
 from dispatcher.state.model import State
-from dispatcher.times import after
-
 
 
 def build_window(district: DistrictIndex, state: State, now: datetime) -> Window:
@@ -76,5 +73,3 @@ def cells_and_tiers(view: Forecast, section: Ints) -> tuple[Ints, Floats, Floats
     tier_kw[cell, tier] = np.bincount(group, view.kw[span, entry])
     tier_weight[cell, tier] = -weights[rank]
     return number[station_key], tier_kw, tier_weight
-
-

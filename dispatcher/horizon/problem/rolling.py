@@ -6,6 +6,7 @@ served, and the worth of the energy that is left.
 """
 
 import math
+import os
 from dataclasses import replace
 from datetime import datetime
 
@@ -21,8 +22,9 @@ from dispatcher.state.forecast import Forecast, chance_dark, forecast, likely_en
 from dispatcher.state.model import State
 from dispatcher.times import after
 
-import os
-_LATER = float(os.environ.get("LATER", 0.9))  # a kWh kept for after the window counts for less than the same kWh served in it
+_LATER = float(
+    os.environ.get("LATER", 0.9)
+)  # a kWh kept for after the window counts for less than the same kWh served in it
 _LOOKAHEAD_STEPS = 24
 _WORTH_STEP = 1.1  # worths within this factor of each other make one tier of the terminal value
 _LONGEST_MIN = 24 * 60
@@ -58,14 +60,22 @@ def _spans(district: DistrictIndex, state: State) -> int:
     for mer in (spec(district, state, name) for name in state.fleet):
         connect_min = max((mer.connect_min_at(s) for s in stations), default=mer.connect_min)
         trip_min = mer.disconnect_min + _DRIVE_MIN + connect_min
-        rate = min(max((s.charge_kw for s in stations if mer.charges_at(s)), default=0), mer.charge_rate_kw)
+        rate = min(
+            max((s.charge_kw for s in stations if mer.charges_at(s)), default=0), mer.charge_rate_kw
+        )
         charge_min = 60 * mer.acceptable_kwh(mer.reserve_kwh) / rate if rate else 0
         minutes = max(minutes, min(4 * trip_min + 2 * charge_min, _LONGEST_MIN))
     return max(settings.spans, min(math.ceil(minutes / settings.span_min), SPANS))
 
 
 def _by_cell(
-    view: Forecast, state: State, now: datetime, cell: Ints, sections: Ints, first_min: float, step_min: float
+    view: Forecast,
+    state: State,
+    now: datetime,
+    cell: Ints,
+    sections: Ints,
+    first_min: float,
+    step_min: float,
 ) -> Floats:
     """The chance that each cell is still dark as its span begins."""
     chance = chance_dark(view, state, now, first_min + step_min * np.arange(len(cell)))
@@ -102,6 +112,10 @@ def _terminal_value(
     worth = _LATER * weight * chance[:, None]
     useful = worth > max(settings.energy_worth, 1e-9)
     # Rounded down, so that it never outbids the same load within the window.
-    steps, tier = np.unique(-np.floor(np.emath.logn(_WORTH_STEP, worth[useful])), return_inverse=True)
+    steps, tier = np.unique(
+        -np.floor(np.emath.logn(_WORTH_STEP, worth[useful])), return_inverse=True
+    )
     kwh, worths = np.bincount(tier, kw[useful] * step / 60), _WORTH_STEP**-steps
-    return TerminalValue(np.append(kwh, 1e9), np.append(worths.clip(settings.energy_worth), settings.energy_worth))
+    return TerminalValue(
+        np.append(kwh, 1e9), np.append(worths.clip(settings.energy_worth), settings.energy_worth)
+    )

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
-from dispatcher.district.energy import drawn_kwh
 from dispatcher.horizon.problem.window import NO_CELL, PlannedMer, Window
 
 Trip = tuple[int, int]  # its first travelling span, from 0, and its destination
@@ -84,7 +83,7 @@ def energy_path(window: Window, vehicle: PlannedMer, route: Ints, power: Floats)
     """The energy in store at the end of each span."""
     store = vehicle.store
     assert store is not None
-    drawn = drawn_kwh(power * window.hours, store.efficiency) + store.drive_kwh * (route < 0)
+    drawn = store.drawn_kw(power) * window.hours + store.drive_kwh * (route < 0)
     return np.asarray(store.energy - np.cumsum(drawn))
 
 

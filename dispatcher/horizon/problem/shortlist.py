@@ -31,7 +31,9 @@ def shortlist(district: DistrictIndex, state: State, view: Forecast) -> tuple[In
     keep[[index[name] for name in named]] = True
     keep[[i for i, station in enumerate(listed) if station.charge_kw]] = True
     restricted = np.zeros(count, bool)
-    limited = (s.id for s in listed if s.max_mers or s.max_kw or s.mers is not None)
+    limited = (
+        s.id for s in listed if s.max_mers or s.max_kw or (s.mers, s.connect_min) != (None, None)
+    )
     declined = (station for unit in state.fleet.values() for station in unit.declined)
     restricted[[index[s] for s in (*limited, *declined, *state.forbidden) if s in index]] = True
 

@@ -56,6 +56,7 @@ def build_fleet(
             travel_cost=mer.drive_kwh(span_min),
             allowed=allowed,
             power_kw=np.minimum(max_kw, mer.power_kw or math.inf),
+            min_kw=mer.min_kw,
             serving=unit.connected(now) is not None,
         )
         if state.hold or not unit.in_service:
@@ -84,12 +85,12 @@ class _Travel:
         """The first of `stations` are the spots of the MERs in `roadside`."""
         self._district, self._state, self._now, self._roadside = district, state, now, roadside
         self._positions = [district.stations.index[s.id] for s in stations[len(roadside) :]]
-        self._known: dict[tuple[float, float], tuple[Ints, Floats]] = {}
+        self._known: dict[tuple[float, ...], tuple[Ints, Floats]] = {}
 
     def matrices(self, mer: Mer) -> tuple[Ints, Floats]:
-        kind = mer.speed_kmh, mer.trip_min(0)
+        kind = mer.speed_kmh, mer.disconnect_min, mer.connect_min
         if kind not in self._known:
-            minutes = self._minutes(*kind)
+            minutes = self._minutes(mer)
             spans = np.ceil(minutes / self._district.settings.span_min - SLACK)
             trips = np.clip(spans, 1, NO_ROAD).astype(int)
             np.fill_diagonal(trips, 0)
@@ -97,10 +98,11 @@ class _Travel:
             self._known[kind] = trips, minutes
         return self._known[kind]
 
-    def _minutes(self, speed_kmh: float, handling_min: float) -> Floats:
+    def _minutes(self, kind: Mer) -> Floats:
         district, state, count = self._district, self._state, len(self._roadside)
         roads = delays(district, state)
-        minutes = district.roads.between(self._positions, speed_kmh, roads) + handling_min
+        handling_min = kind.disconnect_min + district.connect_minutes(kind)[self._positions]
+        minutes = district.roads.between(self._positions, kind.speed_kmh, roads) + handling_min
         if count:
             minutes = np.pad(minutes, (count, 0), constant_values=np.inf)
         for row, name in enumerate(self._roadside):
@@ -176,6 +178,7 @@ def _with_store(
         efficiency=mer.efficiency,
         charge_kw=np.where(suits, mer.charge_rate_kw, 0.0),
         drive_kwh=drive,
+        idle_kw=mer.idle_kwh_per_h,
         floors=floor + way_home,
     )
     return replace(vehicle, store=store)

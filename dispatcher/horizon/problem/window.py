@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
-from dispatcher.district.energy import Kwh
+from dispatcher.district.energy import Kwh, drawn_kwh
 
 NO_CELL = -1
 NO_ROAD = 2**20  # spans of a trip that cannot be made
@@ -29,6 +29,10 @@ class Store:
     charge_kw: Floats  # by station; 0 where it cannot charge
     drive_kwh: float  # drawn in each travelling span
     floors: Floats  # by station: the floor, plus the drive from there to a charger
+    idle_kw: float = 0  # burnt whenever it serves
+
+    def drawn_kw(self, kw: Kwh) -> Kwh:
+        return drawn_kwh(kw, self.efficiency) + self.idle_kw * (kw > 0)
 
     def deliverable(self, energy: Kwh) -> Kwh:
         return (energy - self.floor) * self.efficiency
@@ -49,12 +53,18 @@ class PlannedMer:
     allowed: Bools  # by station: it may go there and connect there
     power_kw: Floats  # by station: its own limit or the station's; infinite with neither
     store: Store | None = None
+    min_kw: float = 0
     serving: bool = False  # it is connected now, and so wins ties over who serves or charges
 
     @cached_property
     def unlimited(self) -> bool:
         """Whether it serves the whole of any island that it connects in, as in the paper."""
-        return self.store is None and bool(np.isinf(self.power_kw[self.allowed]).all())
+        return not (self.store or self.min_kw) and bool(np.isinf(self.power_kw[self.allowed]).all())
+
+    @property
+    def on_or_off(self) -> bool:
+        """Whether running at all costs it something, so that its power is no linear matter."""
+        return bool(self.min_kw or (self.store and self.store.idle_kw))
 
     @cached_property
     def kind(self) -> Hashable:

@@ -7,7 +7,6 @@ So the result is always feasible, and near the best without being proven so.
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
-from dispatcher.district.energy import drawn_kwh
 from dispatcher.horizon.problem.routes import fill
 from dispatcher.horizon.problem.window import PlannedMer, TerminalValue, Window
 from dispatcher.horizon.search.route_dp import RouteGraph
@@ -34,7 +33,7 @@ class ChargeDP:
         store = self._store
         self._step = max(store.ceiling - store.floor, 1e-6) / (count - 1)
         self._kw, self._gain = kw, gain
-        self._drain = drawn_kwh(kw * window.hours, store.efficiency)
+        self._drain = store.drawn_kw(kw) * window.hours
         self._floors = np.minimum(store.floors, store.ceiling)
         grid = store.floor + self._step * np.arange(count)
         self._energy = np.maximum(grid, self._floors[:, None])  # (station, level)
@@ -79,6 +78,8 @@ class ChargeDP:
         for kw, gain, drain in zip(*options, strict=True):
             after = min(max(energy - drain, min(floor, energy)), store.ceiling)
             share = (energy - after) / drain if drain else 0
+            if kw > 0 and share < 1 - _TOLERANCE and self._vehicle.on_or_off:
+                continue
             place = min(max((after - store.floor) / self._step, 0), self._count - 1.000001)
             low = int(place)
             worth = gain * share + values[low] + (values[low + 1] - values[low]) * (place - low)

@@ -91,6 +91,7 @@ class BestResponse:
         if np.isfinite(window.station_kw).any():
             most = np.minimum(most, window.station_kw - at_stations(window, routes, power.clip(0)))
             most = most.clip(0)
+        most = np.where(most < vehicle.min_kw, 0, most)
 
         if vehicle.store is None:
             if vehicle.unlimited:
@@ -104,7 +105,7 @@ class BestResponse:
 
         steps = np.cumsum(sizes, axis=1)
         picks = np.linspace(0, steps.shape[1] - 1, min(steps.shape[1], _OPTIONS + 1)).astype(int)
-        kw = np.minimum(window.by_station(steps[:, picks]), most[..., None])
+        kw = np.minimum(window.by_station(steps[:, picks]).clip(vehicle.min_kw), most[..., None])
         tiers = fill(window.by_station(sizes)[:, :, None], kw)
         gain = (tiers * window.by_station(worth)[:, :, None]).sum(axis=3)
         free = window.charger_kw + at_stations(window, routes, power.clip(max=0))

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dispatcher.district.energy import drawn_kwh
 from dispatcher.district.model import Mer
 from dispatcher.state.fleet.trips import shortfall_kwh
 from dispatcher.state.fleet.verdict import Verdict
@@ -147,7 +146,7 @@ def _doubtful(mer: Mer, unit: MerState, new: HeldLevel) -> bool:
     if gauge is None:
         return False
     hours = minutes_between(gauge.time, new.time) / 60
-    least = gauge.energy_kwh - drawn_kwh(hours * (mer.power_kw or capacity), mer.efficiency)
+    least = gauge.energy_kwh - hours * mer.drawn_kw(mer.power_kw or capacity)
     most = gauge.energy_kwh + hours * (mer.charge_kw or mer.power_kw or capacity)
     least, most = min(least, new.expected_kwh), max(most, new.expected_kwh)
     return not least - _NOISE * capacity <= new.energy_kwh <= most + _NOISE * capacity

@@ -30,7 +30,7 @@ def on_the_road(
     roads = delays(district, state)
     spot = spots.locate(district, mer, unit, now, roads)
     drive = spots.drive_min(district, mer, spot, to, ())
-    left = max(minutes_between(now, eta) - mer.connect_min, 0)
+    left = max(minutes_between(now, eta) - district.connect_min(mer, to), 0)
     if left < drive < math.inf:  # it must have set off earlier
         spot = spots.advanced(district, mer, spot, to, 1 - left / drive, roads)
     spare = max(left - drive, 0)
@@ -81,7 +81,9 @@ def _under_way(
     believed = unit.arrive if to == unit.station and unit.travelling(now) else None
     if _has_pulled_in(district, mer, unit, fix, to):
         spot = spots.of_station(district, to, now)
-        minutes = min(mer.connect_min, minutes_between(now, believed) if believed else math.inf)
+        minutes = min(
+            district.connect_min(mer, to), minutes_between(now, believed) if believed else math.inf
+        )
     else:
         spot = spots.of_fix(district, mer, fix, _last_spot(unit), to, roads)
         if believed and unit.departed and unit.origin:

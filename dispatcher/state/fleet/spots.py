@@ -57,7 +57,7 @@ def locate(
         return placed.spot
     if placed.arrive is None or placed.arrive <= now:
         return of_station(district, placed.station, after(now, mer.disconnect_min))
-    stops = after(placed.arrive, -mer.connect_min)
+    stops = after(placed.arrive, -district.connect_min(mer, placed.station))
     if placed.trip is None:  # only its distance is known
         metres = max(minutes_between(now, stops), 0) * mer.speed_kmh / 0.06
         return of_station(district, placed.station, now).but(off_m=metres)
@@ -114,7 +114,7 @@ def minutes_to(
 ) -> float:
     """Minutes until it is connected at a station; infinite with no road."""
     drive = drive_min(district, mer, spot, station, delays)
-    return _wait_min(spot, now) * (drive > 0) + drive + mer.connect_min
+    return _wait_min(spot, now) * (drive > 0) + drive + district.connect_min(mer, station)
 
 
 def minutes_to_each(
@@ -125,7 +125,7 @@ def minutes_to_each(
     for node, minutes in _exits(district, mer, spot, delays):
         drive = np.minimum(drive, minutes + district.roads.from_node(node, mer.speed_kmh, delays))
     drive = np.maximum(drive, _off_road_min(mer, spot))
-    return np.asarray(_wait_min(spot, now) * (drive > 0) + drive + mer.connect_min)
+    return np.asarray(_wait_min(spot, now) * (drive > 0) + drive + district.connect_minutes(mer))
 
 
 def of_fix(

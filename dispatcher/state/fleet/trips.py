@@ -136,6 +136,6 @@ def retimed(
         trip = trip.but(notice="The roads have changed, so take the quickest way")
     if trip.errand and later > settings.late_min:
         trip = trip.but(may_turn=True)
-    soonest = after(now, min(will + mer.connect_min, _LONGEST_MIN))
+    soonest = after(now, min(will + district.connect_min(mer, to), _LONGEST_MIN))
     arrive = after(placed.arrive, later)
     return trip, max(arrive, min(soonest, placed.arrive))
