@@ -8,6 +8,7 @@ from typing import get_args
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError, Refusal
+from dispatcher.horizon import compiled
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Method, Plan
 from dispatcher.horizon.planner import make_plan
@@ -86,6 +87,7 @@ def plan_state(
     options: Options,
     warnings: Iterable[str] = (),
 ) -> Plan:
+    compiled.load_for(district, state)
     deadline = Deadline(options.time_limit_s)
     window = build_window(district, state, now)
     plan = make_plan(window, options, deadline)[1]

@@ -127,10 +127,7 @@ def _mer_row(mer: Mer, route: Route, hours: float) -> MerRow:
     if route.initial.energy_kwh is not None:
         energy = [route.initial.energy_kwh]
         for kind, _, kw in steps:
-            if kind == "go":
-                used = mer.travel_kwh_per_h * mer.drives_on_store
-            else:
-                used = mer.drawn_kw(kw)
+            used = mer.travel_kwh_per_h * mer.drives_on_store if kind == "go" else mer.drawn_kw(kw)
             energy.append(max(energy[-1] - used * hours, 0))
     return MerRow(
         name=route.mer,

@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dispatcher.horizon.bounds.relaxation import plain_bound
 from dispatcher.horizon.checker import BadPlan, check
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.methods.choice import improve
+from dispatcher.horizon.methods.choice import bound_only, construct, improve
 from dispatcher.horizon.plan import Plan, routes_of
 from dispatcher.horizon.problem.prune import Pruned, prune
 from dispatcher.horizon.problem.routes import Schedule, idle
 from dispatcher.horizon.problem.window import Window
-from dispatcher.horizon.search.construction import greedy
 from dispatcher.horizon.search.incumbent import Incumbent
 from dispatcher.horizon.search.steadying import gathered, steadied
 from dispatcher.horizon.search.tie_breaking import tidy
@@ -36,8 +34,9 @@ def make_plan(
     if steering.gather_idle:
         solution = replace(solution, schedule=gathered(window, solution.schedule))
     if window.unsteered and solution.bound is not None:  # that bound is not one on the objective
-        bound = plain_bound(window.unsteered, solver, deadline.share(steering.bounding))
-        solution = replace(solution, bound=bound)
+        solution = bounded(
+            window.unsteered, solution, options, deadline.share(steering.bounding), steering
+        )
     return checked(window, solution, options.gap, deadline)
 
 
@@ -48,7 +47,7 @@ def solve(
     """Prune, construct, improve by the method, and break ties."""
     pruned = prune(window, np.vstack(steering.starts) if steering.starts else None)
     solver, search = Chosen(options.solver), deadline.less_the_finish()
-    start = greedy(pruned.window, search)
+    start = construct(pruned.window, options, search)
     if options.failure:
         return _fallback(pruned, start, options.failure)
     incumbent = Incumbent(
@@ -75,6 +74,28 @@ def solve(
     if not window.all_stations:
         return replace(solution, bound=None)
     return replace(solution, proven=solution.closes(schedule.value, options.gap))
+
+
+def bounded(
+    window: Window,
+    solution: Solution,
+    options: Options,
+    deadline: Deadline,
+    steering: Steering = _ON_ITS_OWN,
+) -> Solution:
+    """The solution with a bound on this window, which is not the one that it was found for."""
+    pruned = prune(window, solution.schedule.routes)
+    start = pruned.shrink_schedule(solution.schedule)
+    incumbent = Incumbent(
+        pruned.window, start, Chosen(options.solver), options.gap, options.tuning, steering.prices
+    )
+    if not (incumbent.proven or deadline.passed):
+        bound_only(incumbent, options, deadline)
+    return replace(
+        solution,
+        bound=incumbent.bound,
+        prices=solution.prices if window.unlimited else incumbent.prices,
+    )
 
 
 def checked(

@@ -24,6 +24,7 @@ class Options:
     gap: float = 1e-4
     patience: int | None = None  # for a limited fleet: idle tries a MER before the search ends
     failure: str | None = None  # the solver has failed in this way, so plan without one
+    threads: int = 0  # for a limited fleet; 0: the cores that are free
     tuning: Tuning = TUNING
 
 

@@ -20,16 +20,27 @@ class Tuning:
 
     # A limited fleet
     tiny_arcs: int = 600  # up to here, branch and bound needs no search before it
-    provable_arcs: int = 6_000  # past this, its time is better spent searching
-    boundable_nodes: int = 60_000  # past this, the relaxation would not finish
-    patience: int = 100  # tries for each MER that find nothing, before the search ends
-
-    # Large neighbourhood search
-    temperature: float = 0.025  # the loss accepted one time in e, as a share of one MER's gain
+    patience: int = 40  # tries for each MER that find nothing, before a search ends
     noise: float = 0.25  # deviation of the logarithm of the factor on each island's worth
+
+    # The compiled search and bound
+    compiled_patience: int = 15  # its tries for one of the plain search's
+    levels: int = 16  # of charge, in the search's dynamic program
+    stations: int = 14  # among which one MER is routed in one try
+    annealing: float = 0.01  # the loss accepted one time in e, as a share of one MER's gain
+    priced_share: float = 0.1  # of the tries: the first MER goes by the bound's prices
+    wandering: int = 60  # tries for each MER that find nothing, before a chain returns to the best
+    polish_share: float = 0.1  # of the time, for linear programs on the best routes
+    search_first_s: float = 0.15  # before the bound takes a thread
+    bound_levels: int = 64  # of charge, in the bound's dynamic program
+    stalled_bounds: int = 5  # times that `price_steps` barely narrow the gap, before it ends
+
+    # The plain search, which stands in until the kernels are compiled
+    boundable_nodes: int = 60_000  # past this, its linear relaxation would not finish
+    temperature: float = 0.025  # as `annealing`
     shift_share: float = 0.3  # of the tries: move trips in time
     swap_share: float = 0.08  # of the tries: two MERs take each other's trips
-    restart_after: int = 15  # tries for each MER that find nothing, before it returns to the best
+    restart_after: int = 15  # as `wandering`
 
 
 TUNING = Tuning()

@@ -7,6 +7,7 @@ from itertools import count
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
+from dispatcher.horizon import compiled
 from dispatcher.horizon.solution import Options
 from dispatcher.orders.alerts import Alert
 from dispatcher.orders.controller import Batch, Controller
@@ -54,6 +55,7 @@ class ReplayLoop:
     ) -> None:
         self.controller = Controller(district, initial_state(district), options, hurried=False)
         self.simulator = Simulator(district, self.controller.state, start)
+        compiled.load_for(district, self.controller.state)
         self.published = Batch()
         self.rejected: list[PassedOver] = []
         self.unchanged: list[PassedOver] = []

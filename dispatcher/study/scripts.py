@@ -9,14 +9,12 @@ import numpy as np
 from dispatcher.arrays import Floats
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.islands import Islands
-from dispatcher.horizon.bounds.relaxation import plain_bound
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.planner import checked, solve
+from dispatcher.horizon.planner import bounded, checked, solve
 from dispatcher.horizon.problem.build import window_over
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.solution import Options
-from dispatcher.horizon.solvers.choice import Chosen
 from dispatcher.orders.situation import Situation
 from dispatcher.replay.truck import SimulatedMer
 from dispatcher.runs import plan_state
@@ -87,8 +85,7 @@ def foresight(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
     solution = solve(window, replace(options, method="flow", patience=_PATIENCE), deadline)
     # A policy may change power within a tick, which only a linear relaxation allows for.
     if not window.unlimited and solution.bound is not None:
-        bound = plain_bound(window, Chosen(options.solver), Deadline(_BOUND_S))
-        solution = replace(solution, bound=bound)
+        solution = bounded(window, solution, options, Deadline(_BOUND_S))
     return checked(window, solution, options.gap, deadline)[1]
 
 

@@ -1,29 +1,15 @@
 """A bound for a limited fleet, from a linear relaxation in which MERs move in no time."""
 
-import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.parking import Parking, travel_cost
-from dispatcher.horizon.formulations.time_expanded import Group, groups_of
-from dispatcher.horizon.problem.prune import prune
-from dispatcher.horizon.problem.routes import idle
-from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.formulations.time_expanded import Group
 from dispatcher.horizon.search.incumbent import Incumbent
 from dispatcher.horizon.search.route_dp import RouteDP
-from dispatcher.horizon.solvers.base import Solver, SolverError
 from dispatcher.horizon.solvers.program import ABSENT, Builder
-
-
-def plain_bound(window: Window, solver: Solver, deadline: Deadline) -> float:
-    """A bound on the objective alone, with nothing steering."""
-    plain = prune(window).window
-    incumbent = Incumbent(plain, idle(plain), solver, gap=0)
-    with contextlib.suppress(SolverError):
-        bound_by_relaxing_trips(incumbent, groups_of(plain), deadline)
-    return incumbent.bound
 
 
 def bound_by_relaxing_trips(

@@ -4,6 +4,7 @@ One model serves both for choosing routes and for valuing fixed ones. It is writ
 each a MER at a station in a span. With fixed routes every stay is certain, and has no x.
 """
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,11 +21,11 @@ from dispatcher.horizon.problem.routes import (
 )
 from dispatcher.horizon.problem.window import NO_CELL, PlannedMer, Window
 from dispatcher.horizon.solvers.base import Infeasible, Solver
-from dispatcher.horizon.solvers.program import ABSENT, Builder
+from dispatcher.horizon.solvers.program import ABSENT, Builder, Program
 
 _TIE = 1e-6  # per kWh and span: sooner wins a tie, in serving and in charging
 _SCALE = 1e3  # lifts the tie-breaks above the solvers' tolerances
-_GAP = 2e-3  # of the choice of when generators run
+_GAP, _BRANCHING_S = 0.01, 0.2  # of the choice of when generators run
 _SECONDS = 30.0  # a small linear program; this only stops a solver that has gone wrong
 
 
@@ -52,11 +53,9 @@ class DivisibleLoad:
         if (program.lower > program.upper).any():
             return None
         try:
-            result = solver.solve(program, _SECONDS, _GAP)
-            if result.values is not None and program.integer.any():  # for exact zeros, and duals
-                on = np.flatnonzero(program.integer)
-                program = program.fixed(on, result.values[on].round()).relaxed()
-                result = solver.solve(program, _SECONDS)
+            if program.integer.any():
+                program = _with_running_fixed(program, parts, solver)
+            result = solver.solve(program, _SECONDS)
         except Infeasible:
             return None
         if result.values is None or result.duals is None:
@@ -65,6 +64,19 @@ class DivisibleLoad:
         power[parked] += values[parts.feed] - values[parts.charge]
         worth = np.append(result.duals, 0)[parts.balance] / parts.efficiency / _SCALE
         return appraise(window, routes, power), worth
+
+
+def _with_running_fixed(program: Program, parts: "_Model", solver: Solver) -> Program:
+    """A generator runs wherever it gives its minimum in the relaxation, if its fuel allows that."""
+    on, power, least = parts.running
+    values = solver.solve(program.relaxed(), _SECONDS).values
+    if values is not None:
+        rounded = program.fixed(on, values[power] > np.maximum(least - 1e-6, 1e-6)).relaxed()
+        with contextlib.suppress(Infeasible):
+            solver.solve(rounded, _SECONDS)
+            return rounded
+        values = solver.solve(program, _BRANCHING_S, _GAP).values
+    return program.fixed(on, 0 if values is None else values[on].round()).relaxed()
 
 
 class _Model:
@@ -136,6 +148,7 @@ class _Model:
             model.rows("most_if_running", matters, (1, power), (-most, on), upper=0)
             model.rows("least_if_running", matters, (1, power), (-least[mer], on), lower=0)
             model.add(self.balance[mer, span], idle[mer] * self._window.hours, on)
+            self.running = on[matters], power[matters], least[mer][matters]
 
     def _charging(self, allowed: Bools) -> Ints:
         model, window, none = self._model, self._window, np.zeros(len(self._window.stations))

@@ -2,12 +2,15 @@
 
 import contextlib
 
+from dispatcher.horizon import compiled
 from dispatcher.horizon.bounds.relaxation import bound_by_relaxing_trips
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.compact import CompactModel, non_zeros
 from dispatcher.horizon.formulations.time_expanded import arc_count, groups_of
 from dispatcher.horizon.methods.column_generation import solve_all_arcs, solve_flow
+from dispatcher.horizon.problem.routes import Schedule
 from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.search.construction import greedy
 from dispatcher.horizon.search.incumbent import Incumbent
 from dispatcher.horizon.search.neighbourhood import NeighbourhoodSearch
 from dispatcher.horizon.solution import Options
@@ -23,17 +26,17 @@ def improve(incumbent: Incumbent, options: Options, deadline: Deadline) -> str:
     elif method == "compact":
         if non_zeros(window) > options.tuning.compact_terms_per_s * max(options.time_limit_s, 1):
             raise SolverError("`compact` is too large for this window and time limit; use `flow`")
-        solve_compact(incumbent, deadline)
+        solve_compact(incumbent, options, deadline)
     elif method == "auto" and suits_compact(window, options.tuning):
         with contextlib.suppress(SolverError):  # HiGHS fails on a few of these, and `flow` follows
-            solve_compact(incumbent, deadline, branch=False)
+            solve_compact(incumbent, options, deadline, branch=False)
         if incumbent.proven:
             return "compact"
     if method in ("auto", "flow") and not incumbent.proven:
         if window.unlimited:
             solve_flow(incumbent, deadline)
         else:
-            solve_limited(incumbent, deadline, options.patience)
+            _solve_limited(incumbent, options, deadline)
     return "flow" if method == "auto" else method
 
 
@@ -41,7 +44,9 @@ def suits_compact(window: Window, tuning: Tuning = TUNING) -> bool:
     return window.unlimited and non_zeros(window) <= tuning.auto_compact_terms
 
 
-def solve_compact(incumbent: Incumbent, deadline: Deadline, branch: bool = True) -> None:
+def solve_compact(
+    incumbent: Incumbent, options: Options, deadline: Deadline, branch: bool = True
+) -> None:
     """The relaxation often proves the plan. If not, and if asked to, search and then branch."""
     model = CompactModel(incumbent.window)
     relaxed = incumbent.solver.solve(model.program.relaxed(), deadline.share(0.6).left)
@@ -49,7 +54,7 @@ def solve_compact(incumbent: Incumbent, deadline: Deadline, branch: bool = True)
         incumbent.prove(relaxed.bound)
         incumbent.offer(model.routes(relaxed.values), "relaxation")
     if branch:
-        NeighbourhoodSearch(incumbent).run(deadline.share(0.4), incumbent.tuning.compact_patience)
+        _search(incumbent, options, deadline.share(0.4), options.tuning.compact_patience)
     if branch and not incumbent.proven:
         start = model.start(incumbent.best.routes)
         values, bound = incumbent.solve_integer(model.program, start, deadline)
@@ -58,21 +63,46 @@ def solve_compact(incumbent: Incumbent, deadline: Deadline, branch: bool = True)
             incumbent.offer(model.routes(values), "branch and bound")
 
 
-def solve_limited(incumbent: Incumbent, deadline: Deadline, patience: int | None) -> None:
-    """With a `patience`, stop when the search stalls; with None, use all the time or prove it."""
-    groups, search = groups_of(incumbent.window), NeighbourhoodSearch(incumbent)
-    arcs, tuning = arc_count(groups), incumbent.tuning
-    if patience is not None:
-        search.run(deadline, patience)
-        return
-    if arcs <= tuning.tiny_arcs:
+def _solve_limited(incumbent: Incumbent, options: Options, deadline: Deadline) -> None:
+    """Branch and bound proves a tiny window; on any other it makes no headway."""
+    groups, tuning = groups_of(incumbent.window), options.tuning
+    if options.patience is None and arc_count(groups) <= tuning.tiny_arcs:
         solve_all_arcs(incumbent, groups, deadline)
         return
-    search.run(deadline.share(0.1), 3)
-    bound_by_relaxing_trips(incumbent, groups, deadline.share(0.3))
-    if arcs <= tuning.provable_arcs:
-        search.run(deadline.share(0.5), tuning.patience)
-        if not incumbent.proven:
-            solve_all_arcs(incumbent, groups, deadline)
+    if options.patience is None and not compiled.is_loaded():
+        bound_by_relaxing_trips(incumbent, groups, deadline.share(0.3))
+    _search(incumbent, options, deadline, options.patience)
+
+
+def _search(
+    incumbent: Incumbent, options: Options, deadline: Deadline, patience: int | None
+) -> None:
+    if compiled.is_loaded() and not incumbent.window.unlimited:
+        from dispatcher.horizon.methods.limited_fleet import solve_limited
+
+        solve_limited(incumbent, deadline, patience, options.threads)
     else:
-        search.run(deadline, 20 * tuning.patience)
+        NeighbourhoodSearch(incumbent).run(deadline, patience or 50 * options.tuning.patience)
+
+
+def construct(window: Window, options: Options, deadline: Deadline) -> Schedule:
+    """The greedy schedule, which needs no solver."""
+    if not window.unlimited and compiled.ready():
+        from dispatcher.horizon.methods.limited_fleet import constructed
+
+        if schedule := constructed(window, options.tuning):
+            return schedule
+    return greedy(window, deadline)
+
+
+def bound_only(incumbent: Incumbent, options: Options, deadline: Deadline) -> None:
+    """Spend the time on the bound, with a plan in hand that is good enough."""
+    with contextlib.suppress(SolverError):
+        if incumbent.window.unlimited:
+            solve_flow(incumbent, deadline)
+        elif compiled.is_loaded():
+            from dispatcher.horizon.methods.limited_fleet import lower_bound
+
+            lower_bound(incumbent, deadline)
+        else:
+            bound_by_relaxing_trips(incumbent, groups_of(incumbent.window), deadline)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispatcher.arrays import Ints
-from dispatcher.horizon.bounds.lagrangian import DualPoint, LagrangianRelaxation
+from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation, PricedRoutes
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.time_expanded import FlowModel, Group, arc_count, groups_of
 from dispatcher.horizon.search.incumbent import Incumbent, closes
@@ -26,7 +26,7 @@ def solve_flow(incumbent: Incumbent, deadline: Deadline) -> None:
         incumbent.prices = relaxation.price_list()
         if incumbent.proven or deadline.passed:
             break
-        if _solve_least_regret(incumbent, groups, relaxation.lowest, most, deadline):
+        if _solve_least_regret(incumbent, groups, relaxation.volume.lowest, most, deadline):
             break
         most = min(2 * most, tuning.regret_arcs[1])
 
@@ -80,16 +80,18 @@ def _generate_columns(
 ) -> None:
     """Lower the bound by prices, and raise the plan by a flow over the routes that they draw."""
     stalls, tuning = 0, incumbent.tuning
-    incumbent.prove(relaxation.lowest.bound)
+    incumbent.prove(relaxation.volume.lowest.bound)
     drawn: list[Ints] = []
     while not (incumbent.proven or deadline.passed) and stalls < tuning.stalled_rounds:
         gap, pricing = incumbent.bound - incumbent.best.value, deadline.share(0.6)
         drawn = drawn[-tuning.price_steps // 2 :]
         for _ in range(tuning.price_steps):
             # Aiming a little below the plan keeps the steps long as the gap closes.
-            target = incumbent.best.value - 0.5 * (relaxation.lowest.bound - incumbent.best.value)
-            drawn.append(relaxation.step(target).routes)
-            incumbent.prove(relaxation.lowest.bound)
+            target = incumbent.best.value - 0.5 * (
+                relaxation.volume.lowest.bound - incumbent.best.value
+            )
+            drawn.append(relaxation.volume.step(target).routes)
+            incumbent.prove(relaxation.volume.lowest.bound)
             if incumbent.proven or pricing.passed:
                 break
         if not incumbent.proven:
@@ -97,11 +99,15 @@ def _generate_columns(
             solve_arcs(incumbent, groups, arcs, deadline, whole=False)
         if incumbent.refuted or incumbent.bound - incumbent.best.value > 0.8 * gap:
             stalls += 1
-            relaxation.shake()
+            relaxation.volume.shake()
 
 
 def _solve_least_regret(
-    incumbent: Incumbent, groups: Sequence[Group], point: DualPoint, most: int, deadline: Deadline
+    incumbent: Incumbent,
+    groups: Sequence[Group],
+    point: PricedRoutes,
+    most: int,
+    deadline: Deadline,
 ) -> bool:
     """Solve over the arcs that lose least at these prices. True if none that matters was left out.
 

@@ -20,6 +20,10 @@ class Pruned:
         number[self.kept] = np.arange(len(self.kept))
         return _renumber(routes[:, : self.window.spans], number)
 
+    def shrink_schedule(self, schedule: Schedule) -> Schedule:
+        power = schedule.power[:, : self.window.spans]
+        return appraise(self.window, self.shrink(schedule.routes), power)
+
     def grow(self, schedule: Schedule) -> Schedule:
         """The schedule over the whole window. Each MER stays where it ends."""
         spans = np.minimum(np.arange(self.whole.spans), self.window.spans - 1)

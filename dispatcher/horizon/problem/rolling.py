@@ -1,8 +1,8 @@
 """The rolling loop's window, in which repair times are uncertain and a change has a cost.
 
-Each island's weights are multiplied by the chance that it is still dark, so (14) is an expected value.
-Three more terms only steer the choice: a cost on trips, a cost on cutting off load that is being
-served, and the worth of the energy that is left.
+Each island's weights are multiplied by the chance that it is still dark, so (14) is an expected
+value. Three more terms only steer the choice: a cost on trips, a cost on cutting off load that is
+being served, and the worth of the energy that is left.
 """
 
 import math
@@ -87,8 +87,8 @@ def _by_cell(
 def _continuity(window: Window, chance: Floats, interruption_min: float) -> Floats:
     """A factor on each cell's worth, by which leaving a load now loses that many minutes of it.
 
-    It is spread over the rest of the outage. All in the first span, it would put off for ever a move
-    that is worth making.
+    It is spread over the rest of the outage. All in the first span, it would put off for ever a
+    move that is worth making.
     """
     factor = np.ones(len(chance))
     for vehicle in window.vehicles:
@@ -102,7 +102,7 @@ def _continuity(window: Window, chance: Floats, interruption_min: float) -> Floa
 def _terminal_value(
     district: DistrictIndex, state: State, window: Window, ends: list[datetime], sections: Ints
 ) -> TerminalValue:
-    """The load that may be dark after the window, by worth, then `energy_worth` for any kWh more."""
+    """The load dark after the window, by worth; any kWh more is at `energy_worth`."""
     settings, length = district.settings, window.spans * window.span_min
     step = max(settings.lookahead_min, 1e-3) / _LOOKAHEAD_STEPS
     view = forecast(district, state, after(window.time, length), _LOOKAHEAD_STEPS, step, ends)

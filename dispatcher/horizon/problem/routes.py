@@ -144,3 +144,11 @@ def unlimited_power(window: Window, routes: Ints) -> Floats:
 def idle(window: Window) -> Schedule:
     """The last resort, which moves only those who must."""
     return appraise(window, window.resting, np.zeros(window.resting.shape))
+
+
+def strongest_first(window: Window) -> list[int]:
+    strength = [
+        (np.inf if v.store is None else v.store.energy - v.store.floor, v.power_kw.max())
+        for v in window.vehicles
+    ]
+    return sorted(range(len(strength)), key=strength.__getitem__, reverse=True)

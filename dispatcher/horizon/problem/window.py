@@ -77,6 +77,18 @@ class PlannedMer:
         code = self.committed[-1] if self.committed else self.start
         return code if code >= 0 else ~code
 
+    def kept_for_commitments(self) -> Floats:
+        """The least energy at the end of each committed span that lets it drive the rest."""
+        assert self.store is not None
+        keep, need = [], self.store.floor
+        for code in reversed(self.committed):
+            need = (
+                max(need, min(self.store.floors[code], self.store.ceiling)) if code >= 0 else need
+            )
+            keep.append(need)
+            need += self.store.drive_kwh * (code < 0)
+        return np.array(keep[::-1])
+
 
 @dataclass(frozen=True, eq=False)
 class TerminalValue:

@@ -44,7 +44,7 @@ class ChargeDP:
         vehicle, store, trips = self._vehicle, self._store, self._graph.trips
         spans, stations = self._window.spans, np.arange(self._graph.size)
         route, power = np.empty(spans, int), np.zeros(spans)
-        keep = self._kept_for_commitments()
+        keep = vehicle.kept_for_commitments()
         t, here, energy = 0, vehicle.anchor, store.energy
         while t < spans:
             if t < len(keep):
@@ -136,15 +136,6 @@ class ChargeDP:
         low, part = self._locate(energy)
         low += (nodes[0] * self._graph.size + nodes[1]) * self._count
         return _interpolate(table.ravel(), low, part)
-
-    def _kept_for_commitments(self) -> list[float]:
-        """The least energy at the end of each committed span that lets it drive the rest."""
-        keep, need = [], self._store.floor
-        for code in reversed(self._vehicle.committed):
-            need = max(need, self._floors[code]) if code >= 0 else need
-            keep.append(need)
-            need += self._store.drive_kwh * (code < 0)
-        return keep[::-1]
 
 
 def _interpolate(values: Floats, low: Ints, part: Floats) -> Floats:

@@ -15,6 +15,7 @@ from dispatcher.horizon.problem.routes import (
     fill,
     idle,
     served_kw,
+    strongest_first,
     unlimited_power,
 )
 from dispatcher.horizon.problem.window import NO_CELL, TerminalValue, Window
@@ -27,12 +28,7 @@ _OPTIONS = 3  # powers tried in a cell, besides none and all
 
 def greedy(window: Window, deadline: Deadline) -> Schedule:
     """Strongest first. Those not reached by the deadline keep their resting routes."""
-    strength = [
-        (np.inf if v.store is None else v.store.energy - v.store.floor, v.power_kw.max())
-        for v in window.vehicles
-    ]
-    order = sorted(range(len(strength)), key=strength.__getitem__, reverse=True)
-    return BestResponse(window).reroute(idle(window), order, deadline)
+    return BestResponse(window).reroute(idle(window), strongest_first(window), deadline)
 
 
 class BestResponse:

@@ -32,7 +32,12 @@ class PriceList:
 
     time: datetime
     stations: tuple[str, ...]
-    prices: Floats  # (span, station): that of its cell; not a number where it has none
+    prices: Floats  # (span, station, …): those of its cell; not a number where it has none
+
+    @classmethod
+    def of(cls, window: Window, by_cell: Floats) -> "PriceList":
+        padded = np.concatenate([by_cell, np.full((1, *by_cell.shape[1:]), np.nan)])
+        return cls(window.time, window.stations, padded[window.cell])
 
     def carried_to(self, window: Window, otherwise: Floats) -> Floats:
         """For each cell, the price that one of its stations had at the same time."""
@@ -40,10 +45,10 @@ class PriceList:
         _, was, now = np.intersect1d(self.stations, window.stations, return_indices=True)
         old = self.prices[shift : shift + window.spans, was]
         cells = window.cell[: len(old), now]
-        known = ~np.isnan(old) & (cells != NO_CELL)
+        known = ~np.isnan(old).any(axis=tuple(range(2, old.ndim))) & (cells != NO_CELL)
         prices = otherwise.copy()
         prices[cells[known]] = old[known]
-        return np.minimum(prices, window.cell_value)
+        return prices
 
 
 @dataclass(eq=False)
@@ -71,9 +76,15 @@ class Incumbent:
     def offer(self, routes: Ints, finder: Finder) -> tuple[Schedule, Floats] | None:
         """Set the best power on these routes, and keep them if they beat the best so far."""
         found = self.supply.value(routes, self.solver) if len(routes) else None
-        if found and found[0].value > self.best.value + 1e-7:
-            self.best, self.found_by = found[0], finder
+        if found:
+            self.keep(found[0], finder)
         return found
+
+    def keep(self, schedule: Schedule, finder: Finder) -> bool:
+        better = schedule.value > self.best.value + 1e-7
+        if better:
+            self.best, self.found_by = schedule, finder
+        return better
 
     def prove(self, bound: float) -> None:
         self.bound = min(self.bound, bound)

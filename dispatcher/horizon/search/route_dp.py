@@ -7,6 +7,7 @@ to the next node: a span later by staying, or a trip and a span later by travell
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
+from dispatcher.horizon import compiled
 from dispatcher.horizon.problem.window import PlannedMer
 
 _STAY = 1e-9  # makes staying win its ties with free travel
@@ -40,14 +41,35 @@ class RouteDP:
         self._worth = gains + (graph.travel_cost + _STAY)
         self._onward = np.zeros((spans + 1, size))  # after this node
         self._through = np.full((2 * spans + 2, size), -np.inf)  # with this node
-        choice = np.zeros((spans, size), int)
+        self._next = np.zeros(spans * size, int)  # the node that follows each
+        self._compiled = compiled.is_loaded()
+        if self._compiled:
+            from dispatcher.horizon.kernels.route_dp import backward
+
+            worth, hop = np.ascontiguousarray(self._worth), np.ascontiguousarray(hop)
+            backward(worth, hop, self._onward, self._through, self._next)
+        else:
+            self._backward()
+
+    def _backward(self) -> None:
+        size, hop = self._graph.size, self._graph.hop
         flat, rows = self._through.ravel(), np.arange(size) * size
-        for t in range(spans, 0, -1):
+        for t in range(self._graph.spans, 0, -1):
             np.add(self._worth[t - 1], self._onward[t], out=self._through[t])
             options = flat[(t - 1) * size :].take(hop)
-            choice[t - 1] = best = options.argmax(axis=1)
-            self._onward[t - 1] = options.take(rows + best)
-        self._next = (hop.take(rows + choice) + np.arange(spans)[:, None] * size).ravel()
+            best = rows + options.argmax(axis=1)
+            self._onward[t - 1] = options.take(best)
+            self._next[(t - 1) * size : t * size] = hop.take(best) + (t - 1) * size
+
+    def routes(self, vehicles: list[PlannedMer], resting: Ints) -> Ints:
+        """The `route` of each, written over its resting one."""
+        if not self._compiled:
+            return np.array([self.route(vehicle) for vehicle in vehicles])
+        from dispatcher.horizon.kernels.route_dp import follow
+
+        sources = np.array([self._graph.source(vehicle) for vehicle in vehicles])
+        follow(self._next, self._graph.size, sources, routes := np.ascontiguousarray(resting))
+        return routes
 
     def value(self, vehicle: PlannedMer) -> float:
         """Gains less travel on the vehicle's best route, its committed start included."""

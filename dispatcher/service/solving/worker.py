@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from multiprocessing.connection import Connection
 
 from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon import compiled
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.orders.replan import Reply, replan
 from dispatcher.state.fold import initial_state
@@ -19,6 +20,7 @@ def serve(connection: Connection) -> None:
     indexes = {district.name: DistrictIndex(district) for district in districts}
     for indexed in indexes.values():  # so that the first fault finds the travel times ready
         build_window(indexed, initial_state(indexed), datetime.now(UTC))
+        compiled.load_for(indexed, initial_state(indexed))
     connection.send(("ready", None))
     while True:
         name, request, access = connection.recv()

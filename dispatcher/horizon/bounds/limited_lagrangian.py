@@ -1,0 +1,107 @@
+"""A Lagrangian bound for a limited fleet, with energy inside each MER's dynamic program.
+
+Put a price on each tier of each cell, on each charger and on each slot, in place of the rule that
+the MERs share it. Each is then on its own, and the sum of their best gains and of the prices is a
+bound. A minimum load, an idle burn and a shared `max_kw` are left out, which can only raise it.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.horizon.bounds.volume import DualPoint, Volume
+from dispatcher.horizon.kernels.charge_dp import Tables, tables
+from dispatcher.horizon.kernels.lagrangian import alone
+from dispatcher.horizon.kernels.problem import Demand, Problem, demand_of, problem_of
+from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.horizon.tuning import Tuning
+
+_ROUNDING = 1e-7  # of single precision, in each step of the dynamic program
+
+
+class LimitedRelaxation:
+    """Prices are for the whole of a tier or a charger, and for one slot."""
+
+    def __init__(self, window: Window, tuning: Tuning, last: PriceList | None = None) -> None:
+        self._window, self._problem, self._demand = window, problem_of(window), demand_of(window)
+        p, demand = self._problem, self._demand
+        p.mers["idle_kw"] = 0
+        self._groups = _groups(p, demand, tuning)
+        # Only a limit that the fleet could pass needs a price.
+        reach = np.full((len(demand.size), 1), (p.stops["power_kw"] * p.allowed).max(axis=1).sum())
+        reach[-1] = p.mers["capacity"].sum()
+        self._value = demand.size * demand.worth * (demand.size < reach)
+        charging = p.stops["charge_kw"].clip(max=1e12).sum(axis=0) > window.charger_kw
+        slots = np.broadcast_to(window.slots, window.cell.shape)
+        self._limits = demand.size, window.charger_kw, np.where(slots < len(p.mers), slots, 0)
+        best = demand.worth[:-1].max(initial=0) + demand.worth[-1].max() * window.hours
+        rent = window.cell_value.max(initial=1) * (self._limits[2] > 0)
+        most = self._value, best * window.charger_kw * charging, rent
+        self._ends = np.cumsum([part.size for part in most])
+        highest = np.concatenate([part.ravel() for part in most])
+        openings = [_opening(window, demand, self._value)]
+        if last and last.prices.shape[2:] == window.tier_kw.shape[1:]:
+            shares = np.zeros(self._value.shape)
+            shares[:-1, : window.tier_kw.shape[1]] = last.carried_to(
+                window, np.full(window.tier_kw.shape, 0.5)
+            )
+            openings.append(shares * self._value)
+        padded = (np.append(prices, np.zeros(len(highest) - prices.size)) for prices in openings)
+        import os
+
+        self.volume = Volume(self.point, padded, highest, highest ** float(os.environ.get("SC", 1)))
+
+    def priced(self, prices: Floats) -> tuple[Demand, Ints]:
+        """The demand at these prices, best tier first, and where each tier came from."""
+        size, worth = self._demand
+        net = worth - prices[: size.size].reshape(size.shape) / size.clip(1e-12)
+        order = np.argsort(-net, axis=1)
+        return Demand(*(np.take_along_axis(a, order, 1) for a in (size, net))), order
+
+    def point(self, prices: Floats) -> DualPoint:
+        (priced, order), shape = self.priced(prices), self._window.cell.shape
+        _, chargers, rents = np.split(prices, self._ends[:-1])
+        per_kw, slots = chargers.reshape(shape) / self._limits[1].clip(1e-12), self._limits[2]
+        used = np.zeros(priced.size.shape), np.zeros(shape), np.zeros(shape)
+        bound = prices[: self._ends[1]].sum() + rents @ slots.ravel()
+        for members, tab in self._groups:
+            tab.rent[:] = rents.reshape(shape) * self._problem.allowed[members[0]]
+            gain = alone(self._problem, priced, per_kw, members, tab, used)
+            bound += gain + _ROUNDING * shape[0] * len(members) * float(tab.through[0].max())
+        np.put_along_axis(used[0], order, used[0].copy(), 1)
+        spare = [1 - used[n] / self._limits[n].clip(1e-12) for n in (0, 1)] + [slots - used[2]]
+        return DualPoint(prices, float(bound), np.concatenate([part.ravel() for part in spare]))
+
+    def price_list(self) -> PriceList:
+        """Each tier's price as a share of its worth."""
+        prices = self.volume.lowest.prices[: self._value.size].reshape(self._value.shape)
+        shares = (prices / self._value.clip(1e-12))[:-1, : self._window.tier_kw.shape[1]]
+        return PriceList.of(self._window, shares)
+
+
+def _groups(p: Problem, demand: Demand, tuning: Tuning) -> list[tuple[Ints, Tables]]:
+    """MERs that differ only in how they start share one table."""
+    members, known = defaultdict(list), {}
+    for j, mer in enumerate(p.mers):
+        same = (mer[name] for name in ("capacity", "efficiency", "drive_kwh", "kind", "has_store"))
+        members[(*same, p.stops[j].tobytes())].append(j)
+    groups = []
+    for js in members.values():
+        levels = tuning.bound_levels if p.mers[js[0]]["has_store"] else 2
+        if levels not in known:
+            known[levels] = tables(len(p.cell), len(p.slots), demand.size.shape[1], levels)
+        groups.append((np.array(js), known[levels]))
+    return groups
+
+
+def _opening(window: Window, demand: Demand, value: Floats) -> Floats:
+    """Each tier is priced down to the worth of the best load that the fleet is too small for."""
+    kw, worth = demand.size[:-1].ravel(), demand.worth[:-1].ravel()
+    order = np.argsort(-worth)
+    fleet_kw = sum(min(v.power_kw.max(), window.cell_kw.max(initial=0)) for v in window.vehicles)
+    met = np.searchsorted(np.cumsum(kw[order]), 0.3 * fleet_kw * window.spans)
+    marginal = worth[order[met]] if met < len(order) else 0
+    shares: Floats = (1 - marginal / demand.worth.clip(1e-12)).clip(0, 0.9)
+    return shares * value
