@@ -34,6 +34,7 @@ lowest:
 	$(LOWEST)/bin/pytest -q tests/district/importers
 
 install: $(VENV)/.product
+	$(BIN)/python -m dispatcher.horizon.compiled
 
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

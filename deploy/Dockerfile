@@ -3,7 +3,8 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md NOTICE ./
 COPY dispatcher dispatcher
-RUN python -m venv /opt/dispatcher && /opt/dispatcher/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/dispatcher && /opt/dispatcher/bin/pip install --no-cache-dir . \
+    && /opt/dispatcher/bin/python -P -m dispatcher.horizon.compiled
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/dispatcher dispatcher

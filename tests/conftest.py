@@ -2,8 +2,14 @@ import json
 
 import pytest
 
+from dispatcher.horizon import compiled
 from tests.live import Room, server_in
 from tests.support import tiny_data
+
+
+def pytest_configure():
+    """So that every test, and every process that one starts, plans on the same kernels."""
+    compiled.compile_now()
 
 
 @pytest.fixture

@@ -160,7 +160,7 @@ def doctor(
     """Check the district, the solver and the server, and say how to mend each."""
     from dispatcher.cli.server import server_at
     from dispatcher.runs import make_options
-    from dispatcher.service.doctor import check_district, check_server, check_solver
+    from dispatcher.service.doctor import check_district, check_kernels, check_server, check_solver
     from dispatcher.service.redis.embedded import Embedded, running_url
 
     district, params = args.index_of(path), args.gurobi_params(gurobi_param)

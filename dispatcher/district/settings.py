@@ -25,7 +25,7 @@ class Settings(Record):
 
     # The grid
     outage_median_min: Duration = Field(
-        350, description="Median outage, where there is no estimate"
+        280, description="Median outage, where there is no estimate"
     )
     outage_spread: Positive = Field(1.3, le=5, description="Deviation of its logarithm")
     estimate_factor: Positive = Field(

@@ -23,7 +23,7 @@ from pathlib import Path
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state.model import State
 
-_MANY_STATIONS = 150
+MANY_STATIONS = 150
 _KERNELS = Path(__file__).with_name("kernels")
 _DONE, _BUSY = "compiled", "compiling"
 _STALE_S = 180  # after which a compiler that has not finished is taken to have died
@@ -56,7 +56,7 @@ def load_for(district: DistrictIndex, state: State) -> None:
     """Load them before any clock starts, unless this district is solved as quickly without."""
     limited = any(mer.limited for mer in (*district.fleet.values(), *state.aid.values()))
     stations = district.file.stations or ()
-    if limited or len(district.stations.ids) > _MANY_STATIONS or any(s.max_kw for s in stations):
+    if limited or len(district.stations.ids) > MANY_STATIONS or any(s.max_kw for s in stations):
         load()
 
 

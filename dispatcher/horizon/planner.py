@@ -56,7 +56,6 @@ def solve(
     try:
         for routes in map(pruned.shrink, steering.starts):
             incumbent.offer(routes, "last plan")
-        incumbent.offer(start.routes, "construction")
         method = improve(incumbent, options, search)
         schedule = tidy(window, pruned.grow(incumbent.best), solver)
         check(window, routes_of(window, schedule))

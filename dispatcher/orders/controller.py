@@ -219,6 +219,11 @@ class Controller:
         batch, self._batch = self._batch, Batch()
         return batch
 
+    def _bounding(self, request: Request) -> float:
+        """A limited fleet's bound would take all the time that it is given, and orders would wait."""
+        limited = any(self._at(request.now).spec(mer).limited for mer in self._state.fleet)
+        return _HURRIED_BOUNDING if limited and not request.thorough else _BOUNDING
+
     def _at(self, now: datetime) -> Situation:
         return Situation(self.district, self._state, now)
 

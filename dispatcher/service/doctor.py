@@ -11,6 +11,7 @@ import redis
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Layout
 from dispatcher.errors import InputError
+from dispatcher.horizon import compiled
 from dispatcher.horizon.solvers.base import SolverError
 from dispatcher.horizon.solvers.choice import Chosen, SolverChoice
 from dispatcher.horizon.solvers.licences import monitor
@@ -136,6 +137,15 @@ def check_solver(choice: SolverChoice) -> Iterator[Finding]:
         )
     except SolverError as error:
         yield Finding("failed", "solver", str(error), _GET_LICENCE)
+
+
+def check_kernels() -> Iterator[Finding]:
+    try:
+        compiled.compile_now()
+    except Exception as error:  # whatever the compiler meets, the plain search stands in
+        yield Finding("failed", "kernels", f"they do not compile: {error}", "install numba again")
+    else:
+        yield Finding("ok", "kernels", f"compiled, in {compiled.folder()}")
 
 
 def check_server(server: Server, indexed: DistrictIndex) -> Iterator[Finding]:

@@ -49,9 +49,7 @@ class LimitedRelaxation:
             )
             openings.append(shares * self._value)
         padded = (np.append(prices, np.zeros(len(highest) - prices.size)) for prices in openings)
-        import os
-
-        self.volume = Volume(self.point, padded, highest, highest ** float(os.environ.get("SC", 1)))
+        self.volume = Volume(self.point, padded, highest, scale=highest)
 
     def priced(self, prices: Floats) -> tuple[Demand, Ints]:
         """The demand at these prices, best tier first, and where each tier came from."""

@@ -46,14 +46,15 @@ class Group:
         return keys[heads < graph.nodes]
 
     def arcs_of(self, routes: Ints) -> Ints:
-        """The arcs of the members' routes, once for each member that takes one."""
-        graph, keys = self.graph, []
-        for vehicle, route in zip(self.vehicles, routes[self.members], strict=True):
-            spans = np.flatnonzero(route >= 0)
-            spans = spans[spans >= len(vehicle.committed)]
-            nodes = np.append(graph.source(vehicle), (spans + 1) * graph.size + route[spans])
-            keys.append(nodes[:-1] * graph.nodes + nodes[1:])
-        return np.concatenate(keys)
+        """The arcs of the members' routes, once for each that takes one. Sets may be stacked."""
+        graph, own = self.graph, routes[..., self.members, :]
+        nodes = np.zeros((*own.shape[:-1], graph.spans + 1), int)
+        nodes[..., 0] = [graph.source(vehicle) for vehicle in self.vehicles]
+        nodes[..., 1:] = (np.arange(1, graph.spans + 1) * graph.size + own) * (own >= 0)
+        nodes = np.maximum.accumulate(nodes, axis=-1)  # on the road, the node that it left
+        tails, heads = nodes[..., :-1], nodes[..., 1:]
+        keys: Ints = (tails * graph.nodes + heads)[heads // graph.size > tails // graph.size]
+        return keys
 
     def fixed_parking(self) -> Ints:
         """(span, station): how many members are committed to park there."""

@@ -6,18 +6,18 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
-    "fastmath": {"nnan", "nsz", "contract"},  # infinities keep their meaning
-    "error_model": "numpy",
-}
 
 
 def kernel(function: Function) -> Function:
-    return cast(Function, numba.njit(**_OPTIONS | {"_nrt": True})(function))
+    return _compiled(function, _nrt=True)
 
 
 def inner(function: Function) -> Function:
     """For a kernel that makes no array. Counting references would take most of its time."""
-    return cast(Function, numba.njit(**_OPTIONS | {"_nrt": False})(function))
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    fast = {"nnan", "nsz", "contract"}  # infinities keep their meaning
+    options |= {"cache": True, "nogil": True, "fastmath": fast, "error_model": "numpy"}
+    return cast(Function, numba.njit(**options)(function))

@@ -21,6 +21,8 @@ from dispatcher.horizon.tuning import TUNING, Tuning
 def improve(incumbent: Incumbent, options: Options, deadline: Deadline) -> str:
     """Run the method, and return the name of the one that had the last word."""
     window, method = incumbent.window, options.method
+    if method == "greedy" or not compiled.is_loaded():  # the compiled search shares out power itself
+        incumbent.offer(incumbent.best.routes, incumbent.found_by)
     if not window.vehicles:
         incumbent.prove(0)
     elif method == "compact":

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispatcher.arrays import Ints
+from dispatcher.horizon import compiled
 from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation, PricedRoutes
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.time_expanded import FlowModel, Group, arc_count, groups_of
@@ -14,6 +15,8 @@ from dispatcher.horizon.search.incumbent import Incumbent, closes
 def solve_flow(incumbent: Incumbent, deadline: Deadline) -> None:
     """For an unlimited fleet."""
     groups, tuning = groups_of(incumbent.window), incumbent.tuning
+    if len(incumbent.window.stations) > compiled.MANY_STATIONS:
+        compiled.ready()
     if arc_count(groups) <= tuning.few_arcs:
         solve_all_arcs(incumbent, groups, deadline)
         return
@@ -84,22 +87,21 @@ def _generate_columns(
     drawn: list[Ints] = []
     while not (incumbent.proven or deadline.passed) and stalls < tuning.stalled_rounds:
         gap, pricing = incumbent.bound - incumbent.best.value, deadline.share(0.6)
-        drawn = drawn[-tuning.price_steps // 2 :]
+        drawn, volume = drawn[-tuning.price_steps * (1 + 2 * stalls) // 2 :], relaxation.volume
         for _ in range(tuning.price_steps):
             # Aiming a little below the plan keeps the steps long as the gap closes.
-            target = incumbent.best.value - 0.5 * (
-                relaxation.volume.lowest.bound - incumbent.best.value
-            )
-            drawn.append(relaxation.volume.step(target).routes)
-            incumbent.prove(relaxation.volume.lowest.bound)
+            value = incumbent.best.value
+            least = min(tuning.aim_gaps * incumbent.gap, 1e-3) * value
+            drawn.append(volume.step(value - max((volume.lowest.bound - value) / 2, least)).routes)
+            incumbent.prove(volume.lowest.bound)
             if incumbent.proven or pricing.passed:
                 break
         if not incumbent.proven:
-            arcs = [np.concatenate([group.arcs_of(routes) for routes in drawn]) for group in groups]
+            arcs = [group.arcs_of(np.array(drawn)) for group in groups]
             solve_arcs(incumbent, groups, arcs, deadline, whole=False)
         if incumbent.refuted or incumbent.bound - incumbent.best.value > 0.8 * gap:
             stalls += 1
-            relaxation.volume.shake()
+            volume.shake()
 
 
 def _solve_least_regret(

@@ -1,6 +1,7 @@
 """From the state at an instant to the window that starts there."""
 
 import math
+from collections.abc import Container
 from datetime import datetime
 
 import numpy as np
@@ -21,7 +22,8 @@ def build_window(district: DistrictIndex, state: State, now: datetime) -> Window
     return window_over(view, state, now)
 
 
-def window_over(view: Forecast, state: State, now: datetime) -> Window:
+def window_over(view: Forecast, state: State, now: datetime, settling: Container[str] = ()) -> Window:
+    """The MERs that are `settling` stay where they are for the first span."""
     district, settings = view.district, view.district.settings
     chosen, complete = shortlist(district, state, view)
     stations = [district.station(district.stations.ids[position]) for position in chosen]
@@ -35,7 +37,7 @@ def window_over(view: Forecast, state: State, now: datetime) -> Window:
     fed = view.islands.fed[:, section] | (section == DEPOT)
     charger_kw = fed * np.array([station.charge_kw for station in stations], float)
     slots = np.array([station.max_mers or math.inf for station in stations])
-    vehicles, resting = build_fleet(district, state, now, stations, charger_kw, slots)
+    vehicles, resting = build_fleet(district, state, now, stations, charger_kw, slots, settling)
     return Window(
         time=now,
         span_min=settings.span_min,

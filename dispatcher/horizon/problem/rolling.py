@@ -34,7 +34,7 @@ _DRIVE_MIN = 30  # allowed for each drive, in judging how long the window must b
 def rolling_window(district: DistrictIndex, state: State, now: datetime) -> Window:
     settings, ends = district.settings, likely_ends(district, state, now)
     view = forecast(district, state, now, _spans(district, state), settings.span_min, ends)
-    window = window_over(view, state, now)
+    window = window_over(view, state, now, settling=_just_arrived(view, state, now))
     sections = view.station_sections[[district.stations.index[s] for s in window.stations]]
     chance = _by_cell(view, state, now, window.cell, sections, 0, window.span_min)
     plain = replace(window, tier_weight=window.tier_weight * chance[:, None])
@@ -49,6 +49,20 @@ def rolling_window(district: DistrictIndex, state: State, now: datetime) -> Wind
         terminal_value=_terminal_value(district, state, window, ends, sections) if stores else None,
         unsteered=plain,
     )
+
+
+def _just_arrived(view: Forecast, state: State, now: datetime) -> list[str]:
+    """The MERs that have set up where there is work. They do a span of it before they move on."""
+    found = []
+    for name, unit in state.fleet.items():
+        command, island = unit.command, view.island(unit.station)
+        sent = command and command.action == "go" and command.station == unit.station
+        if sent and unit.parked(now) and unit.trip and unit.answer != "decline":
+            fed = island is None or view.islands.fed[0, island]
+            servable = island is not None and view.islands.servable[0, island]
+            if {"serve": servable, "charge": fed, None: False}[unit.trip.errand]:
+                found.append(name)
+    return found
 
 
 def _spans(district: DistrictIndex, state: State) -> int:

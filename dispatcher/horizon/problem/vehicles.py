@@ -1,6 +1,7 @@
 """Each MER's initial conditions (13), and what trips, pins and holds have fixed of its route."""
 
 import math
+from collections.abc import Container
 from dataclasses import replace
 from datetime import datetime
 
@@ -25,6 +26,7 @@ def build_fleet(
     stations: list[Station],
     charger_kw: Floats,
     slots: Floats,
+    settling: Container[str],
 ) -> tuple[tuple[PlannedMer, ...], Ints]:
     """The vehicles, and a feasible route for each."""
     span_min, spans = district.settings.span_min, district.settings.spans
@@ -57,7 +59,7 @@ def build_fleet(
             allowed=allowed,
             power_kw=np.minimum(max_kw, mer.power_kw or math.inf),
             min_kw=mer.min_kw,
-            serving=unit.connected(now) is not None,
+            serving=unit.connected(now) is not None or name in settling,
         )
         if state.hold or not unit.in_service:
             vehicle = _stay(vehicle, spans)
@@ -65,6 +67,8 @@ def build_fleet(
             until = spans_until(now, unit.pin.until, span_min) if unit.pin.until else spans
             energy = energy_at(mer, unit, now) if mer.drives_on_store else math.inf
             vehicle = _pinned(vehicle, index[unit.pin.station], until, spans, energy or 0)
+        elif name in settling and allowed[start]:
+            vehicle = _stay(vehicle, 1)
         if (energy := energy_at(mer, unit, now)) is not None:
             vehicle = _with_store(vehicle, mer, energy, stations, charger_kw)
         vehicles.append(vehicle)
