@@ -95,7 +95,11 @@ def plan_state(
 
 
 def prepare_replay(
-    district: DistrictIndex, events: Iterable[Event], until: datetime | None, options: Options
+    district: DistrictIndex,
+    events: Iterable[Event],
+    until: datetime | None,
+    options: Options,
+    two_stage: bool = False,
 ) -> tuple[ReplayLoop, datetime]:
     log = in_order(events)
     if not log:
@@ -103,4 +107,4 @@ def prepare_replay(
     end = read_instant(until, district.conventions) if until else max(event.time for event in log)
     if end < log[0].time:
         raise InputError(f"the replay would end at {iso(end)}, before its first event")
-    return ReplayLoop(district, log, log[0].time, options), end
+    return ReplayLoop(district, log, log[0].time, options, two_stage), end

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dispatcher.cli import bench, importing, live, planning, running, study
+from dispatcher.cli import bench, fit, importing, live, planning, running, study
 from dispatcher.cli.terminal import inert
 from dispatcher.errors import InputError
 
@@ -29,6 +29,7 @@ app.command("import")(importing.import_)
 app.command()(importing.init)
 app.command()(study.study)
 app.command()(study.storm)
+app.command()(fit.fit)
 app.command()(planning.schema)
 app.add_typer(bench.app, name="bench")
 

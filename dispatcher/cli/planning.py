@@ -107,6 +107,10 @@ def replay(
         Path | None,
         typer.Option(metavar="FILE.html", help="Also write a page with a map and a time slider"),
     ] = None,
+    two_stage: Annotated[
+        bool,
+        typer.Option("--two-stage", help="As the daemon does: act on a first answer, then improve"),
+    ] = False,
 ) -> None:
     """Run the rolling loop through an event log, on a virtual clock."""
     from dispatcher import runs
@@ -119,7 +123,7 @@ def replay(
     )
     log = runs.read_log(events, district, initial_state(district))
     when = _time("--until", until, district.conventions)
-    loop, end = runs.prepare_replay(district, log, when, options)
+    loop, end = runs.prepare_replay(district, log, when, options, two_stage)
     start = loop.simulator.now
     views.note_solver(options, "highs")
     result = outputs.run_recorded(loop, end, report) if report else loop.run(end)

@@ -172,7 +172,12 @@ def doctor(
             data_dir = Path(stack.enter_context(TemporaryDirectory()))
             stack.enter_context(Embedded(data_dir))
         server = server_at(redis, password_file, data_dir)
-        found = [*check_district(district), *check_solver(choice), *check_server(server, district)]
+        found = [
+            *check_district(district),
+            *check_solver(choice),
+            *check_kernels(),
+            *check_server(server, district),
+        ]
         _report(found, as_json)
 
 

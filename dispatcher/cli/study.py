@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,6 +11,18 @@ from dispatcher.cli import arguments as args
 from dispatcher.cli.terminal import console
 from dispatcher.errors import InputError
 
+if TYPE_CHECKING:
+    from dispatcher.district.model import District
+    from dispatcher.study.storms import Climate
+
+Kind = Annotated[
+    Literal["real", "mild"],
+    typer.Option(help="`real`: 48 hours, few estimates; `mild`: 12 hours, all with estimates"),
+]
+Outages = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Sample these recorded outages; may be repeated"),
+]
 Seed = Annotated[int, typer.Option(min=0, help="The first storm's seed")]
 Faults = Annotated[
     int | None, typer.Option(min=1, max=limits.FAULTS, help="In each storm; by default √lines")
@@ -33,31 +45,68 @@ def study(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FOLDER", help="For the results")
     ] = Path("results"),
+    kind: Kind = "real",
+    outages: Outages = None,
+    policies: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,...", help="The rivals, of rule, foresight and single-plan"),
+    ] = None,
+    first_answer: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="At most a quarter of the time limit by default"),
+    ] = None,
 ) -> None:
-    """Score the dispatcher against three rivals, over seeded storms."""
+    """Score the dispatcher against its rivals, over seeded storms."""
     from rich.progress import track
 
     from dispatcher.cli.study_views import show_study, write_study
     from dispatcher.runs import make_options
     from dispatcher.study.statistics import Results
     from dispatcher.study.storms import make_storm
-    from dispatcher.study.trials import POLICIES, Trial, run_trials, with_fleet
+    from dispatcher.study.trials import Trial, run_trials, with_fleet
 
     district = args.index_of(path)
     file, own = district.file, len(district.file.fleet)
+    climate, chosen = _climate(kind, outages, file), _policies(policies, kind)
     with_fleet(file, own)  # these two refuse an unfit district before any process starts
-    make_storm(district, seed, faults)
+    make_storm(district, seed, faults, climate)
     options = make_options(district.settings, solver="highs", time_limit_s=time_limit)
+    if first_answer is not None and not 0 < first_answer < time_limit:
+        raise InputError("--first-answer must be more than 0 seconds and less than --time-limit")
     trials = [
-        Trial(file, options, faults, size, number, policy)
+        Trial(file, options, faults, size, number, policy, climate, first_answer)
         for number in range(seed, seed + storms)
         for size in sorted({own, *_sizes(fleet_sizes)})
-        for policy in (POLICIES if size == own else POLICIES[:1])
+        for policy in (chosen if size == own else chosen[:1])
     ]
     scores = run_trials(trials, output / f"study-{file.name}.jsonl", jobs)
     results = Results(list(track(scores, "Trials", len(trials), console=console(stderr=True))))
     show_study(results, own)
     write_study(results, own, file.name, output)
+
+
+def _climate(kind: str, outages: list[Path] | None, district: "District") -> "Climate":
+    from dispatcher.study.records import read_outages
+    from dispatcher.study.storms import Climate
+
+    if outages and kind == "mild":
+        raise InputError("give --outages or --kind mild, not both")
+    records = tuple(tuple(read_outages(path, district)) for path in outages or ())
+    return Climate(kind == "mild", records)
+
+
+def _policies(text: str | None, kind: str) -> list[str]:
+    """The dispatcher always runs, since the others are measured against it."""
+    from dispatcher.reading.names import Names
+    from dispatcher.study.trials import POLICIES
+
+    if text is None:  # a real storm has hardly begun when the single plan is made
+        return [policy for policy in POLICIES if kind == "mild" or policy != "single plan"]
+    names = Names("policy", POLICIES)
+    chosen = {names.find(word.strip().replace("-", " ")) for word in text.split(",")}
+    if None in chosen:
+        raise InputError("--policies takes some of dispatcher,rule,foresight,single-plan")
+    return [policy for policy in POLICIES if policy in {"dispatcher", *chosen}]
 
 
 def _sizes(text: str | None) -> list[int]:
@@ -78,12 +127,14 @@ def storm(
         bool, typer.Option(help="Add the roads that make trips slow, as `road` events")
     ] = True,
     output: args.Output = None,
+    kind: Kind = "real",
+    outages: Outages = None,
 ) -> None:
     """Write one of the study's storms as an event log."""
     from dispatcher.state.events import event_fields
     from dispatcher.study.storms import make_storm
 
     district = args.index_of(path)
-    made = make_storm(district, seed, faults)
+    made = make_storm(district, seed, faults, _climate(kind, outages, district.file))
     log = made.with_slow_roads(district) if late_trips else made.events
     args.write_or_print(output, (json.dumps(event_fields(event)) for event in log))

@@ -8,7 +8,7 @@ from dispatcher.cli.terminal import say, show_table
 from dispatcher.reading.writing import write_bytes, write_csv
 from dispatcher.study.picture import draw, png
 from dispatcher.study.statistics import MEASURES, Estimate, Results
-from dispatcher.study.trials import POLICIES, Score
+from dispatcher.study.trials import Score
 
 
 def _interval(estimate: Estimate, form: str) -> str:
@@ -24,41 +24,50 @@ def _scope(results: Results, size: int) -> str:
     )
 
 
-def show_study(results: Results, size: int) -> None:
-    forms = dict(zip(MEASURES, (",.0f", ".2f", ",.1f", ",.1f"), strict=True))
-    headers = [f"{label}>" for label in MEASURES.values()]
-    say(f"Means over {_scope(results, size)}", "bold")
-    show_table(
-        ["Policy", *headers, "Of foresight>"],
-        (
-            (
-                policy,
-                *(
-                    format(results.values(size, policy, m).mean(), form)
-                    for m, form in forms.items()
-                ),
-                "" if policy == "foresight" else _interval(results.share(size, policy), ".1%"),
-            )
-            for policy in POLICIES
-        ),
-    )
+_FORMS = dict(zip(MEASURES, (",.0f", ".2f", ",.1f", ",.1f", ",.1f"), strict=True))
+_HEADERS = [f"{label}>" for label in MEASURES.values()]
+
+
+def _means(results: Results, size: int, policy: str) -> list[str]:
+    cells = [format(results.values(size, policy, m).mean(), form) for m, form in _FORMS.items()]
+    for measure, form in (("commands", ".1f"), ("idle_trips", ".1%")):
+        value = results.per_trip(size, policy, measure)
+        cells.append("" if math.isnan(value) else format(value, form))
+    if "foresight" in results.policies:
+        cells.append("" if policy == "foresight" else _interval(results.share(size, policy), ".1%"))
+    return cells
+
+
+def _show_leads(results: Results, size: int) -> None:
     say("The dispatcher less each rival, paired by storm, with 95 % intervals", "bold")
     show_table(
-        ["Rival", *headers],
+        ["Rival", *_HEADERS],
         (
             (
                 policy,
                 *(
                     _interval(results.lead(size, policy, m), f"+{form}")
-                    for m, form in forms.items()
+                    for m, form in _FORMS.items()
                 ),
             )
-            for policy in POLICIES[1:]
+            for policy in results.policies[1:]
         ),
     )
-    bound = _interval(results.share(size, "dispatcher", "bound"), ".1%")
-    say(f"The dispatcher's share of foresight's proven bound: {bound}.")
-    broken = (f"{p} {results.values(size, p, 'violations').sum():.0f}" for p in POLICIES)
+
+
+def show_study(results: Results, size: int) -> None:
+    foreseen = "foresight" in results.policies
+    say(f"Means over {_scope(results, size)}", "bold")
+    show_table(
+        ["Policy", *_HEADERS, "Commands a trip>", "No work>", *["Of foresight>"] * foreseen],
+        ((policy, *_means(results, size, policy)) for policy in results.policies),
+    )
+    if len(results.policies) > 1:
+        _show_leads(results, size)
+    if foreseen:
+        bound = _interval(results.share(size, "dispatcher", "bound"), ".1%")
+        say(f"The dispatcher's share of foresight's proven bound: {bound}.")
+    broken = (f"{p} {results.values(size, p, 'violations').sum():.0f}" for p in results.policies)
     say(f"Limits broken: {', '.join(broken)}.")
     for smaller, larger in pairwise(results.fleet_sizes):
         gain = _interval(results.growth(smaller, larger), "+,.0f")

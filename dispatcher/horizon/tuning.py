@@ -16,7 +16,7 @@ class Tuning:
     stalled_rounds: int = (
         10  # that barely narrow the gap, before the arcs of least regret are tried
     )
-    aim_gaps: float = 10  # a price step aims below the plan by at least this many times the gap sought
+    aim_gaps: float = 10  # a price step aims at least this many gaps below the plan
     regret_arcs: tuple[int, int] = (10_000, 200_000)  # at first, and at most
 
     # A limited fleet

@@ -34,7 +34,7 @@ from dispatcher.times import after
 _ROUTINE_PATIENCE = 1  # with no news, the last plan is a good start
 _NEWS_PATIENCE = 4
 _THOROUGH_PATIENCE = 20
-_BOUNDING = 0.5  # only a live plan's gap is shown to anyone
+_BOUNDING, _HURRIED_BOUNDING = 0.5, 0.04  # shares of the time left over; only live gaps are seen
 
 
 @dataclass
@@ -149,7 +149,9 @@ class Controller:
             request, self._unproven = Request(self._state, now, thorough, thorough=True), False
         else:
             return None
-        request = replace(request, prices=self._prices, bounding=_BOUNDING * self._hurried)
+        request = replace(
+            request, prices=self._prices, bounding=self._bounding(request) * self._hurried
+        )
         self._out[request.thorough] = request
         return request
 
@@ -220,7 +222,7 @@ class Controller:
         return batch
 
     def _bounding(self, request: Request) -> float:
-        """A limited fleet's bound would take all the time that it is given, and orders would wait."""
+        """A limited fleet's bound takes all the time that it is given, while orders wait."""
         limited = any(self._at(request.now).spec(mer).limited for mer in self._state.fleet)
         return _HURRIED_BOUNDING if limited and not request.thorough else _BOUNDING
 

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 
@@ -51,9 +52,15 @@ class ReplayLoop:
     """A controller, simulated trucks, and the events still to come. Solves take no virtual time."""
 
     def __init__(
-        self, district: DistrictIndex, log: Iterable[Event], start: datetime, options: Options
+        self,
+        district: DistrictIndex,
+        log: Iterable[Event],
+        start: datetime,
+        options: Options,
+        two_stage: bool = False,
     ) -> None:
-        self.controller = Controller(district, initial_state(district), options, hurried=False)
+        """With `two_stage`, as in the daemon, a first answer is acted on and then improved."""
+        self.controller = Controller(district, initial_state(district), options, hurried=two_stage)
         self.simulator = Simulator(district, self.controller.state, start)
         compiled.load_for(district, self.controller.state)
         self.published = Batch()
@@ -103,7 +110,8 @@ class ReplayLoop:
             self._follow(batch)
         controller.tick(now)
         while request := controller.request(now):
-            controller.deliver(request, replan(controller.district, request), now)
+            reply = replan(controller.district, replace(request, bounding=0))  # no one sees a gap
+            controller.deliver(request, reply, now)
             self.solves += 1
         self._follow(batch)
         return batch

@@ -7,13 +7,13 @@ import numpy as np
 
 from dispatcher.arrays import Floats
 from dispatcher.district.model import Mer, Station
-from dispatcher.horizon.problem.routes import fill
 from dispatcher.orders.situation import Situation
 from dispatcher.replay.truck import SimulatedMer
 from dispatcher.study.field import Step
-from dispatcher.times import after
+from dispatcher.study.prospects import Prospects
 
 _NO_LIMIT_KW = 1e12  # finite, so that claims can be added and subtracted
+_UNLIKELY = 0.1  # no trip is made on a smaller chance that the island is still dark
 
 
 class Board:
@@ -25,6 +25,7 @@ class Board:
         self._served: dict[int | None, float] = defaultdict(float)  # and being fed
         self._drawn: dict[str, float] = defaultdict(float)  # kW by station, in either direction
         self._booked: dict[str, float] = defaultdict(float)  # kW by station, of MERs on their way
+        self._prospects = Prospects(situation)
         self._crowd = Counter(truck.station for truck in trucks.values())
 
     def send(self, truck: SimulatedMer, station: str) -> Step:
@@ -61,7 +62,7 @@ class Board:
             self._situation.grid.island_kw(island) - self._served[island],
             mer.sustainable_kw(truck.energy - self._way_home_kwh(truck, station.id), self._hours),
         )
-        if kw < 1e-6:
+        if kw < max(mer.min_kw, 1e-6):
             return 0
         self._served[island] += kw
         self._claimed[island] += kw
@@ -90,34 +91,88 @@ class Board:
         drives, index = self._drives(truck.mer, truck.station), self._district.stations.index
         return any(math.isfinite(drives[index[name]]) for name in self._chargers(truck.mer))
 
-    def best_island(self, truck: SimulatedMer) -> tuple[float, str] | None:
-        """The most weighted kW that the truck could add for each minute of its trip, and where."""
-        grid, district = self._situation.grid, self._district
-        label, loads = grid.islands.label[0], grid.sections.loads
-        of_station = grid.station_islands
+    def best_island(self, truck: SimulatedMer, elsewhere: bool = False) -> tuple[float, str] | None:
+        """The most weighted kWh to be expected for each hour of trip and stay, and where."""
+        grid, district, mer = self._situation.grid, self._district, truck.mer
         offers = []
-        for island in np.unique(label[grid.islands.servable[0]]).tolist():
-            entries = np.flatnonzero(label[loads.section] == island)
-            entries = entries[np.argsort(-loads.weight[entries])]
-            kw, taken, most = grid.kw[0, entries], self._claimed[island], 0.0
-            if taken >= kw.sum():
+        for island in np.unique(grid.islands.label[0][grid.islands.servable[0]]).tolist():
+            demand, taken, most = self._prospects.demand(island), self._claimed[island], 0.0
+            wanted = float(demand.kw.sum()) - taken
+            if wanted < max(mer.min_kw, 1e-6) or (
+                elsewhere and island == grid.island(truck.station)
+            ):
                 continue
-            names = [district.stations.ids[i] for i in np.flatnonzero(of_station == island)]
+            names = [
+                district.stations.ids[i] for i in np.flatnonzero(grid.station_islands == island)
+            ]
             for minutes, station in self._by_distance(truck, names):
-                power = self._could_feed(truck.mer, station)
-                if power <= most or not self._can_spare_energy(truck, station, minutes):
+                power = min(self._could_feed(mer, station), wanted)
+                if power <= most or power < mer.min_kw:
+                    continue
+                spare = self._spare_kwh(truck, station, minutes)
+                if spare <= 1e-6 or self._prospects.chance(station, minutes) < _UNLIKELY:
                     continue
                 most = power  # a farther station is worth a look only if it takes more
-                added = fill(kw, taken + power) - fill(kw, taken)
-                arrival = self._situation.ahead(after(self._situation.now, minutes))
-                if not arrival.unfit(station, charging=False):
-                    offers.append((float(added @ loads.weight[entries]) / max(minutes, 1), station))
-        return max(offers, default=None)
+                for kw in self._powers(mer, island, taken, power):
+                    hours = self._prospects.dark_h(station, minutes, spare / mer.drawn_kw(kw))
+                    rate = demand.worth(taken, kw) * hours / (max(minutes, 1) / 60 + hours)
+                    offers.append((rate, station))
+        return max((offer for offer in offers if offer[0] > 0), default=None)
 
-    def _can_spare_energy(self, truck: SimulatedMer, station: str, minutes: float) -> bool:
+    def loss(self, truck: SimulatedMer, kw: float) -> float:
+        """The weighted kW that would go dark if it stopped feeding so much."""
+        island = self._situation.grid.island(truck.station)
+        assert island is not None
+        return self._prospects.demand(island).worth(self._served[island] - kw, kw)
+
+    def ration(self, truck: SimulatedMer) -> float:
+        """The kW to feed. It sheds low weights if that gains on this store and over refills."""
+        mer, island = truck.mer, self._situation.grid.island(truck.station)
+        if (
+            mer.capacity_kwh is None
+            or island is None
+            or self._situation.unfit(truck.station, False)
+        ):
+            return math.inf
+        demand, taken = self._prospects.demand(island), self._served[island]
+        powers = self._powers(mer, island, taken, mer.power_kw or _NO_LIMIT_KW)
+        if len(powers) < 2:
+            return math.inf
+        left, refill_h = truck.energy - mer.reserve_kwh, self._refill_h(truck)
+        usable = mer.capacity_kwh - mer.reserve_kwh
+
+        def on_this_store(kw: float) -> float:
+            hours = self._prospects.dark_h(truck.station, 0, left / mer.drawn_kw(kw))
+            return demand.worth(taken, kw) * hours
+
+        def over_refills(kw: float) -> float:
+            return demand.worth(taken, kw) / (usable + refill_h * mer.drawn_kw(kw))
+
+        if math.isinf(refill_h):
+            return max(powers, key=on_this_store)
+        return max(max(powers, key=on_this_store), max(powers, key=over_refills))
+
+    def _powers(self, mer: Mer, island: int, taken: float, most: float) -> list[float]:
+        """Each power at which it would feed whole tiers of what is left, the largest first."""
+        tiers = (kw - taken for kw in self._prospects.demand(island).tiers())
+        return sorted({min(max(kw, mer.min_kw), most) for kw in tiers if kw > 1e-6}, reverse=True)
+
+    def _refill_h(self, truck: SimulatedMer) -> float:
+        """To the best live charger, from empty to full, and back."""
+        mer, district = truck.mer, self._district
+        drawn = mer.acceptable_kwh(mer.reserve_kwh)
+        hours = (
+            2 * district.trip_min(mer, truck.station, name, ()) / 60
+            + drawn / min(mer.charge_rate_kw, district.station(name).charge_kw)
+            for name in self._chargers(mer)
+            if mer.charge_rate_kw
+        )
+        return min(hours, default=math.inf)
+
+    def _spare_kwh(self, truck: SimulatedMer, station: str, minutes: float) -> float:
         mer = truck.mer
         there = mer.drive_kwh(minutes) if mer.drives_on_store else 0
-        return truck.energy - there - self._way_home_kwh(truck, station) > mer.reserve_kwh + 1e-6
+        return truck.energy - there - self._way_home_kwh(truck, station) - mer.reserve_kwh
 
     def _chargers(self, mer: Mer) -> list[str]:
         return [s.id for s in self._district.file.stations or () if self._can_charge(mer, s)]

@@ -16,6 +16,7 @@ from dispatcher.state.events import Event, Position
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.model import Action, Command
 from dispatcher.study.storms import START, Storm
+from dispatcher.study.tally import Tally, tally
 from dispatcher.times import after, minutes_between
 
 Step = tuple[str, Action, str, float]  # MER, action, station, kW
@@ -26,15 +27,15 @@ _REPORTED_AT = 0.8  # share of its expected trip after which a crew says that it
 @dataclass(frozen=True)
 class Outcome:
     totals: Totals
-    commands: int
+    tally: Tally
 
 
 def run_dispatcher(
     district: DistrictIndex, storm: Storm, options: Options
 ) -> tuple[Outcome, list[Event]]:
-    """The real rolling loop. Also returns all the events that it was told."""
+    """The daemon's loop, in its two stages. Also returns all the events that it was told."""
     told, crews = list(storm.events), _Crews(district, storm)
-    loop, now = ReplayLoop(district, storm.events, START, options), START
+    loop, now = ReplayLoop(district, storm.events, START, options, two_stage=True), START
     while True:
         # In short steps, since a report is sent only if its trip has not been given up by then.
         for report in crews.due(now):
@@ -46,7 +47,7 @@ def run_dispatcher(
         times = (e.time for e in (*storm.events, *crews.reports.values()) if e.time > now)
         now = min([storm.end, loop.controller.wake_at(now), *times])
     told.sort(key=lambda event: event.time)
-    return Outcome(loop.simulator.totals, len(result.commands)), told
+    return Outcome(loop.simulator.totals, tally(district, result.commands, storm.end)), told
 
 
 class _Crews:
@@ -62,14 +63,16 @@ class _Crews:
         return [self.reports.pop(name) for name in names]
 
     def hear(self, loop: ReplayLoop, batch: Batch) -> None:
-        for command in batch.commands:
-            name, to, now = command.mer, command.station, command.time
-            if command.arrive is None or to == self._heading[name]:
+        # A thorough answer may overrule the first in one instant, so only the last word counts.
+        for name, command in {command.mer: command for command in batch.commands}.items():
+            to, now, truck = command.station, command.time, loop.simulator.trucks[name]
+            if not truck.driving(now):
+                self._heading[name] = "" if truck.spot else truck.station
+                self.reports.pop(name, None)
+            if command.arrive is None or truck.trip is None or to == self._heading[name]:
                 continue
-            self._heading[name] = to
+            self._heading[name], trip = to, truck.trip
             self.reports.pop(name, None)
-            trip = loop.simulator.trucks[name].trip
-            assert trip is not None
             minutes = self._storm.minutes_from(self._district, name, trip.spot, to, now)
             expected = minutes_between(now, command.arrive)
             if minutes > expected + 1e-6:
@@ -79,7 +82,7 @@ class _Crews:
 
 def run_policy(district: DistrictIndex, storm: Storm, policy: Policy) -> Outcome:
     """Ask a policy at every tick, which is whenever anything can have changed."""
-    state, coming, count = initial_state(district), list(storm.events), 0
+    state, coming, given = initial_state(district), list(storm.events), list[Command]()
     simulator = Simulator(district, state, START)
     while (now := simulator.now) < storm.end:
         while coming and coming[0].time <= now:
@@ -91,17 +94,18 @@ def run_policy(district: DistrictIndex, storm: Storm, policy: Policy) -> Outcome
         ):
             truck = simulator.trucks[mer]
             command = Command(
-                seq=count + 1, time=now, mer=mer, action=action, station=station, reason=""
+                seq=len(given) + 1, time=now, mer=mer, action=action, station=station, reason=""
             )
             if action == "go":
                 minutes = storm.trip_min(district, truck.mer, truck.station, station)
                 command = command.but(arrive=after(now, minutes))
             elif kw:
                 command = command.but(power_kw=kw, until=end)
-            count += _differs(truck.command, command)
+            if _differs(truck.command, command):
+                given.append(command)
             simulator.obey(command)
         simulator.advance(end)
-    return Outcome(simulator.totals, count)
+    return Outcome(simulator.totals, tally(district, given, storm.end))
 
 
 def _differs(old: Command | None, new: Command) -> bool:

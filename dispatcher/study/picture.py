@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dispatcher.study.statistics import MEASURES, Results
-from dispatcher.study.trials import POLICIES
 
 _OURS, _OTHERS = "#1f6fb2", "#9aa5b1"
 
@@ -27,10 +26,10 @@ def draw(results: Results, size: int, title: str) -> Figure:
         figure = Figure(figsize=(2.9 * panels + 0.8, 3.3), layout="constrained")
         axes = figure.subplots(1, panels)
         for axis, (measure, label) in zip(axes, MEASURES.items(), strict=False):
-            means = [results.values(size, policy, measure).mean() for policy in POLICIES]
-            margins = [results.lead(size, policy, measure).margin for policy in POLICIES]
-            colours = [_OURS, *[_OTHERS] * (len(POLICIES) - 1)]
-            bars = axis.barh(POLICIES, means, xerr=margins, color=colours, height=0.6)
+            means = [results.values(size, policy, measure).mean() for policy in results.policies]
+            margins = [results.lead(size, policy, measure).margin for policy in results.policies]
+            colours = [_OURS, *[_OTHERS] * (len(results.policies) - 1)]
+            bars = axis.barh(results.policies, means, xerr=margins, color=colours, height=0.6)
             axis.bar_label(
                 bars, [f"{mean:,.{0 if mean >= 100 else 1}f}" for mean in means], padding=3
             )

@@ -1,9 +1,10 @@
 """An operator's rule of thumb, built to be as good as such a rule can be.
 
-Each free MER goes to the unserved island with the most weighted load for its distance, and serves
-it until the grid is back. It skips an island that should be back before it could arrive, or from
-which it could not drive on to a charger. It recharges when it is low, if it can, and when it has
-nothing else to do.
+Each free MER goes to the island where it can expect the most weighted kWh for each hour of trip
+and stay, by the law of outages that the dispatcher uses. It serves until the grid is back, or until
+another island offers clearly more. It sheds low weights where that makes its store go further. It
+skips an island that should be back before it could arrive, or from which it could not drive on to a
+charger. It recharges when it is low, if it can, and when it has nothing else to do.
 """
 
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from dispatcher.study.field import Step
 
 _LOW = 0.25  # of its usable energy: with less, a free MER charges before it takes a new island
 _ENOUGH = 0.9  # with more, it leaves the charger for waiting load
+_CLEARLY = 1.25  # it leaves a load for one that offers this many times as much, after the trip
 
 
 class Rule:
@@ -24,7 +26,7 @@ class Rule:
 
     def __call__(self, situation: Situation, trucks: dict[str, SimulatedMer]) -> Iterator[Step]:
         board = Board(situation, trucks, self._hours)
-        free = []
+        free, serving = [], []
         for name, truck in trucks.items():
             if not truck.parked(situation.now):
                 if name not in self._charging:
@@ -36,13 +38,14 @@ class Rule:
             ):
                 yield name, "charge", truck.station, kw
             elif (name not in self._charging or _share_left(truck) > _LOW) and (
-                kw := board.serve(truck)
+                kw := board.serve(truck, board.ration(truck))
             ):
                 self._charging.discard(name)
-                yield name, "serve", truck.station, kw
+                serving.append((truck, kw))
             else:
                 free.append(truck)
         yield from self._assign(board, free)
+        yield from _stay_or_move(board, serving)
 
     def _assign(self, board: Board, free: list[SimulatedMer]) -> Iterator[Step]:
         """The best pair of MER and island first, so that the nearest MER gets each job."""
@@ -64,6 +67,21 @@ class Rule:
                 yield board.send(truck, charger)
             else:
                 yield name, "standby", truck.station, 0
+
+
+def _stay_or_move(board: Board, serving: list[tuple[SimulatedMer, float]]) -> Iterator[Step]:
+    """At most one leaves in a tick, since its going changes what the others are worth."""
+    moves = [
+        (offer[0] - _CLEARLY * board.loss(truck, kw), truck.mer.id, offer[1])
+        for truck, kw in serving
+        if (offer := board.best_island(truck, elsewhere=True))
+    ]
+    gain, mover, station = max(moves, default=(0.0, "", ""))
+    for truck, kw in serving:
+        if gain > 0 and truck.mer.id == mover:
+            yield board.send(truck, station)
+        else:
+            yield truck.mer.id, "serve", truck.station, kw
 
 
 def _share_left(truck: SimulatedMer) -> float:

@@ -24,7 +24,7 @@ from dispatcher.state.model import Outage, RoadState
 from dispatcher.state.receipts import fold
 from dispatcher.study.board import Board
 from dispatcher.study.field import Step
-from dispatcher.study.storms import LENGTH_MIN, START, Storm
+from dispatcher.study.storms import START, Storm
 from dispatcher.times import after, minutes_between
 
 _PATIENCE = 1_000  # so that the search for a limited fleet uses its time
@@ -74,7 +74,7 @@ def _ration(truck: SimulatedMer, planned_kw: float) -> float:
 
 def first_plan(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
     """One plan for the whole storm, from what is known at its start."""
-    district = _rescaled(district, district.settings.span_min)
+    district = _rescaled(district, district.settings.span_min, storm)
     state, _ = fold(district, initial_state(district), (e for e in storm.events if e.time == START))
     return plan_state(district, state, START, replace(options, patience=_PATIENCE))
 
@@ -83,22 +83,30 @@ def foresight(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
     """The best plan found knowing everything, with a bound on the weighted kWh of any policy."""
     window, deadline = _true_window(district, storm), Deadline(options.time_limit_s)
     solution = solve(window, replace(options, method="flow", patience=_PATIENCE), deadline)
-    # A policy may change power within a tick, which only a linear relaxation allows for.
+    # A policy may change power within a tick, which the relaxations allow for.
     if not window.unlimited and solution.bound is not None:
-        solution = bounded(window, solution, options, Deadline(_BOUND_S))
+        free = _true_window(_run_freely(district), storm)
+        solution = bounded(free, solution, options, Deadline(_BOUND_S))
     return checked(window, solution, options.gap, deadline)[1]
 
 
-def _rescaled(district: DistrictIndex, span_min: float) -> DistrictIndex:
+def _run_freely(district: DistrictIndex) -> DistrictIndex:
+    """With no minimum load or idle burn, which a policy can partly escape within a tick."""
+    free = {"min_kw": 0, "idle_kwh_per_h": 0}
+    fleet = tuple(mer.model_copy(update=free) for mer in district.file.fleet)
+    return DistrictIndex(district.file.model_copy(update={"fleet": fleet}))
+
+
+def _rescaled(district: DistrictIndex, span_min: float, storm: Storm) -> DistrictIndex:
     settings = district.settings.model_copy(
-        update={"span_min": span_min, "horizon_min": LENGTH_MIN}
+        update={"span_min": span_min, "horizon_min": storm.length_min}
     )
     return DistrictIndex(district.file.model_copy(update={"settings": settings}))
 
 
 def _true_window(district: DistrictIndex, storm: Storm) -> Window:
     """Faults begin as well as end within it. Travel is free, as it is in the score."""
-    district = _rescaled(district, storm.tick_min)
+    district = _rescaled(district, storm.tick_min, storm)
     roads = district.roads.links.names.ids
     state = initial_state(district).but(
         faults={outage.line: Outage(since=START, eta=storm.end) for outage in storm.outages},
@@ -107,18 +115,18 @@ def _true_window(district: DistrictIndex, storm: Storm) -> Window:
     view = forecast(district, state, START, district.settings.spans, storm.tick_min)
     steps = [
         view.sections.islands(1, [int(o.begins <= minute < o.ends) for o in storm.outages], {}, [])
-        for minute in range(0, LENGTH_MIN, storm.tick_min)
+        for minute in range(0, storm.length_min, storm.tick_min)
     ]
     islands = Islands(
         *(np.vstack([getattr(step, f.name) for step in steps]) for f in fields(Islands))
     )
     loads = view.sections.loads
-    kw = loads.kw * _metered_factors(district, storm.tick_min)[:, loads.profile]
+    kw = loads.kw * _metered_factors(district, storm)[:, loads.profile]
     window = window_over(replace(view, islands=islands, kw=kw), state, START)
     return replace(window, vehicles=tuple(replace(v, travel_cost=0) for v in window.vehicles))
 
 
-def _metered_factors(district: DistrictIndex, tick_min: int) -> Floats:
+def _metered_factors(district: DistrictIndex, storm: Storm) -> Floats:
     """Each profile in each tick, no lower than the simulator can meter it.
 
     It holds a reading until the minute ends, so a profile that steps within a minute counts at
@@ -126,9 +134,14 @@ def _metered_factors(district: DistrictIndex, tick_min: int) -> Floats:
     """
     early, late = (
         np.vstack(
-            [district.grid.load_factors(after(START, m + into), 1e-6, 1) for m in range(LENGTH_MIN)]
+            [
+                district.grid.load_factors(after(START, m + into), 1e-6, 1)
+                for m in range(storm.length_min)
+            ]
         )
         for into in (0, 0.9999)
     )
-    factors: Floats = np.maximum(early, late).reshape(-1, tick_min, early.shape[1]).mean(axis=1)
+    factors: Floats = (
+        np.maximum(early, late).reshape(-1, storm.tick_min, early.shape[1]).mean(axis=1)
+    )
     return factors

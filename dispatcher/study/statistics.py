@@ -8,13 +8,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dispatcher.arrays import Floats
-from dispatcher.study.trials import Score
+from dispatcher.study.trials import POLICIES, Score
 
 MEASURES = {
     "weighted_kwh": "Weighted kWh",
     "critical_dark_h": "Hours dark, top weight",
     "driven_km": "km driven",
     "commands": "Commands",
+    "trips": "Trips",
 }
 
 
@@ -36,6 +37,7 @@ class Results:
     def __init__(self, scores: Sequence[Score]) -> None:
         self.scores = sorted(scores, key=lambda score: (score.fleet_size, score.seed, score.policy))
         self.fleet_sizes = sorted({score.fleet_size for score in scores})
+        self.policies = [name for name in POLICIES if any(s.policy == name for s in scores)]
         self.storms = len({score.seed for score in scores})
 
     def values(self, size: int, policy: str, measure: str) -> Floats:
@@ -56,6 +58,11 @@ class Results:
             return Estimate(math.nan, math.nan)
         ratio = float(part.mean() / whole.mean())
         return Estimate(ratio, Estimate.of((part - ratio * whole) / whole.mean()).margin)
+
+    def per_trip(self, size: int, policy: str, measure: str) -> float:
+        """Over all the storms together, since one may have no trip."""
+        trips = self.values(size, policy, "trips").sum()
+        return float(self.values(size, policy, measure).sum() / trips) if trips else math.nan
 
     def growth(self, smaller: int, larger: int) -> Estimate:
         """The weighted kWh that the dispatcher gains from each MER added."""

@@ -15,16 +15,29 @@ from dispatcher.state.events import Event, Fault, Repair, RoadChange
 from dispatcher.state.fleet.spots import minutes_to
 from dispatcher.state.fold import in_order
 from dispatcher.state.model import Spot
+from dispatcher.study.records import PastOutage
+from dispatcher.study.timings import (
+    MILD_MIN,
+    REAL_MIN,
+    mild_timings,
+    real_timings,
+    recorded_timings,
+)
 from dispatcher.times import SLACK, after
 
 START = datetime(2026, 1, 15, 8, tzinfo=UTC)
-LENGTH_MIN = 720
-_ARRIVALS_MIN = 240  # half of the faults are there at the start, and the rest come within this
-_REPAIR_MIN, _REPAIR_SPREAD = 240, 0.5  # median, and standard deviation of the logarithm
-_OPTIMISM = 0.85  # the median first estimate, as a share of the truth
-_FIRST_ERROR, _LATER_ERROR = 0.5, 0.3
-_NOTICED_MIN = 30  # a passed estimate is revised after this long
 _SLOW_SHARE, _SLOW_FACTORS = 0.25, (1.5, 4)
+
+
+@dataclass(frozen=True)
+class Climate:
+    """Where storms come from: recorded outages if there are any, and otherwise a law."""
+
+    mild: bool = False
+    records: tuple[tuple[PastOutage, ...], ...] = ()  # by file, each in order of start
+
+
+REAL, MILD = Climate(), Climate(mild=True)
 
 
 @dataclass(frozen=True)
@@ -45,10 +58,11 @@ class Storm:
     outages: tuple[Outage, ...]
     slow_roads: Delays  # known to no one until a trip runs late
     events: tuple[Event, ...]
+    length_min: int = MILD_MIN  # it is scored for this long, though repairs may come later
 
     @property
     def end(self) -> datetime:
-        return after(START, LENGTH_MIN)
+        return after(START, self.length_min)
 
     def trip_min(self, district: DistrictIndex, mer: Mer, origin: str, to: str) -> float:
         return self._whole_ticks(district.trip_min(mer, origin, to, self.slow_roads))
@@ -74,31 +88,34 @@ class Storm:
         return max(math.ceil(minutes / self.tick_min - SLACK), 1) * self.tick_min
 
 
-def make_storm(district: DistrictIndex, seed: int, faults: int | None = None) -> Storm:
+def make_storm(
+    district: DistrictIndex, seed: int, faults: int | None = None, climate: Climate = REAL
+) -> Storm:
     """By default there are as many faults as the square root of the number of lines."""
     random = np.random.default_rng(seed)
-    tick = 5 if any(mer.limited for mer in district.file.fleet) else 2
+    tick = 5 if not climate.mild or any(mer.limited for mer in district.file.fleet) else 2
     count = faults or round(math.sqrt(len(district.file.lines)))
 
-    def on_tick(minutes: float) -> int:
-        return round(minutes / tick) * tick
+    lines = _lines_that_matter(district, random, count)
+    if climate.records:
+        timings = recorded_timings(random, len(lines), tick, climate.records)
+    else:
+        timings = (mild_timings if climate.mild else real_timings)(random, len(lines), tick)
 
     outages, events = [], []
-    for number, line in enumerate(_lines_that_matter(district, random, count)):
-        begins = on_tick(random.uniform(0, _ARRIVALS_MIN)) if number % 2 else 0
-        lasts = max(random.lognormal(math.log(_REPAIR_MIN), _REPAIR_SPREAD), 30)
-        outages.append(outage := Outage(line, begins, min(begins + on_tick(lasts), LENGTH_MIN)))
-        for told, eta in _estimates(outage, random):
-            time = after(START, math.floor(told / tick) * tick)
-            events.append(Fault(time=time, line=line, eta=after(START, round(eta))))
+    for line, timing in zip(lines, timings, strict=False):  # the records may hold fewer
+        outages.append(Outage(line, timing.begins, timing.ends))
+        stated = [(math.floor(told / tick) * tick, round(eta)) for told, eta in timing.estimates]
+        if not stated or stated[0][0] > timing.begins:
+            events.append(Fault(time=after(START, timing.begins), line=line))
+        events += [Fault(time=after(START, t), line=line, eta=after(START, e)) for t, e in stated]
     repairs = [Repair(time=after(START, outage.ends), line=outage.line) for outage in outages]
 
     slow = np.flatnonzero(random.random(len(district.roads.ends)) < _SLOW_SHARE)
     factors = random.uniform(*_SLOW_FACTORS, len(slow))
     log = in_order([*events, *repairs])
-    return Storm(
-        tick, tuple(outages), tuple(zip(slow.tolist(), factors.tolist(), strict=True)), tuple(log)
-    )
+    delays = tuple(zip(slow.tolist(), factors.tolist(), strict=True))
+    return Storm(tick, tuple(outages), delays, tuple(log), MILD_MIN if climate.mild else REAL_MIN)
 
 
 def _lines_that_matter(
@@ -119,18 +136,3 @@ def _lines_that_matter(
         if len(darkening) == count:
             break
     return (darkening + others)[:count]
-
-
-def _estimates(outage: Outage, random: np.random.Generator) -> list[tuple[float, float]]:
-    """When each estimate is given, and what it says. One comes after assessment, and one more
-    whenever the last has passed.
-    """
-    lasts = outage.ends - outage.begins
-    eta = outage.begins + lasts * random.lognormal(math.log(_OPTIMISM), _FIRST_ERROR)
-    given = [(float(outage.begins), eta)]
-    told = outage.begins + random.uniform(0.3, 0.6) * (min(eta, outage.ends) - outage.begins)
-    while told < outage.ends:
-        eta = told + max((outage.ends - told) * random.lognormal(0, _LATER_ERROR), 10)
-        given.append((told, eta))
-        told = eta + _NOTICED_MIN
-    return given

@@ -4,7 +4,7 @@ import hashlib
 import multiprocessing
 import signal
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -13,18 +13,21 @@ from pydantic import ValidationError
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import District
 from dispatcher.errors import InputError
+from dispatcher.horizon import compiled
 from dispatcher.horizon.solution import Options
 from dispatcher.state.model import Frozen
 from dispatcher.study.field import run_dispatcher, run_policy
 from dispatcher.study.rule import Rule
 from dispatcher.study.scripts import Script, first_plan, foresight
-from dispatcher.study.storms import make_storm
+from dispatcher.study.storms import REAL, Climate, make_storm
 
 POLICIES = ("dispatcher", "single plan", "rule", "foresight")
 _ONCE = {"single plan": 10, "foresight": 50}  # those that plan once get this many solves' time
+_FIRST_SHARE = 0.25  # of the time limit: the most that a first answer gets, unless it is given
+_STUDY = ("board", "field", "prospects", "rule", "scripts", "storms", "tally", "timings", "trials")
 _SCORING = (
     *(f"{part}/**/*.py" for part in ("district", "horizon", "orders", "replay", "state")),
-    *(f"study/{part}.py" for part in ("board", "field", "rule", "scripts", "storms", "trials")),
+    *(f"study/{part}.py" for part in _STUDY),
 )
 
 
@@ -36,12 +39,16 @@ class Trial:
     fleet_size: int
     seed: int
     policy: str
+    climate: Climate = REAL
+    first_answer_s: float | None = None
 
     @property
     def key(self) -> str:
         """Differs whenever the result might."""
         text = repr((_code_digest(), replace(self, district=None)))  # type: ignore[arg-type]
-        return hashlib.sha256((text + self.district.model_dump_json()).encode()).hexdigest()[:20]
+        # A setting that is given can mean something other than the same value by default.
+        text += self.district.model_dump_json(exclude_unset=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 @cache
@@ -64,6 +71,8 @@ class Score(Frozen):
     commands: int
     violations: int
     bound: float | None = None  # of foresight
+    trips: int = 0
+    idle_trips: int = 0  # that ended in no work
 
 
 def with_fleet(district: District, size: int) -> District:
@@ -83,10 +92,18 @@ def with_fleet(district: District, size: int) -> District:
     return district.model_copy(update={"fleet": tuple(fleet), "stations": stations})
 
 
+def _hurried(trial: Trial) -> District:
+    """A study's time limit is often below `first_answer_s`, which would make both stages alike."""
+    settings = trial.district.settings
+    usual = min(settings.first_answer_s, _FIRST_SHARE * trial.options.time_limit_s)
+    settings = settings.model_copy(update={"first_answer_s": trial.first_answer_s or usual})
+    return trial.district.model_copy(update={"settings": settings})
+
+
 def run_trial(trial: Trial) -> Score:
-    storm = make_storm(DistrictIndex(trial.district), trial.seed, trial.faults)
+    storm = make_storm(DistrictIndex(trial.district), trial.seed, trial.faults, trial.climate)
     district, options, bound = (
-        DistrictIndex(with_fleet(trial.district, trial.fleet_size)),
+        DistrictIndex(with_fleet(_hurried(trial), trial.fleet_size)),
         trial.options,
         None,
     )
@@ -108,7 +125,7 @@ def run_trial(trial: Trial) -> Score:
         weighted_kwh=totals.weighted_kwh,
         critical_dark_h=totals.critical_dark_h,
         driven_km=totals.driven_km,
-        commands=outcome.commands,
+        **asdict(outcome.tally),
         violations=len(totals.violations),
         bound=bound,
     )
@@ -125,6 +142,7 @@ def run_trials(trials: Sequence[Trial], journal: Path, jobs: int | None) -> Iter
             yield score
     if not waiting:
         return
+    compiled.compile_now()  # or the first storms would be planned by the plain search
     # Spawned, since forking after a threaded solve hangs. Ctrl-C is for this process to handle.
     pool = multiprocessing.get_context("spawn").Pool(
         jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN)

@@ -14,7 +14,7 @@ from dispatcher.study.picture import draw
 from dispatcher.study.rule import Rule
 from dispatcher.study.scripts import Script, first_plan
 from dispatcher.study.statistics import Results
-from dispatcher.study.storms import Outage, Storm, make_storm
+from dispatcher.study.storms import MILD, Outage, Storm, make_storm
 from dispatcher.study.trials import POLICIES, Score, Trial, run_trial, run_trials, with_fleet
 from tests.support import cli, log, mer, stations, tiny, tiny_data
 
@@ -24,7 +24,7 @@ COARSE = {"span_min": 20, "horizon_min": 240}
 
 def trial(district, policy, seed=0):
     options = make_options(district.settings, solver="highs", time_limit_s=0.03)
-    return Trial(district, options, 3, len(district.fleet), seed, policy)
+    return Trial(district, options, 3, len(district.fleet), seed, policy, MILD)
 
 
 def scripted(*outages, slow=()):
@@ -35,8 +35,8 @@ def scripted(*outages, slow=()):
 
 def test_a_storm_depends_only_on_its_seed_and_its_estimates_are_wrong():
     district = DistrictIndex(tiny())
-    storm = make_storm(district, 1, 4)
-    assert storm == make_storm(district, 1, 4) != make_storm(district, 2, 4)
+    storm = make_storm(district, 1, 4, MILD)
+    assert storm == make_storm(district, 1, 4, MILD) != make_storm(district, 2, 4, MILD)
     faults = [event for event in storm.events if event.type == "fault"]
     repairs = {event.line: event.time for event in storm.events if event.type == "repair"}
     assert len(faults) >= 2 * len(repairs) == 8
@@ -63,7 +63,7 @@ def test_a_storms_log_makes_trips_as_slow_as_they_were_whichever_truck_is_sent()
 
 
 def test_the_rule_weighs_load_against_distance_and_skips_what_will_soon_be_back():
-    district = DistrictIndex(tiny())
+    district = DistrictIndex(tiny({"estimate_spread": 0}))
     hospital_first = scripted(Outage("a-b", 0, 60), Outage("grid-d", 0, 60))  # 520/20 beats 200/10
     too_late = scripted(Outage("a-b", 0, 18), Outage("grid-d", 0, 60))
     found = [run_policy(district, storm, Rule(2)).totals for storm in (hospital_first, too_late)]
@@ -128,16 +128,21 @@ def test_a_study_resumes_from_its_journal_unless_the_district_has_changed(tmp_pa
 
 def test_study_prints_tables_and_writes_a_picture(tmp_path):
     (tmp_path / "d.json").write_text(tiny(COARSE).model_dump_json(by_alias=True))
-    done = cli(
-        "study", "d.json", "--storms", 2, "--fleet-sizes", "2", "--time-limit", 0.03, cwd=tmp_path
-    )
+    flags = "--storms 2 --fleet-sizes 2 --time-limit 0.03 --kind mild --policies rule,single-plan"
+    done = cli("study", "d.json", *flags.split(), cwd=tmp_path)
+    assert "Commands a trip" in done.stdout, done.stderr
     assert "From 1 to 2 MERs, each one more buys +" in done.stdout, done.stderr
-    assert len((tmp_path / "results/study-tiny.csv").read_text().splitlines()) == 1 + 2 * 5
+    assert len((tmp_path / "results/study-tiny.csv").read_text().splitlines()) == 1 + 2 * 4
     assert (tmp_path / "results/study-tiny.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_storm_writes_a_log_that_replays(tmp_path, tiny_file):
-    assert cli("storm", tiny_file, "--seed", 3, "-o", tmp_path / "storm.jsonl").returncode == 0
+    assert (
+        cli(
+            "storm", tiny_file, "--seed", 3, "--kind", "mild", "-o", tmp_path / "storm.jsonl"
+        ).returncode
+        == 0
+    )
     kinds = {json.loads(line)["type"] for line in (tmp_path / "storm.jsonl").open()}
     assert {"fault", "repair"} <= kinds <= {"fault", "repair", "road"}
     events = dispatcher.read_events(tmp_path / "storm.jsonl", tiny())

@@ -21,7 +21,7 @@ from dispatcher.horizon.tuning import TUNING, Tuning
 def improve(incumbent: Incumbent, options: Options, deadline: Deadline) -> str:
     """Run the method, and return the name of the one that had the last word."""
     window, method = incumbent.window, options.method
-    if method == "greedy" or not compiled.is_loaded():  # the compiled search shares out power itself
+    if method == "greedy" or not compiled.is_loaded():  # the kernels share out power themselves
         incumbent.offer(incumbent.best.routes, incumbent.found_by)
     if not window.vehicles:
         incumbent.prove(0)

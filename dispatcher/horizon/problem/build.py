@@ -22,7 +22,9 @@ def build_window(district: DistrictIndex, state: State, now: datetime) -> Window
     return window_over(view, state, now)
 
 
-def window_over(view: Forecast, state: State, now: datetime, settling: Container[str] = ()) -> Window:
+def window_over(
+    view: Forecast, state: State, now: datetime, settling: Container[str] = ()
+) -> Window:
     """The MERs that are `settling` stay where they are for the first span."""
     district, settings = view.district, view.district.settings
     chosen, complete = shortlist(district, state, view)

@@ -6,7 +6,6 @@ being served, and the worth of the energy that is left.
 """
 
 import math
-import os
 from dataclasses import replace
 from datetime import datetime
 
@@ -22,9 +21,7 @@ from dispatcher.state.forecast import Forecast, chance_dark, forecast, likely_en
 from dispatcher.state.model import State
 from dispatcher.times import after
 
-_LATER = float(
-    os.environ.get("LATER", 0.9)
-)  # a kWh kept for after the window counts for less than the same kWh served in it
+_LATER = 0.9  # a kWh kept for after the window counts for less than the same kWh served in it
 _LOOKAHEAD_STEPS = 24
 _WORTH_STEP = 1.1  # worths within this factor of each other make one tier of the terminal value
 _LONGEST_MIN = 24 * 60

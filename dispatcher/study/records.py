@@ -1,0 +1,150 @@
+"""A utility's past outages, read from a table of them or from an event log."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
+
+from dispatcher.district.model import District
+from dispatcher.errors import InputError
+from dispatcher.reading.instants import order_shown
+from dispatcher.reading.names import Names
+from dispatcher.reading.notices import notice_each
+from dispatcher.reading.records import Record, at, validate
+from dispatcher.reading.sheets import HEADER_ROWS, Sheet, is_workbook, text_sheet, workbook_sheets
+from dispatcher.reading.tables import Columns, choose_sheet, read_table
+from dispatcher.reading.text import decode, read_bytes
+from dispatcher.reading.values import Instant, Name, Text
+from dispatcher.state.events import Event, Fault, Repair, Source
+from dispatcher.state.log import read_rows
+from dispatcher.times import iso, minutes_between
+
+_Stated = tuple[datetime, datetime]  # when an estimate was given, and the end that it gave
+
+
+@dataclass(frozen=True)
+class PastOutage:
+    start: datetime
+    minutes: float  # to its end; or, if it has not `ended`, to the end of the records
+    ended: bool = True
+    estimates: tuple[tuple[float, float], ...] = ()  # when given and its end, in minutes from start
+
+
+class _Row(Record):
+    outage: Name
+    start: Instant
+    end: Instant | None = None
+    estimate_issued: Instant | None = None
+    estimate: Instant | None = None
+    crew_on_site: Text | None = None
+    customers: Text | None = None
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.end and self.end < self.start:
+            raise ValueError("end is before start")
+        if (self.estimate is None) != (self.estimate_issued is None):
+            raise ValueError("give both estimate_issued and estimate, or neither")
+        return self
+
+
+_UNUSED = ("crew_on_site", "customers")  # known, so that they raise no notice
+_COLUMNS = Columns.of(_Row, aliases={"outage id": "outage"})
+_TIMES = ("start", "end", "estimate_issued", "estimate")
+
+
+def read_outages(path: Path, district: District) -> list[PastOutage]:
+    """A table with a row for each estimate. The district says only how text and times are read."""
+    with at(path):
+        return _from_table(_sheet(path, district), path, district)
+
+
+def read_history(path: Path, district: District) -> list[PastOutage]:
+    """Such a table or an event log, whichever the file is."""
+    with at(path):
+        if (sheet := _table_in(path, district)) is not None:
+            return _from_table(sheet, path, district)
+    return outages_in([event for _, event in read_rows(path, district)])
+
+
+def _sheet(path: Path, district: District) -> Sheet:
+    data = read_bytes(path)
+    if is_workbook(data):
+        return choose_sheet(workbook_sheets(data), _COLUMNS, "outages")
+    text = decode(data, path, district.settings.encoding, ())
+    return Sheet([]) if text.lstrip().startswith(("{", "[")) else text_sheet(text, _COLUMNS.find)
+
+
+def _table_in(path: Path, district: District) -> Sheet | None:
+    sheet = _sheet(path, district)
+    heads = ({_COLUMNS.find(cell) for cell in cells} for _, cells in sheet.rows[:HEADER_ROWS])
+    # A log may have a `start` of its own, for a MER that comes to help.
+    return sheet if any(len(keys & {"outage", *_TIMES}) > 1 for keys in heads) else None
+
+
+def _from_table(sheet: Sheet, path: Path, district: District) -> list[PastOutage]:
+    table = read_table(sheet, _COLUMNS, path, district.settings.decimal_mark)
+    if not table:
+        raise InputError("holds no outages; expected a table with the columns outage, start, end")
+    conventions = district.conventions
+    if conventions.date_order is None:
+        shown = order_shown(cells.get(key) for _, cells in table for key in _TIMES)
+        conventions = replace(conventions, date_order=shown)
+    by_outage: dict[str, list[_Row]] = defaultdict(list)
+    for place, cells in table:
+        with at(place):
+            used = {key: cell for key, cell in cells.items() if key not in _UNUSED}
+            row = validate(_Row, used, {"conventions": conventions})
+            rows = by_outage[row.outage]
+            if rows and (rows[0].start, rows[0].end) != (row.start, row.end):
+                raise InputError(f"outage {row.outage!r} has another start or end in a row above")
+            rows.append(row)
+    seen = ((r.start, r.end, r.estimate_issued) for rows in by_outage.values() for r in rows)
+    last = max(time for times in seen for time in times if time)
+    found = (_past(rows[0].start, rows[0].end, last, _stated(rows)) for rows in by_outage.values())
+    return sorted(found, key=lambda outage: (outage.start, outage.minutes))
+
+
+def _stated(rows: list[_Row]) -> list[_Stated]:
+    return [(r.estimate_issued, r.estimate) for r in rows if r.estimate_issued and r.estimate]
+
+
+def outages_in(log: Iterable[Event]) -> list[PastOutage]:
+    """Of lines and sources, from events in order of time. The last event ends the records."""
+    log = list(log)
+    found, unmatched = [], []
+    out: dict[str, tuple[datetime, list[_Stated]]] = {}
+    back: set[str] = set()
+    for event in log:
+        if not isinstance(event, Fault | Repair | Source):
+            continue
+        name = f"source {event.bus}" if isinstance(event, Source) else event.line
+        name = Names("line", out).find(name) or name
+        if not (isinstance(event, Repair) or (isinstance(event, Source) and event.available)):
+            _, stated = out.setdefault(name, (event.time, []))
+            stated += [(event.time, event.estimate)] if event.estimate else []
+        elif name in out:
+            start, stated = out.pop(name)
+            found.append(_past(start, event.time, event.time, stated))
+            back.add(name)
+        elif name not in back:
+            unmatched.append(f"{name} at {iso(event.time)}")
+    notice_each("Repairs with no fault before them, passed over", unmatched)
+    found += [_past(start, None, log[-1].time, stated) for start, stated in out.values()]
+    return sorted(found, key=lambda outage: (outage.start, outage.minutes))
+
+
+def _past(
+    start: datetime, end: datetime | None, last: datetime, stated: list[_Stated]
+) -> PastOutage:
+    """An estimate counts once, however often it is repeated, and not if it had already passed."""
+    minutes, estimates = minutes_between(start, end or last), list[tuple[float, float]]()
+    for given, eta in sorted(stated):
+        told, due = max(minutes_between(start, given), 0), minutes_between(start, eta)
+        if told < min(due, minutes) and not (estimates and estimates[-1][1] == due):
+            estimates.append((told, due))
+    return PastOutage(start, minutes, end is not None, tuple(estimates))
