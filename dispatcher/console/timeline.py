@@ -53,8 +53,8 @@ class Timeline(Frozen):
 
 
 def timeline(district: DistrictIndex, state: State, plan: Plan, rolling: bool = True) -> Timeline:
-    """A plan of the `rolling` loop takes lines to be out for longer than their estimates."""
-    ends = likely_ends(district, state, plan.time) if rolling else None
+    """A plan of the `rolling` loop is drawn with each outage at its median length."""
+    ends = likely_ends(district, state, plan.time, chance=0.5) if rolling else None
     view = forecast(district, state, plan.time, plan.spans, plan.span_min, ends)
     routes = [route for route in plan.routes if route.mer in state.fleet]
     load = _by_section(view, view.kw)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatcher.horizon.plan import Leg, Plan, Route
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import due_times
+from dispatcher.state.forecast import due_times, energy_at, forecast, likely_ends
 from dispatcher.state.model import Action, Move, Order
 from dispatcher.times import after
 
@@ -52,8 +52,19 @@ class PlanOrders:
         elif purpose[1] < 0:
             reason = f"Take on {-purpose[1]:,.0f} kWh at {station} for the load still to come."
         else:
-            reason = f"Restore {purpose[1]:,.0f} kWh to {self._island(station)}."
+            reason = (
+                f"Restore {self._likely_kwh(route.legs[1]):,.0f} kWh to {self._island(station)}."
+            )
         return self._order(mer, "go", station, reason).but(depart=situation.now, arrive=arrive)
+
+    def _likely_kwh(self, stay: Leg) -> float:
+        """What it serves while the island is more likely dark than not; or else, at first."""
+        district, state, plan = self._situation.district, self._situation.state, self._plan
+        ends = likely_ends(district, state, plan.time, chance=0.5)
+        view = forecast(district, state, plan.time, plan.spans, plan.span_min, ends)
+        fed = view.islands.fed[stay.first - 1 : stay.last, view.island(stay.station)]
+        power = np.clip(stay.power_kw or (), 0, None)
+        return float(power[~fed].sum() or power[power > 0][0]) * plan.span_min / 60
 
     def _standby(self, route: Route, moves: tuple[Move, ...]) -> Order:
         situation, station = self._situation, route.legs[0].station
@@ -70,10 +81,16 @@ class PlanOrders:
 
     def _connect(self, mer: str, leg: Leg, moves: tuple[Move, ...]) -> Order | None:
         situation, power = self._situation, leg.power_kw or ()
+        old = situation.state.fleet[mer].connected(situation.now)
+        # Load is not picked up for one span only to be dropped again.
+        if old and len(power) > 1 and 0 < power[1] < power[0] > old.fed_kw > 0:
+            power = (max(power[1], old.fed_kw), *power[1:])
         kw = abs(power[0])
         steady = (0 <= p / power[0] - (1 - 1e-6) <= SAME_POWER for p in power)
         spans = next((span for span, same in enumerate(steady) if not same), len(power))
         until = min([self._real_end(leg.station, 1 + spans), *(move.depart for move in moves[:1])])
+        if power[0] < 0:  # whenever it is to leave, a `go` will say so
+            until = self._full_at(mer, kw)
         if until <= situation.now:
             return None
         kwh = kw * (until - situation.now).total_seconds() / 3600
@@ -85,13 +102,17 @@ class PlanOrders:
             reason = (
                 f"Take on {kwh:,.0f} kWh by {situation.face(until)} for the load still to come."
             )
-        old = situation.state.fleet[mer].connected(situation.now)
         if old and abs(old.fed_kw - power[0]) <= SAME_POWER * kw:
             reason = (
                 f"Carry on as before, until {situation.face(until)}: this only renews the order."
             )
         order = self._order(mer, "serve" if power[0] > 0 else "charge", leg.station, reason)
         return order.but(power_kw=round(kw, 6), until=until)
+
+    def _full_at(self, mer: str, kw: float) -> datetime:
+        model, now = self._situation.spec(mer), self._situation.now
+        energy = energy_at(model, self._situation.state.fleet[mer], now) or 0
+        return after(now, min(60 * model.acceptable_kwh(energy) / kw, 1e6))
 
     def _real_end(self, station: str, span: int) -> datetime:
         """The start of `span`, or the estimate at which the grid should put an end to serving.

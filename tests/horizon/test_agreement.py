@@ -110,7 +110,7 @@ def test_greedy_is_always_valid_and_every_bound_holds(kind):
         bound_by_relaxing_trips(incumbent, groups_of(window), Deadline(60))
         if window.unlimited:
             relaxation = LagrangianRelaxation(window, groups_of(window))
-            incumbent.prove(min(relaxation.step(schedule.value).bound for _ in range(30)))
+            incumbent.prove(min(relaxation.volume.step(schedule.value).bound for _ in range(30)))
         assert schedule.value - 2e-3 <= best <= incumbent.bound + 2e-3, seed
 
 

@@ -6,7 +6,6 @@ import pytest
 
 import dispatcher
 from dispatcher.horizon import planner
-from dispatcher.horizon.bounds import relaxation
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.search.incumbent import Incumbent
@@ -67,7 +66,7 @@ def test_only_rounding_is_made_up_in_a_bound(short, status):
 
 
 def test_a_false_bound_from_the_relaxation_is_dropped_too(monkeypatch):
-    monkeypatch.setattr(relaxation, "bound_by_relaxing_trips", lambda found, *_: found.prove(1))
+    monkeypatch.setattr(planner, "bound_only", lambda found, *_: found.prove(1))
     fleet = [mer(power_kw=60, capacity_kwh=20)]
     district, state = folded(tiny(fleet=fleet), FAULT)
     reply = replan(district, Request(state, START, replace(OPTIONS, patience=1), bounding=1))

@@ -57,7 +57,10 @@ def test_energy_is_kept_for_a_hospital_whose_outage_outlasts_the_window():
 
 
 def test_energy_that_the_hospital_will_not_need_is_not_hoarded():
-    district = tiny({"horizon_min": 60}, fleet=[mer(start="b", power_kw=70, capacity_kwh=400)])
+    district = tiny(
+        {"horizon_min": 60, "estimate_spread": 0},
+        fleet=[mer(start="b", power_kw=70, capacity_kwh=400)],
+    )
     result = replay(district, (0, "fault line=a-b eta_min=300"), until=300)
     assert result.unserved_kwh == pytest.approx(0, abs=1e-3)
 

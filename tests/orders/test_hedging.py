@@ -5,9 +5,11 @@ from tests.support import mer, minute, replay, tiny, transcript
 
 def test_a_margin_sends_a_mer_that_the_bare_estimate_would_not_but_serving_ends_at_the_estimate():
     short, long = (0, "fault line=a-b eta_min=20"), (0, "fault line=a-b eta_min=40")
-    assert transcript(replay(tiny(), short)) == []
-    assert transcript(replay(tiny({"estimate_margin": 1}), short)) == ["0 m1 go b"]
-    serve = replay(tiny({"estimate_margin": 1}), long, until=25).commands[1]
+    assert transcript(replay(tiny({"estimate_spread": 0}), short)) == []
+    assert transcript(replay(tiny({"estimate_margin": 1, "estimate_spread": 0}), short)) == [
+        "0 m1 go b"
+    ]
+    serve = replay(tiny({"estimate_margin": 1, "estimate_spread": 0}), long, until=25).commands[1]
     assert (serve.action, minute(serve.until)) == ("serve", 40)
 
 

@@ -56,7 +56,9 @@ def test_a_crew_that_never_left_is_sent_again():
 
 
 def test_a_line_stays_out_past_its_estimate_with_an_alert_until_its_repair():
-    result = replay(tiny(fleet=[mer(start="b")]), FAULT, (100, "repair line=a-b"))
+    result = replay(
+        tiny({"overdue_min": 30}, fleet=[mer(start="b")]), FAULT, (100, "repair line=a-b")
+    )
     assert [minute(c.until) for c in result.commands if c.until] == [60, 90, 120]
     assert [time for time, _ in alerts(result, "overdue")] == [60, 90]
     assert (result.restored_kwh, result.unserved_kwh) == pytest.approx((70 * 100 / 60, 0))

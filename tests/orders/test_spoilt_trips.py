@@ -106,14 +106,14 @@ def test_a_battery_found_empty_on_its_way_to_serve_goes_to_charge_instead():
 @pytest.mark.parametrize(("again", "back"), [(31, 32), (38, 46)])
 def test_a_repair_taken_back_calls_the_truck_back(again, back):
     rows = (0, "fault line=le eta_min=200"), (30, "repair line=le")
-    district = arms(start="east", **BATTERY)
+    district = arms(start="east", **BATTERY, energy_kwh=400)
     result = replay(district, *rows, (again, "fault line=le eta_min=170"), until=120)
     assert orders(result)[2:] == ["30 go yard", f"{again} go east", f"{back} serve east"]
     assert result.restored_kwh == pytest.approx(100 * (150 - back) / 60)
 
 
 def test_a_truck_that_is_still_disconnecting_only_has_to_connect_again():
-    district = arms(start="east", **BATTERY, disconnect_min=5, connect_min=3)
+    district = arms(start="east", **BATTERY, energy_kwh=400, disconnect_min=5, connect_min=3)
     result = replay(district, EAST, (30, "repair line=le"), (32, EAST[1]), until=40)
     assert orders(result)[3:] == ["32 go east", "35 serve east"]
 

@@ -1,5 +1,6 @@
 """A limited fleet, on the compiled kernels: chains of search, and a bound beside them."""
 
+import multiprocessing
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -83,6 +84,8 @@ def _for(seconds: float, job: Callable[[Deadline], None]) -> None:
 
 
 def _free_cores() -> int:
+    if multiprocessing.parent_process():  # one of a pool that fills the cores already
+        return 1
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

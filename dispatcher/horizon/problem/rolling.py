@@ -13,9 +13,10 @@ import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.district.settings import Settings
 from dispatcher.horizon.problem.build import cells_and_tiers, window_over
 from dispatcher.horizon.problem.vehicles import without_top_up
-from dispatcher.horizon.problem.window import NO_CELL, TerminalValue, Window
+from dispatcher.horizon.problem.window import NO_CELL, PlannedMer, TerminalValue, Window
 from dispatcher.limits import SPANS
 from dispatcher.state.forecast import Forecast, chance_dark, forecast, likely_ends, spec
 from dispatcher.state.model import State
@@ -24,6 +25,7 @@ from dispatcher.times import after
 _LATER = 0.9  # a kWh kept for after the window counts for less than the same kWh served in it
 _LOOKAHEAD_STEPS = 24
 _WORTH_STEP = 1.1  # worths within this factor of each other make one tier of the terminal value
+_REFILLED = 0.2  # share of a store for which it is sent to a charger, with no outage in view
 _LONGEST_MIN = 24 * 60
 _DRIVE_MIN = 30  # allowed for each drive, in judging how long the window must be
 
@@ -36,12 +38,14 @@ def rolling_window(district: DistrictIndex, state: State, now: datetime) -> Wind
     chance = _by_cell(view, state, now, window.cell, sections, 0, window.span_min)
     plain = replace(window, tier_weight=window.tier_weight * chance[:, None])
 
-    trip_cost = settings.trip_cost_kwh_per_h * window.hours
     vehicles = (without_top_up(district, state, now, vehicle) for vehicle in window.vehicles)
     stores = any(vehicle.store for vehicle in window.vehicles)
     return replace(
         plain,
-        vehicles=tuple(replace(v, travel_cost=v.travel_cost + trip_cost) for v in vehicles),
+        vehicles=tuple(
+            replace(v, travel_cost=v.travel_cost + _trip_cost(settings, window, v))
+            for v in vehicles
+        ),
         tier_weight=plain.tier_weight * _continuity(window, chance, settings.interruption_min),
         terminal_value=_terminal_value(district, state, window, ends, sections) if stores else None,
         unsteered=plain,
@@ -93,6 +97,16 @@ def _by_cell(
     by_cell = np.zeros(cell.max(initial=NO_CELL) + 2)
     np.maximum.at(by_cell, cell, np.where(sections == DEPOT, 0, chance[:, sections]))
     return by_cell[:-1]
+
+
+def _trip_cost(settings: Settings, window: Window, vehicle: PlannedMer) -> float:
+    """For each span. In a calm, a store that has been drawn on must still be worth refilling."""
+    cost, store = settings.trip_cost_kwh_per_h * window.hours, vehicle.store
+    if store is None or len(window.cell_kw):
+        return cost
+    chargers = (store.charge_kw > 0) & window.charger_kw.any(axis=0)
+    spans = max(vehicle.trips[vehicle.anchor, chargers].min(initial=window.spans), 1)
+    return min(cost, settings.energy_worth * _REFILLED * store.deliverable(store.ceiling) / spans)
 
 
 def _continuity(window: Window, chance: Floats, interruption_min: float) -> Floats:

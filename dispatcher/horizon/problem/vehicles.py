@@ -29,7 +29,7 @@ def build_fleet(
     settling: Container[str],
 ) -> tuple[tuple[PlannedMer, ...], Ints]:
     """The vehicles, and a feasible route for each."""
-    span_min, spans = district.settings.span_min, district.settings.spans
+    span_min, spans = district.settings.span_min, len(charger_kw)
     index = {station.id: i for i, station in enumerate(stations)}
     roadside = [name for name, unit in state.fleet.items() if unit.spot]
     travel = _Travel(district, state, now, stations, roadside)

@@ -4,6 +4,7 @@ import pytest
 
 import dispatcher
 from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon import compiled
 from dispatcher.horizon.bounds.lagrangian import LagrangianRelaxation
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.formulations.time_expanded import groups_of
@@ -33,6 +34,7 @@ def test_search_comes_near_the_reference_with_a_valid_bound(name, patience, shor
 
 
 def test_search_ends_on_patience_when_the_objective_is_negative(monkeypatch):
+    monkeypatch.setattr(compiled, "is_loaded", lambda: False)
     tries = []
     neighbour = NeighbourhoodSearch._neighbour
     monkeypatch.setattr(
@@ -52,7 +54,7 @@ def test_the_last_windows_prices_open_the_next_with_a_lower_bound():
     prices = solve(build_window(indexed, state, now), options, Deadline(60)).prices
     window = build_window(indexed, state, after(now, 10))
     cold, warm = (
-        LagrangianRelaxation(window, groups_of(window), last).lowest.bound
+        LagrangianRelaxation(window, groups_of(window), last).volume.lowest.bound
         for last in (None, prices)
     )
     assert solve(window, options, Deadline(60)).schedule.value <= warm < cold

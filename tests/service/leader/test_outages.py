@@ -161,7 +161,8 @@ def test_planning_that_keeps_raising_is_one_alert_and_ill_health(room, monkeypat
 
 
 def test_after_long_downtime_it_catches_up_and_plans_once_for_now(room):
-    with quick_daemon(room.url, clock=SteppedClock(START)) as daemon:
+    trusting = tiny({"estimate_spread": 0, "trip_cost_kwh_per_h": 0})
+    with quick_daemon(room.url, trusting, clock=SteppedClock(START)) as daemon:
         step(daemon, room, 0, "fault line=grid-d eta_min=40", "fault line=b-c eta_min=120")
         assert room.state["fleet"]["m1"]["moves"]
     before, backlog = len(room.commands), room.redis.pipeline()
