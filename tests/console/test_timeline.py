@@ -15,7 +15,7 @@ FAULTS = [(0, "fault line=grid-a eta_min=60"), (0, "fault line=a-b eta_min=30")]
 
 def drawn(district, *rows):
     made = plan(district, *rows)
-    return timeline(*folded(district, *rows), made), made
+    return timeline(*folded(district, *rows), made, rolling=False), made
 
 
 def told(row):

@@ -94,7 +94,11 @@ def test_no_trip_is_made_for_less_than_the_threshold_because_another_mer_moves(
     kwh, threshold, sent
 ):
     fleet = truck(), truck("t2", "west", power_kw=200, capacity_kwh=500, energy_kwh=kwh)
-    result = replay(arms(*fleet, settings={"change_threshold_kwh": threshold}), EAST, until=30)
+    result = replay(
+        arms(*fleet, settings={"change_threshold_kwh": threshold, "trip_cost_kwh_per_h": 0}),
+        EAST,
+        until=30,
+    )
     assert any(command.mer == "t2" for command in result.commands) == sent
 
 

@@ -24,7 +24,7 @@ from tests.service.rig import (
     wait_for_problem,
     wait_for_role,
 )
-from tests.support import START, at
+from tests.support import START, at, tiny
 
 
 def test_it_waits_for_a_server_that_is_down_at_the_start_or_killed_later(server, room):
