@@ -18,8 +18,11 @@ from dispatcher.state.receipts import fold
 from tests.support import START, event
 
 
-def random_state(seed, buses=6, spans=5, mers=2, rules=False, limits=False):
-    """`rules` adds the control room's; `limits` adds those of power and energy."""
+def random_state(seed, buses=6, spans=5, mers=2, rules=False, limits=False, running=False):
+    """`rules` adds the control room's; `limits` adds those of power and energy.
+
+    `running` adds a minimum load and an idle burn to the district that the seed gives without it.
+    """
     rng = random.Random(seed)
     names = [f"b{n}" for n in range(buses)]
     pairs = [(rng.choice(names[max(n - 2, 0) : n]), names[n]) for n in range(1, buses)]
@@ -49,6 +52,8 @@ def random_state(seed, buses=6, spans=5, mers=2, rules=False, limits=False):
         "fleet": [_mer(rng, f"m{n}", names, limits) for n in range(mers)],
         "settings": {"horizon_min": 10 * spans, "isolate_sections": rules and rng.random() < 0.15},
     }
+    if running:
+        _add_running_costs(random.Random(f"running {seed}"), data["fleet"])
     if rng.random() < 0.3:
         ends = [rng.sample(names, 2) for _ in range(2 * buses)]
         data["roads"] = [
@@ -56,7 +61,7 @@ def random_state(seed, buses=6, spans=5, mers=2, rules=False, limits=False):
         ]
     texts = [
         f"fault line=l{n} eta_min={rng.randint(15, 10 * spans + 20)}"
-        for n in rng.sample(range(len(pairs)), rng.randint(1, 3))
+        for n in rng.sample(range(len(pairs)), min(rng.randint(1, 3), len(pairs)))
     ]
     for n in range(mers):
         if rng.random() < 0.35:
@@ -111,6 +116,13 @@ def _mer(rng, name, stations, limits):
     return mer
 
 
+def _add_running_costs(rng, fleet):
+    for mer in fleet:
+        mer["min_kw"] = rng.choice([0, 20, 45])
+        if "capacity_kwh" in mer:
+            mer["idle_kwh_per_h"] = rng.choice([0, 12])
+
+
 def random_window(seed, steered=False, **options):
     return (rolling_window if steered else build_window)(*random_state(seed, **options), START)
 
@@ -130,7 +142,10 @@ def every_route(vehicle, spans):
 
 def brute_force(window):
     """The best of all routes, as the checker scores it."""
+    return check(window, routes_of(window, best_schedule(window)))
+
+
+def best_schedule(window):
     choices = itertools.product(*(every_route(v, window.spans) for v in window.vehicles))
     found = filter(None, (supply_of(window).value(np.array(routes), Highs()) for routes in choices))
-    best = max((schedule for schedule, _ in found), key=lambda schedule: schedule.value)
-    return check(window, routes_of(window, best))
+    return max((schedule for schedule, _ in found), key=lambda schedule: schedule.value)

@@ -167,6 +167,7 @@ def doctor(
     choice = make_options(
         district.settings, solver=solver, gurobi_params=params, evaluation=False
     ).solver
+    kernels = list(check_kernels())  # first, so that they are compiled even if no server starts
     with ExitStack() as stack:
         if not redis and not running_url(data_dir):  # try a server like the one `run` would start
             data_dir = Path(stack.enter_context(TemporaryDirectory()))
@@ -175,7 +176,7 @@ def doctor(
         found = [
             *check_district(district),
             *check_solver(choice),
-            *check_kernels(),
+            *kernels,
             *check_server(server, district),
         ]
         _report(found, as_json)

@@ -1,6 +1,6 @@
 """Having the kernels ready without ever waiting for the compiler.
 
-Compiling takes some twenty seconds, once. It is done in a process of its own, and until it has
+Compiling takes about half a minute, once. It is done in a process of its own, and until it has
 finished, plans come from the plain versions in `search/`.
 """
 
@@ -46,8 +46,11 @@ def load() -> bool:
     with _loading:
         if not _loaded.is_set():
             if (folder() / _DONE).exists():
-                _call_each()
-            else:
+                try:
+                    _call_each(compiling=False)
+                except Exception:  # a damaged cache fails in any way that unpickling can
+                    _forget()
+            if not _loaded.is_set():
                 _start_compiler()
     return _loaded.is_set()
 
@@ -63,32 +66,52 @@ def load_for(district: DistrictIndex, state: State) -> None:
 def compile_now() -> None:
     """Compile what is not in the cache, and wait."""
     with _loading:
-        _call_each()
+        try:
+            _call_each(compiling=True)
+        except Exception:  # if the cache is not to blame, it fails again
+            _forget()
+            _call_each(compiling=True)
     (folder() / _DONE).touch()
+    (folder() / _BUSY).unlink(missing_ok=True)
 
 
 @cache
 def folder() -> Path:
     """The first place that has these kernels compiled, or else the first that can be written."""
-    name, places = f"kernels-{_digest()}", list(_places())
-    done = [place / name for place in places if (place / name / _DONE).exists()]
-    for path in (*done[:1], *(place / name for place in places)):
+    name = f"kernels-{_digest()}"
+    paths = [place / name for place in _places(name)]
+    done = [path for path in paths if (path / _DONE).exists()]
+    path = next(filter(_is_writable, (*done, *paths)), None) or Path(tempfile.mkdtemp(), name)
+    path.mkdir(exist_ok=True)
+    if done and path not in done:  # numba reads no cache that it could not also write
         with contextlib.suppress(OSError):
-            path.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=path).close()
-            if done and path != done[0]:  # numba reads no cache that it could not also write
-                shutil.copytree(done[0], path, dirs_exist_ok=True, copy_function=shutil.copyfile)
-                for part in (path, *path.iterdir()):
-                    part.chmod(0o700)
-            return path
-    return Path(tempfile.mkdtemp())
+            _copy(done[0], path)
+    return path
 
 
-def _places() -> Iterator[Path]:
-    if chosen := os.environ.get("DISPATCHER_CACHE_DIR"):
-        yield Path(chosen)
+def _is_writable(path: Path) -> bool:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError:
+        return False
+    return True
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Each file appears whole and the mark comes last, since other processes may be reading."""
+    for file in source.glob("*/*"):
+        copy = target / file.relative_to(source)
+        copy.parent.mkdir(exist_ok=True)
+        Path(shutil.copyfile(file, f"{copy}.{os.getpid()}")).replace(copy)
+    (target / _DONE).touch()
+
+
+def _places(name: str) -> Iterator[Path]:
+    chosen = os.environ.get("DISPATCHER_CACHE_DIR")
+    yield (first := Path(chosen).absolute() if chosen else _KERNELS / "__pycache__")
+    if chosen and _is_writable(first / name):
         return
-    yield _KERNELS / "__pycache__"
     with contextlib.suppress(RuntimeError):  # a user may have no home
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "mer-dispatcher")
     # The cache holds code, so one in the shared folder counts only if it is this user's alone.
@@ -105,18 +128,26 @@ def _digest() -> str:
     processor: object = platform.machine(), platform.processor()
     with contextlib.suppress(OSError):
         processor = re.findall(r"(?m)^(?:flags|Features).*", Path("/proc/cpuinfo").read_text())[:1]
-    facts = sources, processor, sys.version, version("numba"), version("numpy")
+    flags = [os.environ.get(f"NUMBA_{n}") for n in ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES")]
+    facts = sources, processor, flags, sys.version, version("numba"), version("numpy")
     return hashlib.blake2s(repr(facts).encode(), digest_size=8).hexdigest()
 
 
-def _call_each() -> None:
+def _call_each(compiling: bool) -> None:
     import numba
 
     numba.config.CACHE_DIR = str(folder())  # type: ignore[attr-defined]
-    from dispatcher.horizon.kernels.warming import call_each
+    from dispatcher.horizon.kernels.warming import call_each, load_each
 
-    call_each()
+    (call_each if compiling else load_each)()
     _loaded.set()
+
+
+def _forget() -> None:
+    with contextlib.suppress(OSError):
+        (folder() / _DONE).unlink(missing_ok=True)
+        for index in folder().rglob("*.nbi"):
+            index.unlink()
 
 
 def _start_compiler() -> None:
@@ -127,9 +158,14 @@ def _start_compiler() -> None:
             busy.unlink()
         busy.touch(exist_ok=False)
         quiet = subprocess.DEVNULL
-        command = [sys.executable, "-P", "-m", __name__, "--nice"]
         compiler = subprocess.Popen(
-            command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True
+            [sys.executable, "-m", __name__, "--nice"],
+            cwd=Path(__file__).parents[2],  # so that it finds this copy of the package
+            env=os.environ | {"DISPATCHER_CACHE_DIR": str(folder().parent)},
+            stdin=quiet,
+            stdout=quiet,
+            stderr=quiet,
+            start_new_session=True,
         )
         threading.Thread(target=compiler.wait, daemon=True).start()
 

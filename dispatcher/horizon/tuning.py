@@ -34,6 +34,8 @@ class Tuning:
     polish_share: float = 0.1  # of the time, for linear programs on the best routes
     search_first_s: float = 0.15  # before the bound takes a thread
     bound_levels: int = 64  # of charge, in the bound's dynamic program
+    least_bound_levels: int = 8  # on a window so large that more would leave time for few steps
+    bound_terms_per_s: float = 2e9  # pairs of stations, times spans, levels and kinds of MER
     stalled_bounds: int = 5  # times that `price_steps` barely narrow the gap, before it ends
 
     # The plain search, which stands in until the kernels are compiled

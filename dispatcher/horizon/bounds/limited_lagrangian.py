@@ -6,6 +6,7 @@ bound. A minimum load, an idle burn and a shared `max_kw` are left out, which ca
 """
 
 from collections import defaultdict
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -13,22 +14,21 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.horizon.bounds.volume import DualPoint, Volume
 from dispatcher.horizon.kernels.charge_dp import Tables, tables
 from dispatcher.horizon.kernels.lagrangian import alone
-from dispatcher.horizon.kernels.problem import Demand, Problem, demand_of, problem_of
-from dispatcher.horizon.problem.window import Window
+from dispatcher.horizon.kernels.problem import Demand, demand_of, problem_of
+from dispatcher.horizon.problem.window import PlannedMer, Window
 from dispatcher.horizon.search.incumbent import PriceList
-from dispatcher.horizon.tuning import Tuning
 
-_ROUNDING = 1e-7  # of single precision, in each step of the dynamic program
+_ROUNDING = 2e-7  # of single precision, in each step of the dynamic program
 
 
 class LimitedRelaxation:
     """Prices are for the whole of a tier or a charger, and for one slot."""
 
-    def __init__(self, window: Window, tuning: Tuning, last: PriceList | None = None) -> None:
+    def __init__(self, window: Window, levels: int, last: PriceList | None = None) -> None:
         self._window, self._problem, self._demand = window, problem_of(window), demand_of(window)
         p, demand = self._problem, self._demand
         p.mers["idle_kw"] = 0
-        self._groups = _groups(p, demand, tuning)
+        self._groups = _groups(window, demand, levels)
         # Only a limit that the fleet could pass needs a price.
         reach = np.full((len(demand.size), 1), (p.stops["power_kw"] * p.allowed).max(axis=1).sum())
         reach[-1] = p.mers["capacity"].sum()
@@ -67,7 +67,8 @@ class LimitedRelaxation:
         for members, tab in self._groups:
             tab.rent[:] = rents.reshape(shape) * self._problem.allowed[members[0]]
             gain = alone(self._problem, priced, per_kw, members, tab, used)
-            bound += gain + _ROUNDING * shape[0] * len(members) * float(tab.through[0].max())
+            largest = float(np.abs(tab.through[0]).max())
+            bound += gain + _ROUNDING * shape[0] * len(members) * largest
         np.put_along_axis(used[0], order, used[0].copy(), 1)
         spare = [1 - used[n] / self._limits[n].clip(1e-12) for n in (0, 1)] + [slots - used[2]]
         return DualPoint(prices, float(bound), np.concatenate([part.ravel() for part in spare]))
@@ -79,18 +80,34 @@ class LimitedRelaxation:
         return PriceList.of(self._window, shares)
 
 
-def _groups(p: Problem, demand: Demand, tuning: Tuning) -> list[tuple[Ints, Tables]]:
-    """MERs that differ only in how they start share one table."""
-    members, known = defaultdict(list), {}
-    for j, mer in enumerate(p.mers):
-        same = (mer[name] for name in ("capacity", "efficiency", "drive_kwh", "kind", "has_store"))
-        members[(*same, p.stops[j].tobytes())].append(j)
-    groups = []
-    for js in members.values():
-        levels = tuning.bound_levels if p.mers[js[0]]["has_store"] else 2
-        if levels not in known:
-            known[levels] = tables(len(p.cell), len(p.slots), demand.size.shape[1], levels)
-        groups.append((np.array(js), known[levels]))
+def terms(window: Window, levels: int) -> int:
+    """The work of one answer to a set of prices. Few levels take as long as a vector of them."""
+    depth = sum(max(levels * bool(window.vehicles[js[0]].store), 16) for js in _alike(window))
+    return depth * window.spans * len(window.stations) ** 2
+
+
+def _alike(window: Window) -> list[list[int]]:
+    """MERs that differ only in how they start, and so can share one table."""
+    members = defaultdict(list)
+    for j, vehicle in enumerate(window.vehicles):
+        members[vehicle.kind, vehicle.power_kw.tobytes(), _store_kind(vehicle)].append(j)
+    return list(members.values())
+
+
+def _store_kind(vehicle: PlannedMer) -> Hashable:
+    if not (s := vehicle.store):
+        return None
+    by_station = s.charge_kw.tobytes(), (s.floors - s.floor).tobytes()
+    return s.ceiling - s.floor, s.efficiency, s.drive_kwh, by_station
+
+
+def _groups(window: Window, demand: Demand, levels: int) -> list[tuple[Ints, Tables]]:
+    groups, known = [], {}
+    for js in _alike(window):
+        count = levels if window.vehicles[js[0]].store else 2
+        if count not in known:
+            known[count] = tables(window.spans, len(window.stations), demand.size.shape[1], count)
+        groups.append((np.array(js), known[count]))
     return groups
 
 

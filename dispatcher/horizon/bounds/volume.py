@@ -34,7 +34,7 @@ class Volume(Generic[Point]):
         scale: Floats | float = 1,
     ) -> None:
         """Each price lies between 0 and `highest`, and moves in proportion to its `scale`."""
-        self._answer, self._highest, self._scale = answer, highest, scale
+        self._answer, self.highest, self._scale = answer, highest, scale
         self.lowest = min(map(answer, openings), key=lambda point: point.bound)
         self._direction, self._step, self._misses = self.lowest.spare, _FIRST_STEP, 0
         self._memory = _FIRST_MEMORY
@@ -42,11 +42,11 @@ class Volume(Generic[Point]):
     def step(self, target: float) -> Point:
         """Try prices that would bring the bound towards `target`, the value of a known plan."""
         prices, down = self.lowest.prices, -self._direction * self._scale
-        down[((prices <= 0) & (down < 0)) | ((prices >= self._highest) & (down > 0))] = 0
+        down[((prices <= 0) & (down < 0)) | ((prices >= self.highest) & (down > 0))] = 0
         length = (
             self._step * (self.lowest.bound - target) / max(-(down * self._direction).sum(), 1e-12)
         )
-        point = self._answer(np.clip(prices + length * down, 0, self._highest))
+        point = self._answer(np.clip(prices + length * down, 0, self.highest))
         self._direction = self._memory * point.spare + (1 - self._memory) * self._direction
         if point.bound < self.lowest.bound:
             if (point.spare * (point.prices - prices)).sum() <= 0:

@@ -44,6 +44,8 @@ def exact_power(
                 kwh[count], count = (option["kw"] - option["least_kw"]) * spent, count + 1
         spilt[t], energy = max(energy - mer["capacity"], 0), min(energy, mer["capacity"])
         spare[t] = energy - (p.stops[j, station]["floor"] if station >= 0 else 0)
+    if route[-1] >= 0:  # what it must keep for the way home counts as left
+        taken += p.stops[j, route[-1]]["floor"] * mer["efficiency"]
     for tier in range(len(size)):
         if size[tier] > taken:
             loss[count], span[count] = -worth[tier] * mer["efficiency"] + 1e-9 * spans, spans

@@ -43,8 +43,10 @@ class Demand(NamedTuple):
 
 def problem_of(window: Window) -> Problem:
     kinds = {vehicle.kind: vehicle for vehicle in window.vehicles}
-    trips = np.array([np.where(v.allowed, v.trips, window.spans) for v in kinds.values()])
-    trips = trips.clip(max=window.spans) * (1 - np.eye(len(window.stations), dtype=int))
+    trips = np.empty((len(kinds), len(window.stations), len(window.stations)), np.int32)
+    for own, vehicle in zip(trips, kinds.values(), strict=True):
+        own[:] = np.where(vehicle.allowed, vehicle.trips.clip(max=window.spans), window.spans)
+        np.fill_diagonal(own, 0)
     mers, stops = np.zeros(len(window.vehicles), MER), np.zeros(window.allowed.shape, STOP)
     kept = np.zeros(window.resting.shape)
     for j, vehicle in enumerate(window.vehicles):
@@ -58,9 +60,15 @@ def problem_of(window: Window) -> Problem:
         kind = list(kinds).index(vehicle.kind)
         mers[j] = (*energy, *_costs(vehicle), kind, vehicle.anchor, free_from, store is not None)
         stops["power_kw"][j] = vehicle.power_kw.clip(max=1e12)
-    arrays = window.cell, window.charger_kw, window.station_kw, window.slots, trips.astype(np.int32)
-    more = mers, stops, window.allowed, window.resting, kept
-    return Problem(float(window.hours), *(np.array(a, order="C") for a in (*arrays, *more)))
+    # An array of any other type or layout would send every kernel back to the compiler.
+    cell, resting = (np.array(a, np.int64, order="C") for a in (window.cell, window.resting))
+    charger_kw, station_kw, slots = (
+        np.array(a, float, order="C") for a in (window.charger_kw, window.station_kw, window.slots)
+    )
+    hours, allowed = float(window.hours), np.array(window.allowed, order="C")
+    return Problem(
+        hours, cell, charger_kw, station_kw, slots, trips, mers, stops, allowed, resting, kept
+    )
 
 
 def _costs(vehicle: PlannedMer) -> tuple[float, float]:
@@ -69,7 +77,8 @@ def _costs(vehicle: PlannedMer) -> tuple[float, float]:
 
 def demand_of(window: Window) -> Demand:
     later, (cells, tiers) = window.terminal_value, window.tier_kw.shape
-    size, worth = np.zeros((2, cells + 1, max(tiers, len(later.kwh) if later else 0)))
+    # Tables have room for an option a tier, and charging needs one even with no load.
+    size, worth = np.zeros((2, cells + 1, max(tiers, len(later.kwh) if later else 0, 1)))
     size[:-1, :tiers], worth[:-1, :tiers] = window.tier_kw, window.tier_weight * window.hours
     if later:
         size[-1, : len(later.kwh)], worth[-1, : len(later.kwh)] = later.kwh, later.worth

@@ -1,11 +1,32 @@
 """Calling each kernel once, on the smallest problem, so that numba compiles or loads it."""
 
 import numpy as np
+from numba.core import event
 
 from dispatcher.horizon.kernels import lagrangian, neighbourhood, route_dp
 from dispatcher.horizon.kernels.charge_dp import tables
 from dispatcher.horizon.kernels.problem import MER, STOP, Demand, Problem
 from dispatcher.horizon.kernels.response import Fleet, value_of
+
+
+class NotCached(Exception):
+    """A kernel would have to be compiled."""
+
+
+class _NoCompiling(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        function = started.data["dispatcher"].py_func
+        if function.__module__.startswith(__name__.rpartition(".")[0]):
+            raise NotCached(function.__name__)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def load_each() -> None:
+    """From the cache alone. Raises `NotCached` where numba would go on to compile."""
+    with event.install_listener("numba:compile", _NoCompiling()):  # type: ignore[no-untyped-call]
+        call_each()
 
 
 def call_each() -> None:

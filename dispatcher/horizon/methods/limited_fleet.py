@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from dispatcher.horizon.bounds.limited_lagrangian import LimitedRelaxation
+from dispatcher.horizon.bounds.limited_lagrangian import LimitedRelaxation, terms
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.kernels.charge_dp import Tables, tables
 from dispatcher.horizon.kernels.neighbourhood import construct, search
-from dispatcher.horizon.kernels.problem import Demand, demand_of, problem_of
+from dispatcher.horizon.kernels.problem import Demand, Problem, demand_of, problem_of
 from dispatcher.horizon.kernels.response import Fleet, value_of
 from dispatcher.horizon.problem.routes import Schedule, appraise, strongest_first
 from dispatcher.horizon.problem.window import Window
@@ -21,6 +21,7 @@ from dispatcher.horizon.tuning import Tuning
 
 _FIRST_ROUND_S, _LONGEST_ROUND_S = 0.01, 0.25
 _MOST_THREADS = 8
+_FEW_STEPS = 50  # of the bound: with time for fewer, coarser levels give a lower one
 
 
 def constructed(window: Window, tuning: Tuning) -> Schedule | None:
@@ -39,8 +40,9 @@ def solve_limited(
     """Search until it stalls. With no `patience`, try harder, and work on the bound too."""
     tuning, threads = incumbent.tuning, threads or _free_cores()
     free = sum(len(v.committed) < incumbent.window.spans for v in incumbent.window.vehicles)
-    chains = [_Chain(incumbent, number) for number in range(threads if free else 0)]
-    bounding = None if patience else _Bounding(incumbent)
+    problem = problem_of(incumbent.window)  # no kernel writes to it
+    chains = [_Chain(incumbent, problem, number) for number in range(threads if free else 0)]
+    bounding = None if patience else _Bounding(incumbent, deadline)
     tries = (patience or tuning.patience) * tuning.compiled_patience * free
     polished_s, seconds = 0.0, _FIRST_ROUND_S
     with ThreadPoolExecutor(threads) as pool:
@@ -55,9 +57,10 @@ def solve_limited(
                 jobs = [*jobs[: max(threads - 1, 1)], bounding.run]
             if not jobs:
                 break
-            seconds = min(
-                seconds * 1.5, _LONGEST_ROUND_S, deadline.left * min(threads / len(jobs), 1)
-            )
+            # A round lasts for a step of the bound, or the chains would stand waiting for it.
+            step_s = bounding.step_s if bounding and bounding.run in jobs else 0
+            seconds = max(min(seconds * 1.5, _LONGEST_ROUND_S), step_s)
+            seconds = min(seconds, deadline.left * min(threads / len(jobs), 1))
             list(pool.map(partial(_for, seconds), jobs))
             leader = max(chains, key=lambda chain: chain.value, default=None)
             gained = leader and incumbent.keep(leader.schedule(), "neighbourhood search")
@@ -74,7 +77,7 @@ def solve_limited(
 
 def lower_bound(incumbent: Incumbent, deadline: Deadline) -> None:
     """Only bound the incumbent."""
-    bounding = _Bounding(incumbent)
+    bounding = _Bounding(incumbent, deadline)
     bounding.run(deadline)
     bounding.close()
 
@@ -103,9 +106,9 @@ def _tables(window: Window, demand: Demand, stations: int, levels: int) -> Table
 class _Chain:
     """One run of annealing. The window's time seeds it, so each re-plan tries other changes."""
 
-    def __init__(self, incumbent: Incumbent, number: int) -> None:
+    def __init__(self, incumbent: Incumbent, problem: Problem, number: int) -> None:
         self._window, self._tuning = window, tuning = incumbent.window, incumbent.tuning
-        self._problem, self._demand = problem_of(window), demand_of(window)
+        self._problem, self._demand = problem, demand_of(window)
         self._tables = _tables(window, self._demand, tuning.stations, tuning.levels)
         self._current, self._best, self._trial = (_fleet(incumbent.best) for _ in range(3))
         self._priced: Demand | None = None
@@ -147,25 +150,38 @@ def _fleet(schedule: Schedule) -> Fleet:
 class _Bounding:
     """The steps of the volume algorithm, until they no longer narrow the gap."""
 
-    def __init__(self, incumbent: Incumbent) -> None:
-        self._incumbent = incumbent
+    def __init__(self, incumbent: Incumbent, end: Deadline) -> None:
+        """A step cannot be broken off, so none is begun that would last past the `end`."""
+        self._incumbent, self._end, tuning = incumbent, end, incumbent.tuning
+        self._levels = tuning.bound_levels
+        while True:
+            self.step_s = terms(incumbent.window, self._levels) / tuning.bound_terms_per_s
+            if self.step_s * _FEW_STEPS < end.left or self._levels <= tuning.least_bound_levels:
+                break
+            self._levels //= 2
         self._relaxation: LimitedRelaxation | None = None
         self._steps, self._stalls, self._gap = 0, 0, np.inf
         self.priced: Demand | None = None
 
     @property
     def stalled(self) -> bool:
-        return self._stalls >= self._incumbent.tuning.stalled_bounds
+        steps = 1.2 if self._relaxation else 4  # it opens with two, and their time is a guess
+        late = steps * self.step_s > self._end.left
+        return late or self._stalls >= self._incumbent.tuning.stalled_bounds
 
     def run(self, deadline: Deadline) -> None:
         incumbent, tuning = self._incumbent, self._incumbent.tuning
+        if self.stalled:
+            return
         self._relaxation = self._relaxation or LimitedRelaxation(
-            incumbent.window, tuning, incumbent.prices
+            incumbent.window, self._levels, incumbent.prices
         )
         volume = self._relaxation.volume
         incumbent.prove(volume.lowest.bound)
         while not (deadline.passed or self.stalled or incumbent.proven):
+            began = deadline.used
             volume.step(incumbent.best.value)
+            self.step_s = deadline.used - began
             incumbent.prove(volume.lowest.bound)
             self._steps += 1
             if self._steps % tuning.price_steps == 0:
