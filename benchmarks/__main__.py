@@ -6,8 +6,9 @@ import time
 from importlib import import_module
 
 from benchmarks.report import RESULTS, machine
+from dispatcher.horizon import compiled
 
-SECTIONS = ("paper", "cases", "deadlines", "live", "intake", "reuse", "growth")
+SECTIONS = ("paper", "cases", "fleets", "deadlines", "live", "intake", "reuse", "growth")
 
 
 def main():
@@ -20,6 +21,7 @@ def main():
 
     folder = RESULTS / "quick" if given.quick else RESULTS
     folder.mkdir(parents=True, exist_ok=True)
+    compiled.compile_now()  # or the plain search would be measured
     for name in given.sections or SECTIONS:
         print(f"Measuring {name}...", file=sys.stderr)
         described, began = machine(), time.perf_counter()

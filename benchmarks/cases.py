@@ -23,9 +23,9 @@ TARGETS = [
     ("county", 3, 0.001),
     ("region", 10, 0.005),
     ("region", 30, PROVEN),
-    ("battery-small", 5, 0.005),
-    ("battery-mid-trip", 5, 0.005),
-    ("battery-town", 10, 0.02),
+    ("battery-small", 2, 0.0001),
+    ("battery-mid-trip", 2, 0.0001),
+    ("battery-town", 10, 0.003),
 ]
 SPEED_UPS = {"auto": 30, "flow": 300}
 _HELP_S = 0.3

@@ -35,16 +35,18 @@ class Run:
         return self.wall_s - self.plan["solve_s"]
 
 
-def command(*words, patience_s=120):
-    line = [sys.executable, "-I", _METER, patience_s, *COMMAND, *words]
+def command(*words, patience_s=120, program=COMMAND):
+    line = [sys.executable, "-I", _METER, patience_s, *program, *words]
     return Run(*json.loads(subprocess.check_output(list(map(str, line)))))
 
 
-def plan(folder, time_limit_s, method="auto"):
+def plan(folder, time_limit_s, method="auto", program=COMMAND):
     """Plan from the district.json and events.jsonl in a folder."""
     files = folder / "district.json", folder / "events.jsonl"
     options = "--solver", "highs", "--method", method, "--time-limit", time_limit_s
-    return command("plan", *files, "--json", *options, patience_s=time_limit_s + 60)
+    return command(
+        "plan", *files, "--json", *options, patience_s=time_limit_s + 60, program=program
+    )
 
 
 def expected(name):

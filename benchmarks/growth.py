@@ -6,19 +6,19 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import fresh
 from benchmarks.generated import Recipe, write
-from benchmarks.report import Table, gap, seconds, verdict
+from benchmarks.report import Table, gap, gap_within, seconds, verdict
 from dispatcher import limits
 
 DIMENSIONS = ("buses", "stations", "mers", "spans", "faults", "events")
 _QUICK_BASE = Recipe(buses=400, stations=10, mers=2, spans=12, faults=3, events=50)
 _TIME_LIMIT_S = 5
+_BATTERY_GAP = 0.15
 
 
 def run(quick, _folder):
     base, limit_s = (_QUICK_BASE, 0.5) if quick else (Recipe(), _TIME_LIMIT_S)
     yield _tenfold("Unlimited fleet", base, limit_s)
-    if not quick:
-        yield _tenfold("Battery fleet", replace(base, batteries=True), limit_s)
+    yield _tenfold("Battery fleet", replace(base, batteries=True), limit_s)
     yield _refusals(base, quick)
 
 
@@ -38,9 +38,10 @@ def _tenfold(title, base, limit_s):
 
     sizes = ", ".join(f"{getattr(base, name):,} {_noun(name)}" for name in DIMENSIONS)
     headers = ["District", "Status", "Gap", "solve_s", "Rest of process", "Peak MB"]
+    headers += ["Limit kept", f"Rest within {fresh.MOST_OUTSIDE_S} s", "Under 1 GB"]
     table = Table(
         title,
-        [*headers, "Limit kept", f"Rest within {fresh.MOST_OUTSIDE_S} s", "Under 1 GB"],
+        headers + [f"Gap under {_BATTERY_GAP * 100:g} %"] * base.batteries,
         f"`dispatcher plan --time-limit {limit_s:g}` in a fresh process. The base has {sizes}.",
     )
     for name, recipe in recipes.items():
@@ -59,6 +60,7 @@ def _tenfold(title, base, limit_s):
             verdict(one.plan["solve_s"] <= fresh.allowed_s(limit_s)),
             verdict(one.outside_s <= fresh.MOST_OUTSIDE_S),
             verdict(one.peak_mb < fresh.MOST_MB),
+            *[verdict(gap_within(one.plan, _BATTERY_GAP))] * base.batteries,
         )
     return table
 

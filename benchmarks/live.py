@@ -13,7 +13,7 @@ from benchmarks.serving import daemon, send, tell
 from dispatcher import load_district
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.islands import Layout
-from tests.support import CASES, EXAMPLES, case
+from tests.support import CASES, COMMAND, EXAMPLES, case
 
 _GIVE_UP_S = 5
 _AFTERMATH_S = 2  # watched after the last plan, for second thoughts
@@ -24,21 +24,27 @@ def run(quick, _folder):
     yield _storm("county" if quick else "region")
 
 
-def _feeder(rounds):
-    """Each round starts from a whole grid and a parked fleet, so its faults call for a `go`."""
-    path, dice = EXAMPLES / "ieee37.json", random.Random(0)
-    district = load_district(path)
+def rounds_on(path, rounds, program=COMMAND):
+    """The wait of each round, and the count of faults.
+
+    Each starts from a whole grid and a parked fleet, so its faults call for a `go`.
+    """
+    district, dice = load_district(path), random.Random(0)
     lines, waits, total = _lines_that_feed_load(DistrictIndex(district)), [], 0
     home = [{"type": "position", "mer": mer.id, "station": mer.start} for mer in district.fleet]
-    with daemon(path) as room:
+    with daemon(path, program) as room:
         for _ in range(rounds):
             out = dice.sample(lines, dice.randint(1, 4))
             faults = [{"type": "fault", "line": n, "eta_min": dice.randint(70, 320)} for n in out]
-            waits.append(_time_to_go(room, faults))
+            waits.append(time_to_go(room, faults))
             total += len(out)
             tell(room, [*({"type": "repair", "line": line} for line in out), *home])
             time.sleep(dice.uniform(0.02, 0.15))  # so that faults meet every phase of the loop
+    return waits, total
 
+
+def _feeder(rounds):
+    waits, total = rounds_on(EXAMPLES / "ieee37.json", rounds)
     table = Table(
         "IEEE 37: fault to command",
         ["Figure", "Measured", "Target", "Verdict"],
@@ -50,8 +56,8 @@ def _feeder(rounds):
         ("Median", median(ranked), 0.3),
         ("99th percentile", ranked[math.ceil(0.99 * rounds) - 1], 1),
     ):
-        table.add(name, _waited(wait), seconds(target), verdict(wait <= target))
-    table.add("Worst", _waited(ranked[-1]))
+        table.add(name, waited(wait), seconds(target), verdict(wait <= target))
+    table.add("Worst", waited(ranked[-1]))
     return table
 
 
@@ -64,7 +70,7 @@ def _lines_that_feed_load(district):
     return lines
 
 
-def _time_to_go(room, faults):
+def time_to_go(room, faults):
     """Seconds from sending the faults to reading a `go`; infinite if none comes."""
     stream = room.key("commands")
     cursor = next((entry for entry, _ in room.redis.xrevrange(stream, count=1)), "0")
@@ -83,19 +89,22 @@ def is_go_since(command, sent):
     return command["action"] == "go" and datetime.fromisoformat(command["time"]) >= sent
 
 
-def _waited(wait):
+def waited(wait):
     return seconds(wait) if math.isfinite(wait) else f"none in {_GIVE_UP_S} s"
 
 
-def _storm(name):
-    district, events, _ = case(name)
-    faults = [
+def faults_of(name):
+    return [
         {"type": "fault", "line": e.line, "eta_min": (e.estimate - e.time).total_seconds() / 60}
-        for e in events
+        for e in case(name)[1]
     ]
+
+
+def _storm(name):
+    district, faults = case(name)[0], faults_of(name)
     with daemon(CASES / name / "district.json") as room:
         sent = datetime.now(UTC)
-        first_s = _time_to_go(room, faults)
+        first_s = time_to_go(room, faults)
         plans = _plans_since(room, sent, district.settings.time_limit_s + _GIVE_UP_S)
         trips = Counter(c["mer"] for c in room.stream("commands") if c["action"] == "go")
 
@@ -103,7 +112,7 @@ def _storm(name):
         f"{name}: {len(faults)} faults at once", ["Figure", "Measured", "Target", "Verdict"]
     )
     sound = bool(plans) and plans[0][1]["status"] != "fallback"
-    table.add("First `go`", _waited(first_s), "1 s, no fallback", verdict(sound and first_s <= 1))
+    table.add("First `go`", waited(first_s), "1 s, no fallback", verdict(sound and first_s <= 1))
     for number, (wait, made) in enumerate(plans, start=1):
         quality = f"{made['objective']:,.0f} kWh, gap {gap(made['objective'], made['bound'])}"
         table.add(f"Plan {number}", f"{seconds(wait)}: {quality}")
@@ -126,12 +135,12 @@ def _storm(name):
 def _plans_since(room, sent, patience_s):
     """Each plan made since `sent`, with the seconds after which it was first seen."""
     plans, last = [], None
-    while (waited := (datetime.now(UTC) - sent).total_seconds()) < patience_s:
+    while (so_far := (datetime.now(UTC) - sent).total_seconds()) < patience_s:
         if (text := room.redis.get(room.key("plan"))) != last:
             last, made = text, json.loads(text)
             if datetime.fromisoformat(made["time"]) >= sent:
-                plans.append((waited, made))
+                plans.append((so_far, made))
                 if made["status"] == "optimal":
-                    patience_s = waited + _AFTERMATH_S
+                    patience_s = so_far + _AFTERMATH_S
         time.sleep(0.05)
     return plans

@@ -43,6 +43,11 @@ def gap(objective, bound):
     return "no bound" if bound is None else percent((bound - objective) / max(abs(objective), 1e-9))
 
 
+def gap_within(made, share):
+    bound, objective = made["bound"], made["objective"]
+    return bound is not None and bound - objective <= share * abs(objective)
+
+
 def machine():
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None

@@ -16,7 +16,7 @@ from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.problem.rolling import rolling_window
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import PriceList
-from dispatcher.horizon.solution import Options
+from dispatcher.horizon.solution import Options, Steering
 from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import _laid, replan
 from dispatcher.runs import make_options, state_at
@@ -84,7 +84,7 @@ def _sequels(name, limit_s):
 def _solved(window, options, starts, prices=None):
     """Seconds, value and bound."""
     deadline = Deadline(options.time_limit_s)
-    solution = solve(window, options, deadline, starts, prices)
+    solution = solve(window, options, deadline, Steering(starts, prices))
     return deadline.used, solution.schedule.value, solution.bound
 
 

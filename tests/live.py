@@ -112,11 +112,11 @@ def daemon_for(url, *districts, solver="highs", **setup):
 class Process:
     """`dispatcher run` as a user starts it. Its output goes to files in `folder`."""
 
-    def __init__(self, folder, *words, env=None):
+    def __init__(self, folder, *words, env=None, program=COMMAND):
         self._out, self._err = (Path(folder, f"{time.monotonic_ns()}.{n}") for n in ("out", "err"))
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = subprocess.Popen(
-                [*COMMAND, "run", *map(str, words)],
+                [*program, "run", *map(str, words)],
                 stdout=out,
                 stderr=err,
                 cwd=folder,

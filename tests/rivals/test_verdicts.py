@@ -6,12 +6,18 @@ from benchmarks.cases import copy_at_gap
 from benchmarks.intake import RATE, kept_up
 from benchmarks.live import is_go_since
 from benchmarks.paper import one_optimum
+from benchmarks.report import gap_within
 from dispatcher import load_district
 from tests.support import CASES, START
 
 
 def test_intake_is_missed_if_the_last_events_are_never_taken():
     assert [kept_up(500, drain_s, RATE, 0) for drain_s in (0.1, math.inf)] == [True, False]
+
+
+def test_a_gap_is_not_met_without_a_bound():
+    met = [gap_within({"objective": 100, "bound": bound}, 0.04) for bound in (104, 105, None)]
+    assert met == [True, False, False]
 
 
 def test_one_optimum_needs_two_proofs_that_agree():

@@ -34,10 +34,16 @@ def test_the_bound_is_above_the_best_of_all_routes(seed):
 
 
 def test_the_bound_is_close_as_well_as_valid():
-    windows = [random_window(seed, buses=3, spans=4, limits=True) for seed in range(8)]
+    """Where it leaves nothing out, as it does a shared `max_kw` and the way home."""
+    windows = [
+        window
+        for window in (random_window(seed, buses=3, spans=4, limits=True) for seed in range(24))
+        if np.isinf(window.station_kw).all()
+        and not any(v.store and v.store.drive_kwh for v in window.vehicles)
+    ]
     best = [best_schedule(window).value for window in windows]
     bounds = [lowered(LimitedRelaxation(w, 64), b, 80) for w, b in zip(windows, best, strict=True)]
-    assert sum(best) <= sum(bounds) <= 1.05 * sum(best)
+    assert 0 < sum(best) <= sum(bounds) <= 1.05 * sum(best)
 
 
 def test_prices_carried_to_the_next_window_open_it_lower():

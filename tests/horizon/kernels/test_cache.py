@@ -135,7 +135,7 @@ def test_a_cache_that_has_lost_its_files_is_not_compiled_in_the_command(tmp_path
 def test_a_daemon_gives_its_first_command_while_the_compiler_is_at_work(server, room, tmp_path):
     folder, district = busy_cache(tmp_path), tmp_path / "district.json"
     district.write_text(json.dumps(tiny_data(fleet=FLEET)))
-    words = district, "--redis", server.url, "--solver", "highs", "--workers", 1
+    words = district, "--redis", server.url, "--solver", "highs", "--workers", 2
     with Process(tmp_path, *words, env={"DISPATCHER_CACHE_DIR": str(folder.parent)}) as daemon:
         eventually(lambda: room.plan)
         room.send(FAULT[1])
