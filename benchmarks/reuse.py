@@ -20,8 +20,9 @@ from dispatcher.horizon.solution import Options, Steering
 from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import _laid, replan
 from dispatcher.runs import make_options, state_at
+from dispatcher.state.durations import as_given
 from dispatcher.state.fold import initial_state
-from dispatcher.state.forecast import estimates, forecast
+from dispatcher.state.forecast import forecast
 from dispatcher.times import after, spans_until
 from tests.support import case
 
@@ -175,9 +176,8 @@ def _by_sections(district, state, now):
 def _by_buses(district, state, now):
     grid, settings = district.grid, district.settings
     lines = np.array([grid.lines.names.index[line] for line in state.faults])
-    lasts = np.array(
-        [spans_until(now, t, settings.span_min) for t in estimates(district, state, now)]
-    )
+    ends = (as_given(fault, now, settings) for fault in state.faults.values())
+    lasts = np.array([spans_until(now, end, settings.span_min) for end in ends])
     dark_kw = np.zeros(settings.spans)
     for span in np.union1d(0, lasts[lasts < settings.spans]):
         closed = ~grid.normally_open

@@ -26,6 +26,7 @@ from dispatcher.horizon.solvers.program import ABSENT, Builder, Program
 _TIE = 1e-6  # per kWh and span: sooner wins a tie, in serving and in charging
 _SCALE = 1e3  # lifts the tie-breaks above the solvers' tolerances
 _GAP, _BRANCHING_S = 0.01, 0.2  # of the choice of when generators run
+_LEAST_KW = 1e-3  # one that ran at no load would burn fuel that the plan does not show
 _SECONDS = 30.0  # a small linear program; this only stops a solver that has gone wrong
 
 
@@ -144,6 +145,7 @@ class _Model:
         matters = np.array([vehicle.on_or_off for vehicle in fleet])[mer]
         if matters.any():
             least, idle = np.array([(v.min_kw, v.store.idle_kw if v.store else 0) for v in fleet]).T
+            least = least.clip(_LEAST_KW)
             on = model.columns("running", matters, integer=True)
             model.rows("most_if_running", matters, (1, power), (-most, on), upper=0)
             model.rows("least_if_running", matters, (1, power), (-least[mer], on), lower=0)

@@ -43,7 +43,7 @@ def searched(window, tuning=BRIEF, threads=2):
     return incumbent
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(40), 787, 982])
 def test_every_schedule_passes_the_checker(seed):
     size = {"buses": 5 + seed % 3 * 6, "spans": (1, 4, 12, 12, 12)[seed % 5], "mers": 4}
     window = random_window(seed, seed % 2, rules=True, limits=True, running=seed % 4 > 1, **size)
