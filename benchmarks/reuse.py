@@ -116,7 +116,9 @@ def _last_prices(sequels, limit_s):
     )
     for sequel in (sequel for sequel in sequels if sequel.last_prices):
         for seconds_allowed in (sequel.options.time_limit_s, limit_s):
-            options, cells = replace(sequel.options, time_limit_s=seconds_allowed), []
+            # With a patience, a limited fleet is only searched and not bounded.
+            options = replace(sequel.options, time_limit_s=seconds_allowed, patience=None)
+            cells = []
             for prices in (None, sequel.last_prices):
                 used, value, bound = _solved(sequel.window, options, [sequel.last_plan], prices)
                 cells.append(f"{seconds(used)}, {gap(value, bound)}")

@@ -25,7 +25,7 @@ class _NoCompiling(event.Listener):
 
 def load_each() -> None:
     """From the cache alone. Raises `NotCached` where numba would go on to compile."""
-    with event.install_listener("numba:compile", _NoCompiling()):  # type: ignore[no-untyped-call]
+    with event.install_listener("numba:compile", _NoCompiling()):
         call_each()
 
 
