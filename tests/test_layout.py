@@ -1,6 +1,7 @@
 """The package keeps the shape that docs/architecture.md describes."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -70,3 +71,12 @@ def test_no_modules_import_each_other_in_a_circle():
     }
     assert "dispatcher.reading.workbooks" in graph["dispatcher.reading.sheets"]
     TopologicalSorter(graph).prepare()  # its error names the modules of a circle
+
+
+def test_the_architecture_names_every_file_of_the_core():
+    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text("utf-8")
+    for part in ("district", "state", "horizon", "orders", "study", "service"):
+        table = page.split(f"| In `{part}/` |")[1].split("\n\n")[0]
+        names = {name.rpartition("/")[2] for name in re.findall("`([^`]+)`", table)}
+        files = {path.stem for path in (ROOT / part).rglob("*.py") if "importers" not in path.parts}
+        assert files - names == {"__init__"}, part

@@ -94,9 +94,9 @@ def run(
     from dispatcher.runs import make_options
     from dispatcher.service.daemon import Daemon, Setup
     from dispatcher.service.observe import logs
+    from dispatcher.service.recovery.checkpoint import Retention
     from dispatcher.service.redis.connection import parse_url
     from dispatcher.service.redis.embedded import Embedded
-    from dispatcher.service.redis.writes import Retention
 
     logs.configure()
     log, params = logs.logger(), args.gurobi_params(gurobi_param)

@@ -20,7 +20,7 @@ def orders_from(
 ) -> dict[str, Order | None]:
     """For each MER that the plan still speaks for, a new order, or None to leave its command be.
 
-    The plan was made from `request.state`, and `moment.state` may be newer.
+    The plan was made from `request.state`, and `situation.state` may be newer.
     """
     planned, overtaken = (
         PlanOrders(situation, reply.plan),

@@ -57,7 +57,7 @@ class Controller:
         self._options, self._hurried = options, hurried
         self._batch = Batch()
         self._planned: Request | None = None  # behind the plan in force
-        self._out: dict[bool, Request] = {}  # being solved, by `thorough`
+        self._out: list[Request] = []  # being solved
         self._unproven = False
         self._overtaken = False
         self._hint: Moves | None = None
@@ -134,7 +134,7 @@ class Controller:
 
     def request(self, now: datetime) -> Request | None:
         """The solve that is due, if any. At most one first answer and one thorough one are out."""
-        if False in self._out:
+        if any(not request.thorough for request in self._out):
             return None
         options, first_s = self._options, self.district.settings.first_answer_s
         thorough = replace(options, patience=_THOROUGH_PATIENCE)
@@ -152,11 +152,11 @@ class Controller:
         request = replace(
             request, prices=self._prices, bounding=self._bounding(request) * self._hurried
         )
-        self._out[request.thorough] = request
+        self._out.append(request)
         return request
 
     def deliver(self, request: Request, reply: Reply, now: datetime) -> None:
-        del self._out[request.thorough]
+        self.abandon(request)
         overtaken, self._prices = request.state.news != self._state.news, reply.prices
         if request.thorough:
             newer = self._out or (self._planned and self._planned.now > request.now)
@@ -211,8 +211,8 @@ class Controller:
         self._state, self._batch = mark[0].but(news=self._state.news + 1), mark[1]
 
     def abandon(self, request: Request) -> None:
-        """No reply will come. The solve stays due."""
-        del self._out[request.thorough]
+        """Wait no longer for its reply. If none came, the solve stays due."""
+        self._out = [other for other in self._out if other.thorough != request.thorough]
 
     def alert(self, now: datetime, kind: str, subject: str, message: str) -> None:
         self._batch.alerts.append(Alert(time=now, kind=kind, subject=subject, message=message))
@@ -261,7 +261,7 @@ class Controller:
                     yield end
 
     def _publish(self, order: Order, now: datetime) -> None:
-        if mode(self.district, self._state) == "auto" or issuing.repeats(self._at(now), order):
+        if mode(self.district, self._state) == "auto" or issuing.is_same_trip(self._at(now), order):
             self._issue(order, now)
         else:
             self._state, proposal = issuing.propose(self._at(now), order)

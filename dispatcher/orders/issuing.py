@@ -12,7 +12,7 @@ from dispatcher.times import after, minutes_between
 
 
 def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
-    """Put an order in force, and assume that the MER follows it. A repeat makes no command."""
+    """Put an order in force, and assume that the MER follows it. No trip is ordered twice."""
     state, now = situation.state, situation.now
     unit = settled(situation.spec(order.mer), state.fleet[order.mer], now)
     old = unit.command
@@ -22,7 +22,7 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
         unit = unit.but(trip=unit.trip.but(notice=None))
     elif order.power_kw:
         unit = unit.but(served=order.station if order.action == "serve" else None)
-    if repeats(situation, order):
+    if is_same_trip(situation, order):
         return state.with_unit(order.mer, unit), None
     command = Command.of(order, state.seq + 1)
     # Silence counts from the last report, or from being put to work if that is later.
@@ -31,7 +31,7 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
     return state.with_unit(order.mer, unit).but(seq=command.seq), command
 
 
-def repeats(situation: Situation, order: Order) -> bool:
+def is_same_trip(situation: Situation, order: Order) -> bool:
     """Whether the order is the `go` in force again, for a crew that has not quite left yet."""
     unit = situation.state.fleet[order.mer]
     old = unit.command

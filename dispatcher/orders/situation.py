@@ -72,14 +72,14 @@ class Situation:
 
     def unfit(self, station: str, charging: bool) -> str | None:
         """Why the grid does not allow serving, or charging, at a station."""
-        section, islands = self.grid.island(station), self.grid.islands
-        fed = section is None or islands.fed[0, section]
+        island, islands = self.grid.island(station), self.grid.islands
+        fed = island is None or islands.fed[0, island]
         if charging:
             return None if fed else f"the grid no longer feeds {station}"
-        if section is None or fed:
+        if island is None or fed:
             return f"the grid feeds {station} again"
-        if islands.cleared[0, section]:
+        if islands.cleared[0, island]:
             return "a crew has a clearance on this island"
-        if islands.disputed[0, section]:
+        if islands.disputed[0, island]:
             return "the grid may feed this island again, since a repair has been reported"
-        return "this section holds a fault" if islands.dead[0, section] else None
+        return "this section holds a fault" if islands.dead[0, island] else None

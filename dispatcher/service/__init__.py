@@ -1,1 +1,1 @@
-"""The rolling loop on Redis: store, lease, solver processes and the embedded server."""
+"""The rolling loop on Redis: keys, lease, solver processes and the embedded server."""

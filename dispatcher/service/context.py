@@ -8,8 +8,8 @@ from dispatcher.orders.alerts import Alert
 from dispatcher.service.clock import Clock
 from dispatcher.service.observe.metrics import Health
 from dispatcher.service.observe.notices import Notices
+from dispatcher.service.recovery.checkpoint import Retention
 from dispatcher.service.recovery.memory import Memory
-from dispatcher.service.redis.writes import Retention
 from dispatcher.service.solving.pool import Pool
 
 

@@ -18,8 +18,8 @@ from dispatcher.service.clock import Clock
 from dispatcher.service.context import DistrictContext
 from dispatcher.service.leader.election import Election
 from dispatcher.service.observe.metrics import Health, Metrics
+from dispatcher.service.recovery.checkpoint import Retention
 from dispatcher.service.redis.connection import Server
-from dispatcher.service.redis.writes import Retention
 from dispatcher.service.solving.pool import Pool
 
 _STOP_S = 0.5

@@ -14,7 +14,7 @@ from dispatcher.service.recovery.validation import stored_state
 from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
 from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, redated
-from dispatcher.state.grid.lines import present
+from dispatcher.state.grid.names import current_name
 from dispatcher.state.model import State
 from dispatcher.state.receipts import Repeats
 from dispatcher.state.stored import carry_over
@@ -69,4 +69,6 @@ def exported(
 
 def _under_present_names(live: State, event: Event) -> Event:
     names = {kind: getattr(event, kind, None) for kind in ("line", "bus")}
-    return event.model_copy(update={k: present(live, k, name) for k, name in names.items() if name})
+    return event.model_copy(
+        update={k: current_name(live, k, name) for k, name in names.items() if name}
+    )

@@ -114,7 +114,10 @@ class Forecast:
 
     @cached_property
     def station_islands(self) -> Ints:
-        """The island of every station in the first span, or `DEPOT`. It is one of its sections."""
+        """The island of every station in the first span, or `DEPOT`.
+
+        An island has the number of its lowest-numbered section.
+        """
         return np.append(self.islands.label[0], DEPOT)[self.station_sections]
 
     def island(self, station: str) -> int | None:

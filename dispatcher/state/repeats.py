@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
 from dispatcher.state.events import Event
-from dispatcher.state.grid.lines import named_line
+from dispatcher.state.grid.names import named_line
 from dispatcher.state.model import Outage, State
 
 

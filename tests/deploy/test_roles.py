@@ -9,8 +9,8 @@ import redis
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.service.doctor import check_server
+from dispatcher.service.recovery.checkpoint import Retention
 from dispatcher.service.redis.connection import parse_url
-from dispatcher.service.redis.writes import Retention
 from tests.chaos.topologies import QUICK_SYNC, cluster, sentinel
 from tests.deploy.rig import Guarded, gateway
 from tests.live import Room, eventually, server_in

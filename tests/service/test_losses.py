@@ -6,7 +6,7 @@ import pytest
 
 from dispatcher.errors import InputError
 from dispatcher.service.clock import SteppedClock
-from dispatcher.service.redis.writes import Retention
+from dispatcher.service.recovery.checkpoint import Retention
 from tests.live import Room, eventually
 from tests.service.rig import (
     gapless,

@@ -1,4 +1,4 @@
-"""One spell as leader, from loading the state until the lease or the connection is lost.
+"""One term as leader, from loading the state until the lease or the connection is lost.
 
 Nothing outlives a term but what was committed. So after any error, the lost reply to a commit
 among them, the next term reads what really happened and nothing is done twice.

@@ -8,9 +8,9 @@ from pydantic import ValidationError
 
 from dispatcher import limits
 from dispatcher.service.ingest.ledger import Ledger
+from dispatcher.service.recovery.checkpoint import Checkpoint, Retention
 from dispatcher.service.redis.keyspace import Keyspace, Write, position
 from dispatcher.service.redis.usage import INPUT, OUTPUT, Usage, measure
-from dispatcher.service.redis.writes import Checkpoint, Retention
 from dispatcher.state.model import State
 
 _MEASURE_S = 0.5

@@ -129,7 +129,7 @@ class Keyspace:
         return [
             (entry_id.decode(), [word.encode() for word in write[write.index("*") + 1 :]])
             for entry_id, write in zip(reply, appends, strict=True)
-            if write[1] == "commands" and write[2] == "MAXLEN"  # else it is one being restored
+            if write[1] == "commands" and "*" in write[2:6]  # one being restored has its id
         ]
 
     def _write(self, name: str, *words: object) -> Any:

@@ -11,7 +11,7 @@ from dispatcher.reading.records import validate
 from dispatcher.state import events
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import barred, delays, energy_at, settled, spec
-from dispatcher.state.grid.lines import named_station
+from dispatcher.state.grid.names import named_station
 from dispatcher.state.model import MerState, Pinned, State
 from dispatcher.state.stamps import put, revise
 from dispatcher.times import after, clock_face, minutes_between

@@ -15,7 +15,7 @@ from dispatcher.state.fleet.gauge import judge_level
 from dispatcher.state.fleet.placing import on_the_road
 from dispatcher.state.fleet.verdict import Verdict
 from dispatcher.state.forecast import settled, spec
-from dispatcher.state.grid.lines import named_station
+from dispatcher.state.grid.names import named_station
 from dispatcher.state.model import Doubt, Fix, Level, MerState, Sighting, State
 from dispatcher.state.stamps import outdated
 from dispatcher.times import after, clock_face

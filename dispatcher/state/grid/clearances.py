@@ -8,7 +8,7 @@ from dispatcher import limits
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.state.events import Clearance
-from dispatcher.state.grid.lines import named_line, noting, present
+from dispatcher.state.grid.names import current_name, named_line, with_ends
 from dispatcher.state.model import State, WorkSite
 from dispatcher.state.stamps import outdated, revise
 from dispatcher.times import after, clock_face
@@ -103,9 +103,9 @@ def _site(district: DistrictIndex, state: State, event: Clearance) -> tuple[Work
         line, state = named_line(district, state, event.line)
         return WorkSite(line=line, crew=event.crew), state
     buses, name = district.grid.buses, event.bus or ""
-    bus = buses.resolve(name if name in buses.index else present(state, "bus", name))
+    bus = buses.resolve(name if name in buses.index else current_name(state, "bus", name))
     # A bus that is renamed is known again by its lines.
-    return WorkSite(bus=bus, crew=event.crew), noting(district, state, lines_at(district, bus))
+    return WorkSite(bus=bus, crew=event.crew), with_ends(district, state, lines_at(district, bus))
 
 
 def _forgetting(state: State, now: datetime) -> State:

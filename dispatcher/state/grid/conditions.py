@@ -2,7 +2,7 @@
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
-from dispatcher.state.grid.lines import ends_of, named_line, present
+from dispatcher.state.grid.names import current_name, ends_of, named_line
 from dispatcher.state.model import BusLoad, RoadState, State
 from dispatcher.state.stamps import put, revise
 
@@ -32,7 +32,7 @@ def road(district: DistrictIndex, state: State, event: events.RoadChange) -> Sta
     if event.closed is not None:
         changes["closure"] = {"closed": event.closed}
     links = district.roads.links
-    names = links.find_all(event.road) or links.resolve_all(present(state, "road", event.road))
+    names = links.find_all(event.road) or links.resolve_all(current_name(state, "road", event.road))
     state = state.but(road_ends=state.road_ends | ends_of(links, names))
     for name in names:
         for subject, change in changes.items():

@@ -10,7 +10,7 @@ from dispatcher import limits
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.state import events
-from dispatcher.state.grid.lines import named_line
+from dispatcher.state.grid.names import named_line
 from dispatcher.state.model import Outage, OutageReport, State
 from dispatcher.state.stamps import outdated, put, revise
 from dispatcher.times import after, clock_face, iso

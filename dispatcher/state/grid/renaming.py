@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state.grid.clearances import lines_at
-from dispatcher.state.grid.lines import ends_of, noting
+from dispatcher.state.grid.names import ends_of, with_ends
 from dispatcher.state.model import State, WorkSite
 
 Value = TypeVar("Value")
@@ -77,7 +77,7 @@ class Renaming:
         for site in renamed.clearances:
             known += lines_at(district, site.bus) if site.bus in district.grid.buses.index else []
             known += [site.line or ""]
-        return noting(district, renamed, known)
+        return with_ends(district, renamed, known)
 
     def _former(self, state: State) -> dict[str, str]:
         steps = {f"{k} {old}": new for k, names in self.kinds.items() for old, new in names.items()}

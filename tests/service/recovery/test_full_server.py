@@ -9,10 +9,10 @@ import redis
 from dispatcher.district.index import DistrictIndex
 from dispatcher.service.export import exported
 from dispatcher.service.recovery import retention
+from dispatcher.service.recovery.checkpoint import Retention
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.keyspace import Keyspace
 from dispatcher.service.redis.usage import INPUT, OUTPUT
-from dispatcher.service.redis.writes import Retention
 from tests.live import eventually
 from tests.service.rig import quick_daemon, wait_for_alert, wait_for_commands, wait_for_role
 from tests.support import tiny

@@ -6,7 +6,7 @@ import sys
 
 import dispatcher
 from dispatcher.service.clock import SteppedClock
-from dispatcher.service.redis.writes import Retention
+from dispatcher.service.recovery.checkpoint import Retention
 from tests.live import eventually
 from tests.service.rig import quick_daemon, step
 from tests.support import START, at, cli, minute, tiny

@@ -11,20 +11,22 @@ def named_line(district: DistrictIndex, state: State, name: str) -> tuple[str, S
     A name that an earlier district file used goes on meaning the same line.
     """
     lines = district.grid.lines
-    line = lines.resolve(name if name in lines.names.index else present(state, "line", name))
-    return line, noting(district, state, [line])
+    line = lines.resolve(name if name in lines.names.index else current_name(state, "line", name))
+    return line, with_ends(district, state, [line])
 
 
 def named_station(district: DistrictIndex, state: State, name: str) -> str:
     stations = district.stations
-    return stations.resolve(name if name in stations.index else present(state, "station", name))
+    return stations.resolve(
+        name if name in stations.index else current_name(state, "station", name)
+    )
 
 
-def present(state: State, kind: str, name: str) -> str:
+def current_name(state: State, kind: str, name: str) -> str:
     return state.former.get(f"{kind} {name}", name)
 
 
-def noting(district: DistrictIndex, state: State, lines: list[str]) -> State:
+def with_ends(district: DistrictIndex, state: State, lines: list[str]) -> State:
     ends = ends_of(district.grid.lines, lines)
     return state if ends.items() <= state.ends.items() else state.but(ends=state.ends | ends)
 
