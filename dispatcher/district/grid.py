@@ -23,6 +23,12 @@ class Grid:
         self.ends: Ints = np.array([(index[a], index[b]) for a, b in pairs], int).reshape(-1, 2)
         self.normally_open = np.array([line.open for line in lines], bool)
         self.is_switch = np.array([line.switch for line in lines], bool)
+        self.locked = np.array([line.locked for line in lines], bool)
+        own = np.array([line.operate_min for line in lines], float)
+        self.operate_min = np.where(np.isnan(own), district.settings.operate_min, own)
+        self.line_kw = np.array([line.max_kw or math.inf for line in lines], float)
+        self.source_kw = np.array([bus.max_kw or math.inf for bus in buses], float)
+        self.sheddable = np.array([bus.sheddable for bus in buses], bool)
         self.load_kw = np.array([bus.load_kw for bus in buses], float)
         self.weight = np.array([bus.weight for bus in buses], float)
         self.sources = [position for position, bus in enumerate(buses) if bus.source]

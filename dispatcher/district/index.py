@@ -11,6 +11,7 @@ from dispatcher.district.islands import Sections
 from dispatcher.district.matching import LatLon, RoadMap
 from dispatcher.district.model import District, Mer, Station
 from dispatcher.district.roads import Delays, Roads
+from dispatcher.district.wiring import Drawing
 from dispatcher.reading.names import Names
 
 DEPOT = -1
@@ -62,6 +63,10 @@ class DistrictIndex:
         """The same for two files that say the same, however they are laid out."""
         text = self.file.model_dump_json(exclude_defaults=True)
         return hashlib.blake2s(text.encode(), digest_size=8).hexdigest()
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        return Drawing(self.file)
 
     @cached_property
     def road_map(self) -> RoadMap:

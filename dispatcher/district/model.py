@@ -44,6 +44,8 @@ class Bus(Place):
     load_kw: Amount = 0
     weight: Amount = 1
     source: Flag = False
+    max_kw: Positive | None = None  # the most that a source may give
+    sheddable: Flag = False
     profile: Name | None = None
     x: Number | None = None
     y: Number | None = None
@@ -56,6 +58,9 @@ class Line(Record):
     length_m: Amount = 0
     open: Flag = False
     switch: Flag = False
+    locked: Flag = False
+    operate_min: Minutes | None = None
+    max_kw: Positive | None = None
 
 
 class Station(Place):
@@ -67,6 +72,7 @@ class Station(Place):
     max_kw: Positive | None = None
     mers: tuple[Name, ...] | None = None
     connect_min: Minutes | None = None  # in place of each MER's own
+    feeds: Literal["lines", "site"] = "lines"
 
 
 class Junction(Place):

@@ -39,6 +39,16 @@ class Settings(Record):
     isolate_sections: Flag = Field(False, description="A fault takes out all between switches")
     reclose_warning_min: Minutes = Field(15, description="Lead of the live-island alert")
 
+    # Switching
+    switching: Flag = Field(False, description="Light whole blocks of load, and order switches")
+    operate_min: Minutes = Field(
+        0, description="From a step to its deed, where a switch gives none"
+    )
+    switch_cost_kwh: Amount = Field(5, description="Charged for each operation")
+    cold_load: Number = Field(1, ge=1, le=10, description="Factor on a load that has been dark")
+    cold_min: Minutes = Field(20, description="How long that lasts")
+    unanswered_min: Duration = Field(15, description="A step this far overdue is withdrawn")
+
     # The rolling loop
     mode: Mode = Field("auto", description="`advisory` makes proposals instead of commands")
     proposal_ttl_min: Duration = Field(15, description="Age at which a proposal is stale")

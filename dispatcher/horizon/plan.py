@@ -42,6 +42,14 @@ class Route(Frozen):
     legs: tuple[Leg, ...]
 
 
+class Operation(Frozen):
+    """A switch is in its new state from this span on."""
+
+    span: int
+    line: str
+    action: Literal["open", "close"]
+
+
 class Plan(Frozen):
     """One window's routes, checked. `bound` is a proven ceiling on `objective`."""
 
@@ -56,6 +64,7 @@ class Plan(Frozen):
     solver: str
     solve_s: float
     routes: tuple[Route, ...]
+    switching: tuple[Operation, ...] | None = None  # only with `settings.switching`
     warnings: tuple[str, ...] = ()
 
     def to_json(self) -> str:

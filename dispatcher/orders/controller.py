@@ -10,6 +10,7 @@ The daemon and the replay both drive a `Controller` in the same way:
 """
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -26,7 +27,7 @@ from dispatcher.orders.situation import Situation
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import due_times, mode
-from dispatcher.state.model import Command, Order, Proposal, State
+from dispatcher.state.model import Command, Order, Proposal, State, Step, StepProposal
 from dispatcher.state.receipts import Receipt, receive
 from dispatcher.state.stamps import without_the_future
 from dispatcher.times import after
@@ -41,11 +42,12 @@ _BOUNDING, _HURRIED_BOUNDING = 0.5, 0.04  # shares of the time left over; only l
 class Batch:
     plan: Plan | None = None
     commands: list[Command] = field(default_factory=list)
-    proposals: list[Proposal] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    proposals: list[Proposal | StepProposal] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.plan or self.commands or self.proposals or self.alerts)
+        return bool(self.plan or self.commands or self.steps or self.proposals or self.alerts)
 
 
 class Controller:
@@ -201,10 +203,7 @@ class Controller:
 
     def mark(self) -> tuple[State, Batch]:
         """A point to `rewind` to."""
-        batch = self._batch
-        return self._state, Batch(
-            batch.plan, batch.commands[:], batch.proposals[:], batch.alerts[:]
-        )
+        return self._state, deepcopy(self._batch) if self._batch else Batch()
 
     def rewind(self, mark: tuple[State, Batch]) -> None:
         """Forget what was decided since the mark, which was not sent, and plan again."""

@@ -17,7 +17,7 @@ from dispatcher.replay.simulator import Simulator
 from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.forecast import forecast
-from dispatcher.state.model import Command, Frozen, MerState, Proposal
+from dispatcher.state.model import Command, Frozen, MerState, Proposal, StepProposal
 from dispatcher.state.receipts import Repeats
 from dispatcher.times import minutes_between
 
@@ -37,7 +37,7 @@ class Replay(Frozen):
     weighted_kwh: float
     travel_kwh: float
     unserved_kwh: float
-    proposals: tuple[Proposal, ...] = ()
+    proposals: tuple[Proposal | StepProposal, ...] = ()
     alerts: tuple[Alert, ...] = ()
     rejected: tuple[PassedOver, ...] = ()
     unchanged: tuple[PassedOver, ...] = ()  # events that changed nothing

@@ -228,13 +228,22 @@ class Approve(BaseEvent):
 
 
 class Answer(BaseEvent):
-    """A crew acknowledges or declines the command numbered `seq`."""
+    """A crew acknowledges or declines the command numbered `seq`, or the switching `step`."""
 
     type: Literal["ack", "decline"]
-    seq: Ordinal
+    seq: Ordinal | None = None
+    step: Ordinal | None = None
     uid: Name | None = Field(None, description="The command's, if the sender has it")
     mer: Name | None = None
     reason: Text | None = None
+
+    @model_validator(mode="after")
+    def _answers_one_thing(self) -> Self:
+        if self.seq is None and self.step is None:
+            raise ValueError("'seq' is missing; give that, or the number of a step as 'step'")
+        if self.seq is not None and self.step is not None:
+            raise ValueError("give seq or step, not both")
+        return self
 
 
 class Snapshot(BaseEvent):

@@ -31,6 +31,8 @@ class Order(Frozen):
     arrive: datetime | None = None
     power_kw: float | None = None
     until: datetime | None = None
+    shed_kw: float | None = None  # of what it is connected to, this much must be cut off first
+    open: str | None = None  # with switching: the open switches that bound its load
 
     @property
     def fed_kw(self) -> float:
@@ -54,6 +56,28 @@ class Proposal(Order):
     """An order that waits for an `approve` event."""
 
     proposal: int
+    expires: datetime
+
+
+class Step(Frozen):
+    """A switching order that was published. The `switch` event that reports it done completes it."""
+
+    step: int
+    time: datetime
+    line: str
+    action: Literal["open", "close", "withdraw"]
+    reason: str
+    withdraws: int | None = None
+
+
+class StepProposal(Frozen):
+    """A step that waits for an `approve` event."""
+
+    proposal: int
+    time: datetime
+    line: str
+    action: Literal["open", "close"]
+    reason: str
     expires: datetime
 
 
@@ -157,6 +181,9 @@ class MerState(Frozen):
     held_fix: Fix | None = None  # it waits for the next one to confirm it
     gauge: Gauge | None = None
     held_level: HeldLevel | None = None
+    live_at: str | None = (
+        None  # with switching: it may feed the lines there, until a standby's `ack`
+    )
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now
@@ -244,6 +271,15 @@ class State(Frozen):
     fleet: dict[str, MerState] = {}
     seq: int = 0
     proposals: int = 0
+    step: int = 0
+    steps: dict[str, Step] = {}  # line: the step that waits to be reported done
+    acknowledged: tuple[int, ...] = ()  # of those steps
+    step_proposals: dict[str, StepProposal] = {}
+    ordered: dict[str, str] = {}  # line: the last action that was ordered of it
+    locked: tuple[str, ...] = ()  # switches that were opened without our order
+    stuck: dict[
+        str, datetime
+    ] = {}  # switch: declined or unanswered, and not asked again until then
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
     removed: dict[str, Command] = {}  # the stand-downs of MERs taken out of the file while at work
 
