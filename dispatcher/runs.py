@@ -16,6 +16,8 @@ from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice, SolverName
 from dispatcher.horizon.solvers.environment import configured
+from dispatcher.horizon.switching.planner import plan_switching
+from dispatcher.horizon.switching.problem import given_problem
 from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at as place
 from dispatcher.replay.loop import ReplayLoop
@@ -89,8 +91,10 @@ def plan_state(
 ) -> Plan:
     compiled.load_for(district, state)
     deadline = Deadline(options.time_limit_s)
-    window = build_window(district, state, now)
-    plan = make_plan(window, options, deadline)[1]
+    if district.settings.switching:
+        plan = plan_switching(given_problem(district, state, now), options, deadline)[1]
+    else:
+        plan = make_plan(build_window(district, state, now), options, deadline)[1]
     return plan.but(warnings=(*warnings, *plan.warnings))
 
 

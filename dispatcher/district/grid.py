@@ -38,8 +38,10 @@ class Grid:
         self._profiles = [np.array(values) for values in district.profiles.values()]
         self._zone = district.zone
 
-    def load_factors(self, start: datetime, span_min: float, spans: int) -> Floats:
-        """The mean of each profile in each span, by local time. Profile 0 is flat."""
+    def load_factors(
+        self, start: datetime, span_min: float, spans: int, peak: bool = False
+    ) -> Floats:
+        """The mean, or the peak, of each profile in each span, by local time. Profile 0 is flat."""
         factors = np.ones((spans, 1 + len(self._profiles)))
         if not self._profiles:
             return factors
@@ -49,5 +51,5 @@ class Grid:
         second = np.array([time.hour * 3600 + time.minute * 60 + time.second for time in local])
         for number, values in enumerate(self._profiles, start=1):
             readings = values[second * len(values) // 86_400]
-            factors[:, number] = readings.reshape(spans, samples).mean(axis=1)
+            factors[:, number] = (np.max if peak else np.mean)(readings.reshape(spans, -1), axis=1)
         return factors

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
+from dispatcher.district.feeder import Feeder
 from dispatcher.district.grid import Grid
 from dispatcher.district.islands import Sections
 from dispatcher.district.matching import LatLon, RoadMap
@@ -33,6 +34,11 @@ class DistrictIndex:
         buses = ids if listed is None else [station.bus for station in listed]
         index = self.grid.buses.index
         self.station_bus: Ints = np.array([index.get(bus or "", DEPOT) for bus in buses], int)
+        self.is_site = np.zeros(len(ids), bool)  # by station
+        if self.settings.switching and listed:
+            self.is_site[:] = [s.feeds == "site" and s.bus is not None for s in listed]
+        site_buses = np.unique(self.station_bus[self.is_site])
+        self.feeder = lru_cache(8)(partial(Feeder, self.grid, site_buses))
         self._connect_min = np.array(
             [s.connect_min for s in listed or ()] or [None] * len(ids), float
         )
@@ -44,6 +50,15 @@ class DistrictIndex:
         if self.file.stations is None:
             return Station.model_construct(id=name, bus=name)
         return self.file.stations[self.stations.index[name]]
+
+    def feeds_site(self, station: str) -> bool:
+        return bool(self.is_site[self.stations.index[station]])
+
+    def block(self, feeder: Feeder, station: str, charging: bool = False) -> int:
+        """The block that a MER there feeds, or draws on; `DEPOT` if it is off the grid."""
+        number = self.stations.index[station]
+        blocks = feeder.load_block if self.is_site[number] and not charging else feeder.of_bus
+        return DEPOT if self.station_bus[number] == DEPOT else int(blocks[self.station_bus[number]])
 
     def connect_min(self, mer: Mer, station: str) -> float:
         return mer.connect_min_at(self.station(station))

@@ -7,10 +7,12 @@ islands by which plans are made.
 import math
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from itertools import permutations
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.model import District
@@ -29,12 +31,32 @@ class Drawing:
         self.switch = np.array([line.switch for line in file.lines], bool)
         self.rated = {n: line.max_kw for n, line in enumerate(file.lines) if line.max_kw}
         self.sources = [number for number, bus in enumerate(file.buses) if bus.source]
+        self._kw, self._weight = np.array([(b.load_kw, b.weight) for b in file.buses], float).T
+        self._sheddable = np.array([bus.sheddable for bus in file.buses], bool)
 
     def closed(self, switched: Mapping[str, bool]) -> Bools:
         closed = self.normal.copy()
         for name, is_open in switched.items():
             closed[self.line[name]] = not is_open
         return closed
+
+    def loads(self, changed: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        """The kW and the weight of each bus, given those for which others have been reported."""
+        kw, weight = self._kw.copy(), self._weight.copy()
+        for name, load in changed.items():
+            bus = self.bus[name]
+            kw[bus] = kw[bus] if load.load_kw is None else load.load_kw
+            weight[bus] = weight[bus] if load.weight is None else load.weight
+        return kw, weight
+
+    def served(self, buses: Ints, kw: Floats, weight: Floats, given_kw: float) -> Floats:
+        """What these buses draw of their `kw`: all that cannot be shed, and then by weight."""
+        served = kw * ~self._sheddable[buses]
+        left = given_kw - served.sum()
+        for place in sorted(np.flatnonzero(served < kw), key=lambda place: -weight[buses[place]]):
+            served[place] = min(kw[place], max(left, 0))
+            left -= served[place]
+        return served
 
     def parts(self, lines: Bools) -> Ints:
         size, pairs = len(self.bus), self.ends[lines]
@@ -75,38 +97,45 @@ class Wiring:
             self.part[drawing.ends[self.sound & ~drawing.normal, 0]], minlength=count
         )
         apart = np.array(self.sources, int)[np.unique(piece[self.sources], return_index=True)[1]]
-        return ties - pieces + 1 + (np.bincount(self.part[apart], minlength=count) - 1).clip(0)
+        sources = np.bincount(self.part[apart], minlength=count)
+        return np.asarray(ties - pieces + 1 + (sources - 1).clip(0))
 
     def overloads(self, drawn_kw: Floats) -> dict[str, float]:
         """The kW by which each line or source is over its `max_kw`.
 
-        `drawn_kw` is what each bus takes, less what MERs give there. Where the file itself has a
-        loop, the whole flow is taken to go the way with fewest lines.
+        `drawn_kw` is what each bus takes, less what MERs give there. On a loop, kW alone cannot
+        tell how the flow divides, so no rating there is judged.
         """
-        drawing, file = self.drawing, self.drawing.file
-        if not drawing.rated and not any(file.buses[bus].max_kw for bus in self.sources):
-            return {}
-        order, parent = self._tree
-        below = [*drawn_kw.tolist(), 0.0]
-        for bus in reversed(order):
-            below[parent[bus]] += below[bus]
-        over = {
-            f"source {file.buses[bus].id}": below[bus] - (file.buses[bus].max_kw or math.inf)
-            for bus in self.sources
-        }
-        for line, most in drawing.rated.items():
-            one, other = drawing.ends[line].tolist()
-            far = one if parent[one] == other else other if parent[other] == one else None
-            if self.sound[line] and far is not None:
-                over[f"line {file.lines[line].id}"] = abs(below[far]) - most
-        return {name: kw for name, kw in over.items() if kw > 1e-4}
+        file, over = self.drawing.file, {}
+        for (kind, number), beyond in self._beyond.items():
+            rated = file.lines[number] if kind == "line" else file.buses[number]
+            excess = abs(drawn_kw[beyond].sum()) - (rated.max_kw or math.inf)
+            if excess > 1e-4:
+                over[f"{kind} {rated.id}"] = float(excess)
+        return over
 
     @cached_property
-    def _tree(self) -> tuple[list[int], list[int]]:
-        """Every bus after its parent. A node past the last bus holds the roots of all the parts."""
-        top, firsts = len(self.part), np.unique(self.part, return_index=True)[1]
-        roots = [*self.sources, *firsts[~self.fed[firsts]].tolist()]
-        pairs = np.vstack([self.drawing.ends[self.sound], [(top, root) for root in roots]])
-        graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(top + 1, top + 1))
-        order, parent = breadth_first_order(graph.tocsr(), top, directed=False)
-        return order[1:].tolist(), parent.tolist()
+    def _beyond(self) -> dict[tuple[str, int], Bools]:
+        """The buses whose power can only come through each rated line or source."""
+        drawing, found = self.drawing, {}
+        for bus in self.sources:
+            part = self.part == self.part[bus]
+            if drawing.file.buses[bus].max_kw and part[self.sources].sum() == 1:
+                found["source", bus] = part
+        rated = [line for line in drawing.rated if self.sound[line]]
+        others = self.sound.copy()
+        others[rated] = False
+        piece = drawing.parts(others) if rated else self.part
+        links = {line: set(piece[drawing.ends[line]].tolist()) for line in rated}
+        for line in rated:
+            for near, far in permutations(links[line]):
+                side = _spread({far}, [pair for other, pair in links.items() if other != line])
+                if near not in side and side.isdisjoint(piece[self.sources].tolist()):
+                    found["line", line] = np.isin(piece, list(side))
+        return found
+
+
+def _spread(found: set[int], links: list[set[int]]) -> set[int]:
+    while more := {end for pair in links if pair & found for end in pair} - found:
+        found |= more
+    return found

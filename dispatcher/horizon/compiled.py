@@ -59,6 +59,7 @@ def load_for(district: DistrictIndex, state: State) -> None:
     """Load them before any clock starts, unless this district is solved as quickly without."""
     limited = any(mer.limited for mer in (*district.fleet.values(), *state.aid.values()))
     stations = district.file.stations or ()
+    limited |= district.settings.switching
     if limited or len(district.stations.ids) > MANY_STATIONS or any(s.max_kw for s in stations):
         load()
 

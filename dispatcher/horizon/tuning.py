@@ -38,6 +38,11 @@ class Tuning:
     bound_terms_per_s: float = 2e9  # pairs of stations, times spans, levels and kinds of MER
     stalled_bounds: int = 5  # times that `price_steps` barely narrow the gap, before it ends
 
+    # Switching
+    pickups_per_s: int = 400  # over all spans; past this, branch and bound would make no headway
+    most_pickups: int = 20_000
+    switching_patience: int = 4  # tries for each tie and MER, for one of `Options.patience`
+
     # The plain search, which stands in until the kernels are compiled
     boundable_nodes: int = 60_000  # past this, its linear relaxation would not finish
     temperature: float = 0.025  # as `annealing`

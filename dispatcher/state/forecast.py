@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
+from dispatcher.district.feeder import Feeder
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Islands, Layout, Sections
 from dispatcher.district.model import Mer
@@ -139,6 +140,27 @@ class Forecast:
         return self.district.grid.buses.ids[int(buses[worth.argmax()])]
 
 
+def _layout(district: DistrictIndex, state: State) -> Layout:
+    grid, lines, loads = district.grid, district.grid.lines.names.index, []
+    for name, load in state.loads.items():
+        bus = grid.buses.index[name]
+        kw = grid.load_kw[bus] if load.load_kw is None else load.load_kw
+        loads.append((bus, kw, grid.weight[bus] if load.weight is None else load.weight))
+    return Layout(
+        faults=tuple(lines[line] for line in state.faults),
+        switched=tuple((lines[line], is_open) for line, is_open in state.switched.items()),
+        loads=tuple(loads),
+        isolate=district.settings.isolate_sections,
+    )
+
+
+def feeder_of(district: DistrictIndex, state: State) -> Feeder:
+    """The graph of blocks, which is the same whichever switches are moved."""
+    layout = _layout(district, state)
+    wires = tuple(pair for pair in layout.switched if not district.grid.is_switch[pair[0]])
+    return district.feeder(replace(layout, switched=wires))
+
+
 def forecast(
     district: DistrictIndex,
     state: State,
@@ -152,20 +174,7 @@ def forecast(
     `ends` says when each faulted line, then each lost source, is back: by default, as estimated.
     """
     grid = district.grid
-    lines, buses = grid.lines.names.index, grid.buses.index
-    loads = []
-    for name, load in state.loads.items():
-        bus = buses[name]
-        kw = grid.load_kw[bus] if load.load_kw is None else load.load_kw
-        loads.append((bus, kw, grid.weight[bus] if load.weight is None else load.weight))
-    sections = district.sections(
-        Layout(
-            faults=tuple(lines[line] for line in state.faults),
-            switched=tuple((lines[line], is_open) for line, is_open in state.switched.items()),
-            loads=tuple(loads),
-            isolate=district.settings.isolate_sections,
-        )
-    )
+    buses, sections = grid.buses.index, district.sections(_layout(district, state))
     if ends is None:
         ends = [as_given(outage, now, district.settings) for outage in outages(state)]
     lasts = [spans_until(now, end, span_min) for end in ends]

@@ -60,7 +60,7 @@ class Proposal(Order):
 
 
 class Step(Frozen):
-    """A switching order that was published. The `switch` event that reports it done completes it."""
+    """A switching order that was published. It waits for the `switch` event that reports it."""
 
     step: int
     time: datetime

@@ -9,7 +9,7 @@ from dispatcher.horizon.formulations.mobility import (
     finite_trips,
     longest_trip,
 )
-from dispatcher.horizon.formulations.parking import Parking
+from dispatcher.horizon.formulations.parking import AddSupply, Parking
 from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.problem.routes import lay, trips_of
 from dispatcher.horizon.problem.window import PlannedMer, Window
@@ -27,7 +27,9 @@ def non_zeros(window: Window) -> int:
 class CompactModel:
     """Maximise (14) subject to (1), (6), (9) to (13) and (15). Not `tight`, it is as printed."""
 
-    def __init__(self, window: Window, tight: bool = True) -> None:
+    def __init__(
+        self, window: Window, tight: bool = True, add_supply: AddSupply | None = None
+    ) -> None:
         self._window = window
         model = Builder()
         self.mers = [add_mobility(model, v, window.spans, one_sum=tight) for v in window.vehicles]
@@ -41,7 +43,7 @@ class CompactModel:
                 within_reach(model, mer, vehicle)
             if window.has_slots:
                 exact_trip_length(model, mer, vehicle)
-        supply_of(window, as_printed=True).add_to(model, fleet)
+        (add_supply or supply_of(window, as_printed=True).add_to)(model, fleet)
         self.program = model.build()
 
     def start(self, routes: Ints) -> tuple[Ints, Floats]:

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dispatcher.arrays import Bools, Floats, Ints
+from dispatcher.arrays import Floats, Ints
 from dispatcher.horizon.formulations.parking import Parking, station_slots
+from dispatcher.horizon.formulations.stores import Stores
 from dispatcher.horizon.problem.routes import (
     Schedule,
     appraise,
@@ -80,8 +81,8 @@ def _with_running_fixed(program: Program, parts: "_Model", solver: Solver) -> Pr
     return program.fixed(on, 0 if values is None else values[on].round()).relaxed()
 
 
-class _Model:
-    """`feed` and `charge` have a column for each stay, and `balance` a row a MER and span."""
+class _Model(Stores):
+    """`feed` and `charge` have a column for each stay."""
 
     def __init__(
         self,
@@ -93,16 +94,10 @@ class _Model:
         taken: Ints | None = None,
     ) -> None:
         """`taken` lists cells that are served already."""
-        self._model, self._window, self._fleet, self._x = model, window, fleet, x
-        self._mer, self._span, self._station = stays
-        allowed = np.array([vehicle.allowed for vehicle in fleet])[self._mer, self._station]
+        super().__init__(model, window, fleet, stays, x)
         cell = window.cell[self._span, self._station]
-        cell[~allowed | np.isin(cell, [] if taken is None else taken)] = NO_CELL
-        self._energy_balance()
-        self.feed, self.charge = self._feeding(cell), self._charging(allowed)
-
-    def _at_stays(self, by_station: Sequence[Floats]) -> Floats:
-        return np.array(by_station)[self._mer, self._station]
+        cell[~self._allowed | np.isin(cell, [] if taken is None else taken)] = NO_CELL
+        self.feed, self.charge = self._feeding(cell), self.charging()
 
     def _feeding(self, cell: Ints) -> Ints:
         """The power of the MERs in an island adds up, and serves its highest weights first."""
@@ -120,7 +115,7 @@ class _Model:
         drawn = window.hours / self.efficiency[mer[first], 0]
         model.add(self.balance[mer[first], span[first]], drawn, power)
         self._running(mer[first], span[first], most[first], power)
-        self._share("station_kw", window.station_kw, span[first], station[first], power)
+        self.share("station_kw", window.station_kw, span[first], station[first], power)
 
         load, visited = window.tier_kw, np.isin(np.arange(len(window.cell_kw)), cell)
         served = model.columns(
@@ -151,62 +146,6 @@ class _Model:
             model.rows("least_if_running", matters, (1, power), (-least[mer], on), lower=0)
             model.add(self.balance[mer, span], idle[mer] * self._window.hours, on)
             self.running = on[matters], power[matters], least[mer][matters]
-
-    def _charging(self, allowed: Bools) -> Ints:
-        model, window, none = self._model, self._window, np.zeros(len(self._window.stations))
-        own = self._at_stays([v.store.charge_kw if v.store else none for v in self._fleet])
-        rate = np.minimum(own, window.charger_kw[self._span, self._station]) * allowed
-        charge = model.columns("charge", rate > 0, upper=rate)
-        stored = window.hours * self.efficiency[self._mer, 0]
-        model.add(self.balance[self._mer, self._span], -stored, charge)
-        self._share("charger_kw", window.charger_kw, self._span, self._station, charge)
-        if self._x is not None:
-            model.rows("charge_if_parked", rate > 0, (1, charge), (-rate, self._x), upper=0)
-        return charge
-
-    def _share(self, name: str, limit: Floats, span: Ints, station: Ints, kw: Ints) -> None:
-        """A station's limit, where more than one MER may draw on it."""
-        users = np.zeros(self._window.cell.shape, int)
-        np.add.at(users, (span, station), kw != ABSENT)
-        rows = self._model.rows(name, (users > 1) & np.isfinite(limit), upper=limit)
-        self._model.add(rows[span, station], 1, kw)
-
-    def _energy_balance(self) -> None:
-        """The energy at the end of each span. Where it drives on its store, it can get home."""
-        model, window, stays = self._model, self._window, (self._mer, self._span)
-        stores, none = [vehicle.store for vehicle in self._fleet], np.zeros(len(window.stations))
-        figures = [
-            (s.energy, s.floor, s.ceiling, s.efficiency, s.drive_kwh) if s else (0, 0, 0, 1, 0)
-            for s in stores
-        ]
-        start, floor, ceiling, self.efficiency, drive = np.array(figures, float).T[:, :, None]
-        way_home = self._at_stays(
-            [np.minimum(s.floors, s.ceiling + 1) - s.floor if s else none for s in stores]
-        )
-        least = np.tile(floor, window.spans)
-        rhs = np.where(np.arange(window.spans) == 0, start, 0) - drive
-        if self._x is None:
-            least[stays] += way_home
-            rhs[stays] += drive[self._mer, 0]
-
-        stored = np.broadcast_to(ceiling > 0, rhs.shape)
-        energy = model.columns("energy", stored, least, ceiling)
-        before = np.column_stack([np.full(len(stores), ABSENT), energy[:, :-1]])
-        terms = (1, energy), (-1, before)
-        self.balance = model.rows("energy_balance", stored, *terms, lower=rhs, upper=rhs)
-        if self._x is not None:
-            model.add(self.balance[stays], -drive[self._mer, 0], self._x)
-            rows = model.rows("never_stranded", stored & (drive > 0), (1, energy), lower=floor)
-            model.add(rows[stays], -way_home, self._x)
-        if later := window.terminal_value:
-            most = ((ceiling - floor) * self.efficiency).sum()
-            kept = model.columns("kept", later.kwh.shape, upper=np.minimum(later.kwh, most))
-            model.gain(later.worth, kept)
-            ends, floors = (
-                (-self.efficiency.T, energy[None, :, -1]),
-                (floor * self.efficiency).sum(),
-            )
-            model.rows("energy_left", (1,), (1, kept[None]), ends, upper=-floors)
 
 
 def _tie_breaks(window: Window) -> Floats:

@@ -1,6 +1,6 @@
 """x, "parked at this station in this span", which is all that supply knows of mobility."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,3 +33,6 @@ def station_slots(model: Builder, window: Window, fleet: Sequence[Parking]) -> N
     if window.has_slots:
         binding = np.broadcast_to(window.slots < len(window.vehicles), window.cell.shape)
         model.rows("slots", binding, *((1, p.connected) for p in fleet), upper=window.slots)
+
+
+AddSupply = Callable[[Builder, Sequence[Parking]], None]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
-from dispatcher.horizon.formulations.parking import Parking, travel_cost
+from dispatcher.horizon.formulations.parking import AddSupply, Parking, travel_cost
 from dispatcher.horizon.formulations.supply import supply_of
 from dispatcher.horizon.problem.window import PlannedMer, Window
 from dispatcher.horizon.search.route_dp import RouteGraph
@@ -77,13 +77,19 @@ def groups_of(window: Window) -> list[Group]:
 class FlowModel:
     """`arcs` holds each group's sorted keys."""
 
-    def __init__(self, window: Window, groups: Sequence[Group], arcs: Sequence[Ints]) -> None:
+    def __init__(
+        self,
+        window: Window,
+        groups: Sequence[Group],
+        arcs: Sequence[Ints],
+        add_supply: AddSupply | None = None,
+    ) -> None:
         self._window, self._groups, self._arcs = window, groups, arcs
         model = Builder()
         fleet = [_parking(model, group, keys) for group, keys in zip(groups, arcs, strict=True)]
         for parking in fleet:
             travel_cost(model, window, parking)
-        supply_of(window).add_to(model, fleet)
+        (add_supply or supply_of(window).add_to)(model, fleet)
         self._flows = [
             _conservation(model, group, keys, parking.x)
             for group, keys, parking in zip(groups, arcs, fleet, strict=True)

@@ -60,15 +60,8 @@ def respond(p: Problem, demand: Demand, fleet: Fleet, j: int, tab: Tables, noise
     taken, later = taken_by(p, demand, fleet), len(demand.size) - 1
     place = _shortlist(p, demand, fleet, j, taken, tab.stations)
     _offer(p, demand, fleet, j, taken, place, tab, noise)
-    end = tab.onward[-1]
-    terminal(end[0], mer, demand.size[later], demand.worth[later], taken[later], False)
-    for i in range(1, len(end)):
-        for level in range(end.shape[1]):
-            end[i, level] = end[0, level]
-    backward(p, j, tab, mer["free_from"], False)
-    start_value(p, j, tab, place, False)
     route, power = fleet.routes[j], fleet.power[j]
-    if not forward(p, j, tab, place, route, power):
+    if not route_among(p, demand, j, tab, place, taken[later], route, power):
         return False
     if mer["has_store"] and not (mer["idle_kw"] or mer["min_kw"]):
         exact_power(
@@ -76,6 +69,28 @@ def respond(p: Problem, demand: Demand, fleet: Fleet, j: int, tab: Tables, noise
         )
     fleet.present[j] = True
     return True
+
+
+@kernel
+def route_among(
+    p: Problem,
+    demand: Demand,
+    j: int,
+    tab: Tables,
+    place: Ints,
+    kept: float,
+    route: Ints,
+    power: Floats,
+) -> bool:
+    """The best route over the options in the tables. The others have `kept` so many kWh."""
+    mer, end = p.mers[j], tab.onward[-1]
+    terminal(end[0], mer, demand.size[-1], demand.worth[-1], kept, False)
+    for i in range(1, len(end)):
+        for level in range(end.shape[1]):
+            end[i, level] = end[0, level]
+    backward(p, j, tab, mer["free_from"], False)
+    start_value(p, j, tab, place, False)
+    return forward(p, j, tab, place, route, power)
 
 
 @kernel

@@ -6,7 +6,7 @@ from numba.core import event
 from dispatcher.horizon.kernels import lagrangian, neighbourhood, route_dp
 from dispatcher.horizon.kernels.charge_dp import tables
 from dispatcher.horizon.kernels.problem import MER, STOP, Demand, Problem
-from dispatcher.horizon.kernels.response import Fleet, value_of
+from dispatcher.horizon.kernels.response import Fleet, route_among, value_of
 
 
 class NotCached(Exception):
@@ -41,6 +41,7 @@ def call_each() -> None:
     neighbourhood.construct(p, demand, fleet, first, tab, 0)
     neighbourhood.search(p, demand, demand, (fleet, fleet, fleet), tab, (0, 0), np.zeros(3))
     value_of(p, demand, fleet)
+    route_among(p, demand, 0, tab, first, 0.0, first.copy(), np.zeros(1))
     lagrangian.alone(p, demand, real, first, tab, (real.copy(), real.copy(), real.copy()))
     route_dp.backward(
         real, whole + 1, np.zeros((2, 1)), np.zeros((4, 1)), following := first.copy()

@@ -23,11 +23,15 @@ def build_window(district: DistrictIndex, state: State, now: datetime) -> Window
 
 
 def window_over(
-    view: Forecast, state: State, now: datetime, settling: Container[str] = ()
+    view: Forecast,
+    state: State,
+    now: datetime,
+    settling: Container[str] = (),
+    among: Ints | None = None,
 ) -> Window:
     """The MERs that are `settling` stay where they are for the first span."""
     district, settings = view.district, view.district.settings
-    chosen, complete = shortlist(district, state, view)
+    chosen, complete = shortlist(district, state, view, among)
     stations = [district.station(district.stations.ids[position]) for position in chosen]
     # A MER that stands away from any station starts from a depot of its own, which none can enter.
     # It bears the name of the MER's last station and is listed first, so a name finds the real one.

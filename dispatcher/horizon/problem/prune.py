@@ -37,7 +37,7 @@ def prune(window: Window, routes: Ints | None = None) -> Pruned:
     keep = np.asarray(window.charger_kw.any(axis=0))
     keep[np.where(used < 0, ~used, used)] = True
     keep[[vehicle.start for vehicle in window.vehicles]] = True
-    return restrict(window, np.flatnonzero(_undominated(window, keep)), _useful_spans(window, used))
+    return restrict(window, np.flatnonzero(undominated(window, keep)), _useful_spans(window, used))
 
 
 def _useful_spans(window: Window, routes: Ints) -> int:
@@ -49,7 +49,7 @@ def _useful_spans(window: Window, routes: Ints) -> int:
     return int(min(max(dark, moving), window.spans))
 
 
-def _undominated(window: Window, keep: Bools) -> Bools:
+def undominated(window: Window, keep: Bools) -> Bools:
     """Drop each station for which a plain one in the same islands is no farther from anywhere.
 
     A plain station takes any MER at any power. A trip between two plain stations of one group is

@@ -31,9 +31,23 @@ _DRIVE_MIN = 30  # allowed for each drive, in judging how long the window must b
 
 
 def rolling_window(district: DistrictIndex, state: State, now: datetime) -> Window:
-    settings, ends = district.settings, likely_ends(district, state, now)
-    view = forecast(district, state, now, _spans(district, state), settings.span_min, ends)
-    window = window_over(view, state, now, settling=_just_arrived(view, state, now))
+    view, ends = rolling_view(district, state, now)
+    return steered(view, state, now, ends)
+
+
+def rolling_view(
+    district: DistrictIndex, state: State, now: datetime
+) -> tuple[Forecast, list[datetime]]:
+    """The grid over the window, and the ends of the outages that it assumes."""
+    ends, spans = likely_ends(district, state, now), _spans(district, state)
+    return forecast(district, state, now, spans, district.settings.span_min, ends), ends
+
+
+def steered(
+    view: Forecast, state: State, now: datetime, ends: list[datetime], among: Ints | None = None
+) -> Window:
+    district, settings = view.district, view.district.settings
+    window = window_over(view, state, now, _just_arrived(view, state, now), among)
     sections = view.station_sections[[district.stations.index[s] for s in window.stations]]
     chance = _by_cell(view, state, now, window.cell, sections, 0, window.span_min)
     plain = replace(window, tier_weight=window.tier_weight * chance[:, None])

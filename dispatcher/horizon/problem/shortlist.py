@@ -12,11 +12,14 @@ ALL_UP_TO = 600  # one matrix over this many stations is cheap, and outlives any
 MOST = 1_500
 
 
-def shortlist(district: DistrictIndex, state: State, view: Forecast) -> tuple[Ints, bool]:
+def shortlist(
+    district: DistrictIndex, state: State, view: Forecast, among: Ints | None = None
+) -> tuple[Ints, bool]:
     """Positions of the stations to plan over, and whether an optimal plan needs no others.
 
     A station at a dead end is never better than its neighbour in the same section, so dead ends are
     cut back. What is left lies on the ways between faults. Past `MOST`, it is thinned evenly.
+    A caller that knows better gives the stations to choose `among`.
     """
     count = len(district.stations.ids)
     if count <= ALL_UP_TO:
@@ -30,6 +33,8 @@ def shortlist(district: DistrictIndex, state: State, view: Forecast) -> tuple[In
     keep = np.zeros(count, bool)
     keep[[index[name] for name in named]] = True
     keep[[i for i, station in enumerate(listed) if station.charge_kw]] = True
+    if among is not None:
+        return np.union1d(among, np.flatnonzero(keep)), False
     restricted = np.zeros(count, bool)
     limited = (
         s.id for s in listed if s.max_mers or s.max_kw or (s.mers, s.connect_min) != (None, None)

@@ -1,0 +1,1 @@
+"""Planning with `settings.switching`: routes, pickups and switches together."""

@@ -1,0 +1,175 @@
+"""Stretches of the window in which the grid offers the same choices.
+
+In each, the *home* is what the grid feeds with the switches as near to normal as they can be. All
+else is dark, and is left to pickups.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.bits import Bits, bits, has, members
+from dispatcher.district.circuit import KW, Circuit, Joins, Rating
+from dispatcher.district.feeder import Feeder
+from dispatcher.horizon.switching.outlook import Outlook
+
+_DRIFT = 1.1  # a load profile that moves by more than this factor begins a new epoch
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    feeder: Feeder
+    first: int
+    end: int  # the span after its last
+    sources: tuple[int, ...]
+    kw: tuple[float, ...]  # by block, at its peak
+    firm_kw: tuple[float, ...]  # the same without what can be shed
+    # Edges
+    operable: Bits  # sound switches that may be moved
+    joined: Bits  # sound, closed, and not to be moved
+    sealed: Bits  # switches at a live part with a clearance, which may not be closed
+    # Blocks
+    as_is: Bits  # what the grid feeds with no switch moved
+    barred: Bits  # must stay dark
+    no_mer: Bits  # must not be fed by a MER
+    _held_open: dict[Bits, "Epoch"] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def zones(self) -> list[Bits]:
+        """By block: the blocks from which it cannot be parted."""
+        zones = [0] * self.feeder.count
+        for block in range(self.feeder.count):
+            zone = 0 if zones[block] else self.feeder.reach(1 << block, self.joined)
+            for member in members(zone):
+                zones[member] = zone
+        return zones
+
+    @cached_property
+    def islands(self) -> list[Bits]:
+        """By block: the dark blocks that could be joined to it."""
+        feeder, islands = self.feeder, [0] * self.feeder.count
+        edges = (self.joined | self.operable) & ~feeder.touching(self.home.fed | self.barred)
+        for block in members(self.dark):
+            island = 0 if islands[block] else feeder.reach(1 << block, edges)
+            for member in members(island):
+                islands[member] = island
+        return islands
+
+    @cached_property
+    def dark(self) -> Bits:
+        """What is left for pickups."""
+        return (1 << self.feeder.count) - 1 & ~self.home.fed & ~self.barred
+
+    @cached_property
+    def home(self) -> Circuit:
+        """Where a rating is passed, it stops short, and leaves pickups to fill what there is."""
+        feeder = self.feeder
+        usable = self.operable & feeder.normal & ~feeder.touching(self.barred)
+        while True:
+            joins = Joins(feeder, self.sources)
+            for edge in (
+                *members(self.joined & feeder.normal),
+                *members(self.joined & ~feeder.normal),
+            ):
+                joins.close(edge, regardless=True)
+            closed = bits(edge for edge in members(usable) if joins.close(edge))
+            circuit = Circuit(feeder, self.joined | closed, self.sources)
+            if not (relief := self._relief(circuit, closed)):
+                return circuit
+            usable &= ~relief
+
+    def _relief(self, circuit: Circuit, closed: Bits) -> Bits:
+        """The switches below each overloaded rating; or with none, the nearest at it or above."""
+        over, relief = circuit.overloads(self.kw), 0
+        ways = [circuit.way_up(block) for block in members(circuit.fed)] if over else []
+        for rating in over:
+            through = [way for way in ways if rating in way]
+            place = through[0].index(rating)
+            below = bits(edge for way in through for edge in way[: way.index(rating)]) & closed
+            relief |= below or bits([e for e in through[0][place:] if has(closed, e)][:1])
+        return relief
+
+    @cached_property
+    def closes(self) -> Bits:
+        return self.home.sound & self.operable & self.feeder.touching(self.home.fed)
+
+    @cached_property
+    def opens(self) -> Bits:
+        """Among them the ties, unless a pickup closes one."""
+        return self.operable & self.feeder.touching(self.home.fed) & ~self.closes
+
+    @cached_property
+    def ties(self) -> dict[int, tuple[int, int]]:
+        """Each switch from the home into the dark, with its block on either side."""
+        found = {}
+        for edge in members(self.opens):
+            one, other = self.feeder.ends[edge]
+            for near, far in ((one, other), (other, one)):
+                if has(self.home.fed, near) and has(self.dark, far):
+                    found[edge] = near, far
+        return found
+
+    @cached_property
+    def spare_kw(self) -> dict[Rating, float]:
+        """What the home leaves of each of its ratings."""
+        fed = self.home.fed
+        spare = self.home.spare_kw([kw * has(fed, block) for block, kw in enumerate(self.kw)])
+        return {rating: max(kw, 0) + KW / 10 for rating, kw in spare.items()}
+
+    def ratings_above(self, block: int) -> list[Rating]:
+        return [rating for rating in self.home.way_up(block) if rating in self.spare_kw]
+
+    def holding_open(self, edges: Bits) -> "Epoch":
+        if edges not in self._held_open:
+            self._held_open[edges] = replace(self, operable=self.operable & ~edges)
+        return self._held_open[edges]
+
+
+def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> Iterator[Epoch]:
+    state, present = outlook.state, feeder.closed(outlook.state.switched)
+    held = outlook.held[feeder.line]
+    firsts = _firsts(outlook, held.tolist())
+    for first, end in zip(firsts, [*firsts[1:], outlook.spans], strict=True):
+        faults, lost = outlook.faults_in(first), outlook.sources_lost_in(first)
+        cut = feeder.cut(faults)
+        sources = feeder.live_sources(lost, cut)
+        as_is = Circuit(feeder, present & ~cut.edges, sources)
+
+        covered = bits(feeder.of_bus[outlook.covered_in(first)])
+        sealed = feeder.touching(feeder.reach(covered & as_is.fed, as_is.sound)) & feeder.switches
+        operable = bits(np.flatnonzero(held <= first)) & ~cut.edges & ~(sealed & ~present)
+        joined = as_is.sound & ~operable
+        disputed = [line for line in state.faults if f"line {line}" in state.disputed]
+        doubtful = [bus for bus in state.lost_sources if f"source {bus}" in state.disputed]
+        risky = covered | feeder.beside(feeder.cut(disputed).edges)
+        risky |= bits(feeder.of_bus[[feeder.grid.buses.index[bus] for bus in doubtful]])
+        looped = feeder.beside(Circuit(feeder, joined, sources).looping)
+        yield Epoch(
+            feeder,
+            first,
+            end,
+            sources,
+            kw=tuple(kw[first:end].max(axis=0).tolist()),
+            firm_kw=tuple(firm_kw[first:end].max(axis=0).tolist()),
+            operable=operable,
+            joined=joined,
+            sealed=sealed,
+            as_is=as_is.fed,
+            barred=feeder.reach(cut.dead | ((risky | looped) & ~as_is.fed), joined),
+            no_mer=feeder.reach(risky | looped, joined),
+        )
+
+
+def _firsts(outlook: Outlook, held: list[int]) -> list[int]:
+    """The spans in which an epoch begins."""
+    ends = {*outlook.faults.values(), *outlook.lost_sources.values(), *held}
+    ends |= {spans for _, spans in outlook.clearances}
+    firsts = [0]
+    for span in range(1, outlook.spans):
+        factors = outlook.factors[firsts[-1] : span + 1]
+        if span in ends or (factors.max(axis=0) > _DRIFT * factors.min(axis=0)).any():
+            firsts.append(span)
+    return firsts

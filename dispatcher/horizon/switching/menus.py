@@ -1,0 +1,108 @@
+"""The pickups on offer at a tie or a station, remembered, since most places change seldom."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.bits import Bits, has
+from dispatcher.district.circuit import KW
+from dispatcher.horizon.switching.epochs import Epoch
+from dispatcher.horizon.switching.knapsack import best_points, tree_from
+from dispatcher.horizon.switching.pickups import NO_TIE, Pickup, carries
+from dispatcher.horizon.switching.problem import Problem
+
+MOST_OPTIONS = 20
+_HOURS_A_MOVE = 2  # over which a pickup is taken to earn the cost of its switching
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    problem: Problem
+    pickups: list[Pickup]  # by rising kW
+    least_kw: float
+    most_kw: float
+
+    @cached_property
+    def options(self) -> tuple[list[Pickup], Floats]:
+        """The pickup of each option, and (span, option, field) as `kernels.options` has them."""
+        problem, owners, options = self.problem, [], []
+        for pickup in self.pickups:
+            load = problem.loads.of(pickup.blocks)
+            moves = (pickup.closed & ~problem.ordered) | (pickup.open & problem.ordered)
+            toll = problem.switch_cost * problem.window.hours / _HOURS_A_MOVE
+            kw = load.firm_kw
+            worth = load.firm_worth - toll * (moves & problem.feeder.switches).bit_count()
+            for size, each in load.tiers or [(0 * kw, 0 * kw)]:
+                more = np.clip(self.most_kw - kw, 0, size)
+                least, kw, worth = np.maximum(kw, self.least_kw), kw + more, worth + more * each
+                options.append(np.array([kw, worth, least, each]) * (kw >= least))
+                owners.append(pickup)
+        table = np.reshape(options[-MOST_OPTIONS:], (-1, 4, problem.window.spans))
+        return owners[-MOST_OPTIONS:], np.ascontiguousarray(table.transpose(2, 0, 1))
+
+    def best(self, span: int) -> tuple[Pickup | None, float, float]:
+        """The pickup that is worth most, its kW and its worth."""
+        owners, table = self.options
+        if not owners or table[span, :, 1].max() <= 0:
+            return None, 0, 0
+        number = int(table[span, :, 1].argmax())
+        return owners[number], table[span, number, 0], table[span, number, 1]
+
+    def giving(self, span: int, kw: float) -> Pickup:
+        """The best pickup that takes exactly so many kW."""
+        owners, table = self.options
+        most, worth, least, slope = table[span].T
+        fits = (least - KW <= kw) & (kw <= most + KW)
+        return owners[int(np.where(fits, worth - slope * (most - kw), -np.inf).argmax())]
+
+
+class Menus:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._by_place: dict[object, Menu] = {}
+        self._by_tree: dict[object, Menu] = {}
+        alike = {epoch.kw: number for number, epoch in enumerate(problem.epochs)}
+        self._loading = {epoch: alike[epoch.kw] for epoch in problem.epochs}
+
+    def at(
+        self,
+        epoch: Epoch,
+        root: int,
+        taken: Bits,
+        least_kw: float,
+        most_kw: float,
+        tie: int = NO_TIE,
+    ) -> Menu:
+        key = epoch, root, taken & (epoch.islands[root] | 1 << root), least_kw, most_kw, tie
+        if key not in self._by_place:
+            self._by_place[key] = self._made(*key)
+        return self._by_place[key]
+
+    def _made(
+        self, epoch: Epoch, root: int, taken: Bits, least_kw: float, most_kw: float, tie: int
+    ) -> Menu:
+        problem, feeder = self._problem, self._problem.feeder
+        if has(feeder.sites, root):
+            fits = not has(taken, root) and epoch.firm_kw[root] <= most_kw
+            return Menu(problem, [Pickup.of(feeder, 1 << root, 0)] * fits, least_kw, most_kw)
+        shut = ~epoch.dark | taken | (epoch.no_mer if tie == NO_TIE else 0)
+        # With load that can be shed, it may pay to reach for more than can be carried.
+        sheds = tie == NO_TIE and epoch.kw != epoch.firm_kw
+        ways = [epoch.kw, epoch.firm_kw] if sheds else [epoch.kw]
+        trees = [tree_from(epoch, root, most_kw, shut, kw, problem.ordered) for kw in ways]
+        key = *trees, self._loading[epoch], least_kw, most_kw, tie
+        if key not in self._by_tree:
+            worth = [kw * weight for kw, weight in zip(epoch.kw, problem.loads.weight, strict=True)]
+            toll, own = problem.switch_cost / _HOURS_A_MOVE, 0 if tie == NO_TIE else 1 << tie
+            pickups = dict.fromkeys(
+                Pickup.of(feeder, blocks, closed | own, tie)
+                for tree, kw in zip(trees, ways, strict=True)
+                for _, _, blocks, closed in best_points(
+                    tree, kw, worth, feeder.rating, most_kw, problem.ordered, toll
+                )
+            )
+            fit = [pickup for pickup in pickups if not sheds or carries(epoch, pickup, root)]
+            self._by_tree[key] = Menu(problem, fit, least_kw, most_kw)
+        return self._by_tree[key]

@@ -1,0 +1,75 @@
+"""What a window with switching takes to be true, by buses and lines. The checker reads it too."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.district.index import DistrictIndex
+from dispatcher.state.grid.clearances import covered_buses
+from dispatcher.state.grid.live import Live
+from dispatcher.state.model import State
+from dispatcher.times import SLACK, minutes_between, spans_until
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Each count is of the spans, from the first, for which something lasts."""
+
+    district: DistrictIndex
+    state: State
+    now: datetime
+    spans: int
+    faults: dict[str, int]
+    lost_sources: dict[str, int]
+    held: Ints  # by line: it keeps its present state
+    clearances: tuple[tuple[list[int], int], ...]  # the buses that each covers
+    factors: Floats  # (span, profile)
+    chance: Floats | None = None  # (span, bus): that the grid has not come back by itself
+
+    def faults_in(self, span: int) -> list[str]:
+        return [line for line, spans in self.faults.items() if span < spans]
+
+    def sources_lost_in(self, span: int) -> list[str]:
+        return [bus for bus, spans in self.lost_sources.items() if span < spans]
+
+    def covered_in(self, span: int) -> list[int]:
+        return [bus for buses, spans in self.clearances if span < spans for bus in buses]
+
+
+def outlook_of(
+    district: DistrictIndex, state: State, now: datetime, spans: int, ends: Sequence[datetime]
+) -> Outlook:
+    """`ends` says when each faulted line, then each lost source, is back."""
+    span_min = district.settings.span_min
+    lasts = [spans_until(now, end, span_min) for end in ends]
+    return Outlook(
+        district,
+        state,
+        now,
+        spans,
+        faults=dict(zip(state.faults, lasts, strict=False)),
+        lost_sources=dict(zip(state.lost_sources, lasts[len(state.faults) :], strict=True)),
+        held=_held(district, state, now, spans),
+        clearances=tuple((covered_buses(district, site), spans) for site in state.clearances),
+        factors=district.grid.load_factors(now, span_min, spans),
+    )
+
+
+def _held(district: DistrictIndex, state: State, now: datetime, spans: int) -> Ints:
+    grid, live = district.grid, Live(district, state, now)
+    index, minutes = grid.lines.names.index, grid.operate_min.copy()
+    for line, step in state.steps.items():
+        if step.action != "withdraw" and minutes[index[line]]:
+            minutes[index[line]] = max(minutes[index[line]] - minutes_between(step.time, now), 1e-3)
+    for line, until in state.stuck.items():
+        minutes[index[line]] += max(minutes_between(now, until), 0)
+    if state.hold:  # only what is under way, and opening to end a breach
+        free = [*state.steps, *live.names(live.breached & live.closed)]
+        minutes[np.setdiff1d(np.arange(len(minutes)), [index[line] for line in free])] = math.inf
+    minutes[[index[line] for line in state.locked]] = math.inf
+    minutes[grid.locked | ~grid.is_switch] = math.inf
+    return np.ceil(minutes / district.settings.span_min - SLACK).clip(0, spans).astype(int)

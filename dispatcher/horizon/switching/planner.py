@@ -1,0 +1,139 @@
+"""From a problem with switching to a checked plan. This only wires the parts together."""
+
+import math
+from collections.abc import Sequence
+
+from dispatcher.bits import has, members
+from dispatcher.horizon.checker import BadPlan
+from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.plan import Finder, Operation, Plan, routes_of
+from dispatcher.horizon.problem.routes import Schedule
+from dispatcher.horizon.solution import Options
+from dispatcher.horizon.solvers.base import SolverError
+from dispatcher.horizon.solvers.choice import Chosen
+from dispatcher.horizon.solvers.gurobi import one_environment
+from dispatcher.horizon.switching.carrying import as_now
+from dispatcher.horizon.switching.catalogue import catalogue_of
+from dispatcher.horizon.switching.checker import check
+from dispatcher.horizon.switching.draft import Draft, best_of, settle
+from dispatcher.horizon.switching.exact import Exact
+from dispatcher.horizon.switching.problem import Problem
+from dispatcher.horizon.switching.search import Search
+
+_ROLLING_GAP = 0.005  # estimates are far less sure than this
+
+
+@one_environment()
+def plan_switching(
+    problem: Problem, options: Options, deadline: Deadline, last: Sequence[Draft] = ()
+) -> tuple[Draft, Plan]:
+    """`last` are drafts that go on as before. A new one must beat them by the change threshold."""
+    solver, work = Chosen(options.solver), deadline.less_the_finish().share(0.92)
+    idle = settle(problem, Draft.on(problem.window.resting))
+    assert idle is not None
+    kept = best_of(problem, [*last, as_now(problem)]) or idle
+    search = Search(problem, options.tuning)
+    found: list[tuple[Draft, Finder]] = [(search.construct(idle, work.share(0.8)), "construction")]
+    found += [(kept, "last plan" if last else "construction"), (idle, "construction")]
+    method, warnings = "greedy", []
+    try:
+        if options.failure:
+            raise SolverError(options.failure)
+        if options.method != "greedy":
+            method = _improve(problem, search, found, options, solver, work)
+    except (SolverError, MemoryError) as error:
+        warnings.append(
+            f"The solver failed, so this is the search's plan: {error or 'out of memory'}"
+        )
+
+    edge = problem.outlook.district.settings.change_threshold_kwh * problem.rolling + 1e-6
+    found.sort(key=lambda pair: -pair[0].value - edge * (pair[0] is kept))
+    for draft, finder in [*found, (_untouched(problem), "construction")]:
+        window = problem.window.unsteered or problem.window
+        routes = routes_of(window, Schedule(draft.routes, draft.power, draft.value))
+        operations = _operations(problem, draft)
+        try:
+            objective = check(problem.outlook, window, routes, operations)
+            break
+        except BadPlan as error:
+            objective = 0.0
+            warnings.append(f"A plan failed the check, and was passed over: {error}")
+    return draft, Plan(
+        time=window.time,
+        span_min=window.span_min,
+        spans=window.spans,
+        status="fallback" if warnings else "feasible",
+        objective=objective,
+        bound=None,
+        method=method,
+        found_by=finder,
+        solver="none" if method == "greedy" else solver.name,
+        solve_s=deadline.used,
+        routes=routes,
+        switching=operations,
+        warnings=(*dict.fromkeys(warnings), *filter(None, [solver.failure])),
+    )
+
+
+def _improve(
+    problem: Problem,
+    search: Search,
+    found: list[tuple[Draft, Finder]],
+    options: Options,
+    solver: Chosen,
+    deadline: Deadline,
+) -> str:
+    """Add better drafts to `found`, and return the name of the method."""
+    tuning, compact = options.tuning, options.method == "compact"
+
+    def best() -> Draft:
+        return max((draft for draft, _ in found), key=lambda draft: draft.value)
+
+    def keep(draft: Draft | None, finder: Finder) -> None:
+        if draft and draft.value > best().value + 1e-6:
+            found.append((draft, finder))
+
+    most = int(tuning.pickups_per_s * (max(deadline.left, 10) if compact else deadline.left))
+    catalogue = catalogue_of(problem, min(most, tuning.most_pickups))
+    patience = (options.patience or math.inf) * tuning.switching_patience
+    if catalogue is None:
+        if compact:
+            raise SolverError("`compact` has too many pickups to choose among; use `flow`")
+        keep(
+            search.improve(best(), deadline, min(patience, 10 * tuning.patience)),
+            "neighbourhood search",
+        )
+        return "flow"
+    keep(
+        search.improve(best(), deadline.share(0.15), min(patience, tuning.patience)),
+        "neighbourhood search",
+    )
+    exact, gap = (
+        Exact(problem, catalogue, compact),
+        max(options.gap, _ROLLING_GAP * problem.rolling),
+    )
+    keep(
+        exact.solve(best(), solver, deadline.share(0.2), 0.002, reroute=False)[0],
+        "branch and bound",
+    )
+    keep(exact.solve(best(), solver, deadline, gap)[0], "branch and bound")
+    return "compact" if compact else "flow"
+
+
+def _untouched(problem: Problem) -> Draft:
+    """The last resort: no switch is moved, and no MER works."""
+    draft = Draft.on(problem.window.resting)
+    draft.closed = [problem.present] * problem.window.spans
+    return draft
+
+
+def _operations(problem: Problem, draft: Draft) -> tuple[Operation, ...]:
+    """Within a span, opening comes first."""
+    operations, befores = [], [problem.present, *draft.closed]
+    for span, (before, closed) in enumerate(zip(befores, draft.closed, strict=False), start=1):
+        for edge in (*members(before & ~closed), *members(closed & ~before)):
+            line = problem.feeder.name(edge)
+            operations.append(
+                Operation(span=span, line=line, action="close" if has(closed, edge) else "open")
+            )
+    return tuple(operations)

@@ -1,0 +1,129 @@
+"""The switched grid at one instant, by what has been reported and ordered."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from dispatcher.bits import Bits, bits, has, members
+from dispatcher.district.circuit import Circuit, Rating
+from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.state.forecast import feeder_of
+from dispatcher.state.grid.clearances import covered_buses
+from dispatcher.state.model import Command, State
+
+
+@dataclass(frozen=True)
+class Team:
+    """The MERs that light one part, or one site."""
+
+    blocks: Bits
+    commands: tuple[Command, ...]
+
+    @property
+    def mers(self) -> set[str]:
+        return {command.mer for command in self.commands}
+
+
+class Live:
+    def __init__(self, district: DistrictIndex, state: State, now: datetime) -> None:
+        self.district, self.state, self.now = district, state, now
+        self.feeder = feeder = feeder_of(district, state)
+        self.closed, self.cut = feeder.closed(state.switched), feeder.cut(state.faults)
+        self.sources = feeder.live_sources(state.lost_sources, self.cut)
+        self.circuit = self.with_closed(self.closed)
+
+    def with_closed(self, closed: Bits) -> Circuit:
+        return Circuit(self.feeder, closed & ~self.cut.edges, self.sources)
+
+    def names(self, edges: Bits) -> list[str]:
+        """Of the switches among these edges."""
+        return [self.feeder.name(edge) for edge in members(edges & self.feeder.switches)]
+
+    def block(self, station: str, charging: bool = False) -> int:
+        return self.district.block(self.feeder, station, charging)
+
+    def lights(self, station: str, circuit: Circuit | None = None) -> Bits:
+        """What a MER at the station would light."""
+        block = self.block(station)
+        if block == DEPOT or has(self.feeder.sites, block):
+            return 0 if block == DEPOT else 1 << block
+        return (circuit or self.circuit).part(block)
+
+    def bounds(self, blocks: Bits) -> str:
+        """The open switches at the edge of a part."""
+        return " ".join(self.names(self.feeder.touching(blocks) & ~self.closed))
+
+    @cached_property
+    def opening(self) -> Bits:
+        return self.feeder.edges(n for n, s in self.state.steps.items() if s.action == "open")
+
+    @cached_property
+    def closing(self) -> Bits:
+        """Switches that may be closed at any moment. A crew may not have heard of a withdrawal."""
+        steps = self.state.steps.items()
+        return self.feeder.edges(n for n, s in steps if s.action != "open") & ~self.closed
+
+    @cached_property
+    def covered(self) -> Bits:
+        sites = self.state.clearances
+        return bits(self.feeder.of_bus[[b for s in sites for b in covered_buses(self.district, s)]])
+
+    @cached_property
+    def disputed(self) -> Bits:
+        """The blocks that the grid may reach, since reports of a repair disagree."""
+        state, feeder = self.state, self.feeder
+        lines = [line for line in state.faults if f"line {line}" in state.disputed]
+        buses = [bus for bus in state.lost_sources if f"source {bus}" in state.disputed]
+        sources = bits(feeder.of_bus[[feeder.grid.buses.index[bus] for bus in buses]])
+        return feeder.beside(feeder.cut(lines).edges) | sources
+
+    @cached_property
+    def working(self) -> list[Command]:
+        """The `serve` and `charge` commands that are being carried out."""
+        commands = (unit.connected(self.now) for unit in self.state.fleet.values())
+        return [c for c in commands if c and (c.until is None or c.until > self.now)]
+
+    @cached_property
+    def teams(self) -> list[Team]:
+        found: dict[Bits, list[Command]] = defaultdict(list)
+        for command in self.working:
+            if command.action == "serve":
+                found[self.lights(command.station)].append(command)
+        return [Team(blocks, tuple(commands)) for blocks, commands in found.items()]
+
+    def mers_on(self, blocks: Bits) -> list[str]:
+        """The MERs that may be feeding these blocks, since no `ack` has shown them to be off."""
+        fleet = self.state.fleet.items()
+        return [n for n, unit in fleet if unit.live_at and has(blocks, self.block(unit.live_at))]
+
+    def load_kw(self, minutes: float = 1e-6, firm: bool = False) -> list[float]:
+        """By block: the most that it draws from now for so long."""
+        feeder, grid = self.feeder, self.district.grid
+        factors = grid.load_factors(self.now, minutes, 1, peak=True)
+        kw = feeder.bus_kw * ~grid.sheddable if firm else feeder.bus_kw
+        return [float(each) for each in feeder.by_block(kw, factors)[0]]
+
+    def overloads(self, circuit: Circuit, minutes: float = 1e-6) -> dict[Rating, float]:
+        """Of what the grid feeds, with the charging that has been ordered."""
+        drawn = self.load_kw(minutes)
+        for command in self.working:
+            if command.action == "charge" and (b := self.block(command.station, True)) != DEPOT:
+                drawn[b] += command.power_kw or 0
+        return circuit.overloads(drawn)
+
+    def rating_name(self, rating: Rating) -> str:
+        if rating < 0:
+            return f"source {self.district.grid.buses.ids[~rating]}"
+        return f"line {self.feeder.name(rating)}"
+
+    @cached_property
+    def breached(self) -> Bits:
+        """The edges of the live parts that have a loop or an overload."""
+        feeder, circuit = self.feeder, self.circuit
+        blocks = feeder.beside(circuit.looping) & circuit.fed
+        for rating in self.overloads(circuit):
+            blocks |= (
+                feeder.beside(1 << rating) if rating >= 0 else 1 << int(feeder.of_bus[~rating])
+            )
+        return feeder.touching(feeder.reach(blocks, circuit.sound))
