@@ -25,7 +25,7 @@ class Exact:
             groups = [
                 Group([j], [v], RouteGraph(v, window.spans)) for j, v in enumerate(window.vehicles)
             ]
-            arcs = [group.all_arcs() for group in groups]
+            arcs = [np.sort(group.all_arcs()) for group in groups]
             self._model = FlowModel(window, groups, arcs, self._packing.add_to)
         self.program = self._model.program
 

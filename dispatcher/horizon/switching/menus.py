@@ -86,7 +86,7 @@ class Menus:
         problem, feeder = self._problem, self._problem.feeder
         if has(feeder.sites, root):
             fits = not has(taken, root) and epoch.firm_kw[root] <= most_kw
-            return Menu(problem, [Pickup.of(feeder, 1 << root, 0)] * fits, least_kw, most_kw)
+            return Menu(problem, [Pickup.of(feeder, 1 << root, 0)] if fits else [], least_kw, most_kw)
         shut = ~epoch.dark | taken | (epoch.no_mer if tie == NO_TIE else 0)
         # With load that can be shed, it may pay to reach for more than can be carried.
         sheds = tie == NO_TIE and epoch.kw != epoch.firm_kw
