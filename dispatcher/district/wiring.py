@@ -56,7 +56,7 @@ class Drawing:
         for place in sorted(np.flatnonzero(served < kw), key=lambda place: -weight[buses[place]]):
             served[place] = min(kw[place], max(left, 0))
             left -= served[place]
-        return served
+        return np.asarray(served)
 
     def parts(self, lines: Bools) -> Ints:
         size, pairs = len(self.bus), self.ends[lines]

@@ -18,10 +18,19 @@ from dispatcher.times import after, minutes_between
 def orders_from(
     situation: Situation, request: Request, reply: Reply, may_leave: bool
 ) -> dict[str, Order | None]:
-    """For each MER that the plan still speaks for, a new order, or None to leave its command be.
+    """For each MER that the plan still speaks for, a new order, or None to leave its command be."""
+    wanted = wanted_orders(situation, request, reply, may_leave)
+    wanted = {mer: order for mer, order in wanted.items() if not situation.objection(order)}
+    spare = _spare_kw(situation, wanted)
+    return {
+        mer: None if stands(situation, order, spare) else order for mer, order in wanted.items()
+    }
 
-    The plan was made from `request.state`, and `situation.state` may be newer.
-    """
+
+def wanted_orders(
+    situation: Situation, request: Request, reply: Reply, may_leave: bool
+) -> dict[str, Order]:
+    """The plan was made from `request.state`, and `situation.state` may be newer."""
     planned, overtaken = (
         PlanOrders(situation, reply.plan),
         situation.state.news != request.state.news,
@@ -42,16 +51,9 @@ def orders_from(
             order = _turn(situation, planned, route, reply.moves[mer])
         else:
             order = None
-        if (
-            order
-            and not situation.objection(order)
-            and not (overtaken and _pointless(situation, planned, route, order))
-        ):
+        if order and not (overtaken and _pointless(situation, planned, route, order)):
             wanted[mer] = order
-    spare = _spare_kw(situation, wanted)
-    return {
-        mer: None if _stands(situation, order, spare) else order for mer, order in wanted.items()
-    }
+    return wanted
 
 
 def _standing(unit: MerState, situation: Situation) -> tuple[object, ...]:
@@ -132,7 +134,7 @@ def _spare_kw(situation: Situation, wanted: dict[str, Order]) -> Shared:
     return {key: limit - used[key] for key, limit in most.items()}
 
 
-def _stands(situation: Situation, order: Order, spare: Shared) -> bool:
+def stands(situation: Situation, order: Order, spare: Shared | None = None) -> bool:
     """Whether the command in force is as good as the order. Keeping it draws on `spare`."""
     unit = situation.state.fleet[order.mer]
     command = unit.command
@@ -150,7 +152,7 @@ def _stands(situation: Situation, order: Order, spare: Shared) -> bool:
         return False
     extra = command.power_kw - order.power_kw
     if extra <= 1e-5:
-        return -extra <= SAME_POWER * order.power_kw and _ends_alike(situation, command, order)
+        return -extra <= SAME_POWER * order.power_kw and ends_alike(situation, command, order)
 
     # Re-planned in mid-span, the last of a store is spread thinly over a whole new span.
     # The command in force delivers the same energy sooner.
@@ -161,14 +163,14 @@ def _stands(situation: Situation, order: Order, spare: Shared) -> bool:
     if command.until > order.until or kw_over_plan > order.power_kw * (1 + 1e-6):
         return False
     shared = limits(situation, order)
-    if any(spare[key] < extra - 1e-5 for key in shared):
+    if spare is None or any(spare[key] < extra - 1e-5 for key in shared):
         return False
     for key in shared:
         spare[key] -= extra
     return True
 
 
-def _ends_alike(situation: Situation, command: Command, order: Order) -> bool:
+def ends_alike(situation: Situation, command: Command, order: Order) -> bool:
     """A command is renewed in its last span, and cut short only by an estimate or by its store."""
     assert command.until and order.until
     span = timedelta(minutes=situation.district.settings.span_min)

@@ -20,10 +20,14 @@ from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options
 from dispatcher.orders import alerts, immediate, issuing
 from dispatcher.orders.alerts import Alert
-from dispatcher.orders.changes import orders_from
+from dispatcher.orders.changes import orders_from, wanted_orders
 from dispatcher.orders.replan import Moves, Reply, Request
 from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
+from dispatcher.orders.switching import desk, steps
+from dispatcher.orders.switching.intent import facts_of, intent_of
+from dispatcher.orders.switching.sequence import sequence_of
+from dispatcher.orders.switching.teams import releasable
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import due_times, mode
@@ -63,6 +67,8 @@ class Controller:
         self._unproven = False
         self._overtaken = False
         self._hint: Moves | None = None
+        self._hinted: Plan | None = None
+        self._reply: Reply | None = None  # the plan in force, which switching carries out by stages
         self._prices: PriceList | None = None
         # While `state.news` is this, and until this time, `tick` has nothing to do.
         self._watched: tuple[int, datetime] | None = None
@@ -84,13 +90,18 @@ class Controller:
     def receive(self, event: Event, now: datetime, repeat: bool = False) -> Receipt:
         """Raises `InputError`, having changed nothing, for an event that is turned down."""
         if isinstance(event, Approve) and not repeat:
-            self._issue(issuing.approved(self._at(now), event.proposal, self.has_news), now)
+            self._approve(event.proposal, now)
             receipt = Receipt(self._state.but(news=self._state.news + 1))
         else:
             receipt = receive(self.district, self._state, event, repeat)
         before, self._state = self._state, receipt.state
         if isinstance(event, RoadChange) and self._state.roads != before.roads:
             self._state = trips.rerouted(self.district, before, self._state, now)
+        if self.district.settings.switching:
+            self._note(desk.surprises(self._at(now), before, event))
+            self._watched = None
+            if self._out and self._state.switched != before.switched:
+                self.plan_again()  # the solve that is out has the switches wrong
         for doubt in receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
@@ -109,9 +120,11 @@ class Controller:
             self._batch.commands.append(last)
 
     def stand_down(self, now: datetime) -> None:
-        """Stop each MER whose command has become unsafe or impossible."""
+        """Stop each MER, and withdraw each step, that has become unsafe or impossible."""
         for mer, why in immediate.spoilt_trips(self._at(now)).items():
             self._call_off(mer, why, now)
+        if self.district.settings.switching:
+            self._note(desk.take_back(self._at(now)))
         for order in immediate.stand_downs(self._at(now)):
             self._issue(order, now)
 
@@ -126,7 +139,13 @@ class Controller:
             self.alert(now, "trip", order.mer, f"{order.mer} to {order.station}: {order.reason}")
         for order in immediate.reported_trips(self._at(now)):
             self._publish(order, now)
-        times = (*alerts.alarm_times(self._at(now)), *self._due_times(now))
+        times = [*alerts.alarm_times(self._at(now)), *self._due_times(now)]
+        if self.district.settings.switching:
+            if self._planned and self._reply and not self.has_news and now < self._plan_due(now):
+                self._publish_all(self._switch(self._planned, self._reply, True, now), now)
+            self._raise(desk.WATCHED, desk.watch(self._at(now)))
+            times += desk.unconfirmed(self._at(now)).values()
+            times += steps.due_times(self.district, self._state)
         self._watched = self._state.news, min(time for time in times if time > now)
 
     def wake_at(self, now: datetime) -> datetime:
@@ -151,9 +170,9 @@ class Controller:
             request, self._unproven = Request(self._state, now, thorough, thorough=True), False
         else:
             return None
-        request = replace(
-            request, prices=self._prices, bounding=self._bounding(request) * self._hurried
-        )
+        earlier = self._reply.plan if self._reply else None, self._hinted if request.hint else None
+        bounding = self._bounding(request) * self._hurried
+        request = replace(request, prices=self._prices, bounding=bounding, earlier=earlier)
         self._out.append(request)
         return request
 
@@ -165,6 +184,7 @@ class Controller:
             if overtaken or newer or reply.plan.status == "fallback":
                 self._warn(reply.plan, now)
                 self._hint = None if reply.plan.status == "fallback" else reply.moves
+                self._hinted = reply.plan
                 return
         elif self._planned is None or self._planned.state.news != request.state.news:
             final = reply.proven or reply.plan.method == "greedy"
@@ -174,7 +194,11 @@ class Controller:
         # pauses, the trips that still make sense must go out.
         may_leave = not overtaken or self._overtaken
         self._overtaken, self._planned, self._batch.plan = overtaken, request, reply.plan
-        orders = orders_from(self._at(now), request, reply, may_leave)
+        self._reply = reply
+        if self.district.settings.switching:
+            orders = self._switch(request, reply, may_leave, now)
+        else:
+            orders = orders_from(self._at(now), request, reply, may_leave)
         for mer, unit in self._state.fleet.items():
             turns = mer in reply.diverted or mer in reply.turned
             moves = reply.moves.get(mer, ()) if not turns or orders.get(mer) else ()
@@ -185,8 +209,7 @@ class Controller:
             )
             unit = unit.but(moves=moves, proposal=None if withdrawn else unit.proposal)
             self._state = self._state.with_unit(mer, unit)
-        for order in in_sequence(self._at(now), filter(None, orders.values())):
-            self._publish(order, now)
+        self._publish_all(orders, now)
         if not overtaken:
             self._raise(("dark",), alerts.dark_islands(now, reply.dark))
         self._warn(reply.plan, now)
@@ -258,6 +281,40 @@ class Controller:
                 end = self._at(max(since, unit.command.time, unit.as_of or since)).runs_out(mer)
                 if end and after(end, 0.01) < unit.command.until:
                     yield end
+
+    def _switch(
+        self, request: Request, reply: Reply, may_leave: bool, now: datetime
+    ) -> dict[str, Order | None]:
+        """Publish the steps that a plan allows by now, and return the orders that it allows."""
+        situation = self._at(now)
+        intent = intent_of(self.district, request.state, request.now, reply.plan)
+        if intent.facts != facts_of(self._state):
+            return {}
+        sequence = sequence_of(situation.live, intent)
+        wanted = wanted_orders(situation, request, reply, may_leave)
+        self._note(desk.carry_out(situation, intent, sequence))
+        return releasable(self._at(now), intent, sequence, wanted)
+
+    def _note(self, done: desk.Done) -> None:
+        self._state = done.state
+        self._batch.steps += done.steps
+        self._batch.proposals += done.proposals
+        self._batch.alerts += done.alerts
+
+    def _approve(self, number: int, now: datetime) -> None:
+        situation = self._at(now)
+        if self._state.step_proposals and (step := steps.approved(situation, number)):
+            done = desk.Done(self._state, now)
+            done.issue(step.line, step.action, step.reason)
+            self._note(done)
+            return
+        order = issuing.approved(situation, number, self.has_news)
+        for each in issuing.with_team_mates(situation, order, number):
+            self._issue(each, now)
+
+    def _publish_all(self, orders: dict[str, Order | None], now: datetime) -> None:
+        for order in in_sequence(self._at(now), filter(None, orders.values())):
+            self._publish(order, now)
 
     def _publish(self, order: Order, now: datetime) -> None:
         if mode(self.district, self._state) == "auto" or issuing.is_same_trip(self._at(now), order):

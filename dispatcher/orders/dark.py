@@ -1,5 +1,6 @@
 """The islands that a plan leaves dark for now, and why."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,11 @@ class DarkIsland:
 
 
 def left_dark(
-    district: DistrictIndex, state: State, window: Window, plan: Plan
+    district: DistrictIndex,
+    state: State,
+    window: Window,
+    plan: Plan,
+    too_large: Container[str] = (),
 ) -> tuple[DarkIsland, ...]:
     """Each island with load that no MER serves or is on its way to."""
     view = forecast(district, state, window.time)
@@ -78,6 +83,11 @@ def left_dark(
             for v, is_idle in able
             if is_idle and v.min_kw <= kw[island] and not _is_held(v, window)
         ]
+        if (
+            all(window.stations[station] in too_large for station in np.flatnonzero(here))
+            and here.any()
+        ):
+            return "its load is more than the MERs can carry, and no switch can part it in time"
         if not spare:
             return "there is no MER to spare"
         if all(v.store and v.store.energy <= v.store.floors[here].min() + 1 for v in spare):

@@ -83,7 +83,8 @@ class PlanOrders:
         situation, power = self._situation, leg.power_kw or ()
         old = situation.state.fleet[mer].connected(situation.now)
         # Load is not picked up for one span only to be dropped again.
-        if old and len(power) > 1 and 0 < power[1] < power[0] > old.fed_kw > 0:
+        divisible = not situation.district.settings.switching
+        if divisible and old and len(power) > 1 and 0 < power[1] < power[0] > old.fed_kw > 0:
             power = (max(power[1], old.fed_kw), *power[1:])
         kw = abs(power[0])
         steady = (0 <= p / power[0] - (1 - 1e-6) <= SAME_POWER for p in power)
@@ -137,6 +138,8 @@ class PlanOrders:
         return after(self._plan.time, (span - 1) * self._plan.span_min)
 
     def _island(self, station: str) -> str:
+        if self._situation.district.feeds_site(station):
+            return f"the site at {station}"
         section = self._situation.grid.island(station)
         return f"the island of bus {self._situation.grid.name(section or 0)}"
 

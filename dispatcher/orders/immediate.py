@@ -1,6 +1,7 @@
 """The orders that wait for no solve."""
 
 from dispatcher.orders.situation import Situation
+from dispatcher.orders.switching.safety import endangered
 from dispatcher.state.fleet.trips import shortfall_kwh
 from dispatcher.state.forecast import barred
 from dispatcher.state.model import Action, Order
@@ -23,6 +24,9 @@ def stand_downs(situation: Situation) -> list[Order]:
                 # Unless its station is unfit, a `go` follows.
                 why = situation.unfit(command.station, command.action == "charge")
         if why:
+            orders.append(_order(situation, mer, "standby", f"Stand down: {why}."))
+    if situation.district.settings.switching:
+        for mer, why in endangered(situation.live, {order.mer: order for order in orders}).items():
             orders.append(_order(situation, mer, "standby", f"Stand down: {why}."))
     return orders
 

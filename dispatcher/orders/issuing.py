@@ -5,8 +5,10 @@ from datetime import datetime
 from dispatcher.errors import Refusal
 from dispatcher.orders.from_plan import SAME_POWER
 from dispatcher.orders.situation import Situation
+from dispatcher.orders.switching.safety import against_serving
 from dispatcher.orders.turning import new_trip
 from dispatcher.state.forecast import settled
+from dispatcher.state.grid.live import feeding_at
 from dispatcher.state.model import Command, Heading, MerState, Order, Proposal, State
 from dispatcher.times import after, minutes_between
 
@@ -27,7 +29,9 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
     command = Command.of(order, state.seq + 1)
     # Silence counts from the last report, or from being put to work if that is later.
     heard = now if old is None or old.action == "standby" else unit.heard
-    unit = unit.but(command=command, answer=None, proposal=None, heard=heard)
+    live_at = feeding_at(situation.district, order) or unit.live_at
+    live_at = live_at or feeding_at(situation.district, old)
+    unit = unit.but(command=command, answer=None, proposal=None, heard=heard, live_at=live_at)
     return state.with_unit(order.mer, unit).but(seq=command.seq), command
 
 
@@ -64,7 +68,7 @@ def propose(situation: Situation, order: Order) -> tuple[State, Proposal | None]
     if (
         old
         and min(old.expires, old.until or old.expires) > situation.now
-        and (old.action, old.station) == (order.action, order.station)
+        and (old.action, old.station, old.open) == (order.action, order.station, order.open)
         and -1e-5 <= kw - (old.power_kw or 0) <= SAME_POWER * kw
         and (old.until or situation.now) <= (order.until or situation.now)
     ):
@@ -121,3 +125,24 @@ def _has_work(situation: Situation, order: Order) -> bool:
         return True
     charges = situation.spec(order.mer).charges_at(situation.district.station(order.station))
     return any(not situation.unfit(order.station, charging) for charging in {False, charges})
+
+
+def with_team_mates(situation: Situation, order: Order, number: int) -> list[Order]:
+    """With switching, to approve one `serve` is to approve all that share its load."""
+    if order.action != "serve" or not situation.district.settings.switching:
+        return [order]
+    live, blocks = situation.live, situation.live.lights(order.station)
+    team: list[Order] = [
+        proposal.but(time=situation.now)
+        for proposal in (unit.proposal for unit in situation.state.fleet.values())
+        if proposal and proposal.action == "serve" and live.lights(proposal.station) == blocks
+    ]
+    why = against_serving(live, blocks, team, new=True)
+    if feeding_at(situation.district, order):
+        if others := set(live.mers_on(blocks)) - {mate.mer for mate in team}:
+            why = f"{min(others)} may be live on the same lines"
+        if live.bounds(blocks) != (order.open or ""):
+            why = "the switches that bound its load have moved"
+    if why := why or next(filter(None, map(situation.objection, team)), None):
+        raise Refusal(f"proposal {number} is stale: {why}")
+    return team

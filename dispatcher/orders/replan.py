@@ -15,9 +15,13 @@ from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options, Steering
 from dispatcher.horizon.solvers.gurobi import one_environment
+from dispatcher.horizon.switching.carrying import as_planned
+from dispatcher.horizon.switching.planner import plan_switching
+from dispatcher.horizon.switching.problem import rolling_problem
 from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
 from dispatcher.orders.situation import Situation
+from dispatcher.orders.switching.intent import intent_of
 from dispatcher.orders.turning import as_if_stopped, freed
 from dispatcher.state.model import Move, State
 from dispatcher.times import after, spans_until
@@ -34,6 +38,7 @@ class Request:
     thorough: bool = False  # it follows a first answer that was not proven
     hint: Moves | None = None  # from a thorough answer that came too late to be used
     prices: PriceList | None = None  # from the last reply
+    earlier: tuple[Plan | None, Plan | None] = (None, None)  # in force, and behind the hint
     bounding: float = 0  # share of any time left over that goes to bounding a limited fleet's plan
 
 
@@ -52,6 +57,8 @@ class Reply:
 def replan(district: DistrictIndex, request: Request) -> Reply:
     state, now, options = request.state, request.now, request.options
     deadline = Deadline(options.time_limit_s)
+    if district.settings.switching:
+        return _with_switching(district, request, deadline)
     diverted = {}
     if not options.failure and (found := best_diversion(district, state, now, options, deadline)):
         state, mer, gain = found
@@ -75,17 +82,39 @@ def replan(district: DistrictIndex, request: Request) -> Reply:
         state, window, diverted = request.state, rolling_window(district, request.state, now), {}
         solution = replace(solution, schedule=idle(window))
         solution, plan = checked(window, solution, options.gap, deadline)
-    moves = _timed(window, solution.schedule.routes, planned)
-    going_on = {m for m, to in free.items() if moves[m][:1] == (Move(depart=now, station=to),)}
-    return Reply(
-        plan,
-        {mer: own[1:] if mer in going_on else own for mer, own in moves.items()},
-        solution.proven,
-        left_dark(district, state, window, plan),
-        diverted,
-        solution.prices,
-        tuple(mer for mer in free if mer not in going_on),
-    )
+    moves, turned = _moves(window, solution.schedule.routes, planned, free)
+    dark = left_dark(district, state, window, plan)
+    return Reply(plan, moves, solution.proven, dark, diverted, solution.prices, turned)
+
+
+def _with_switching(district: DistrictIndex, request: Request, deadline: Deadline) -> Reply:
+    situation = Situation(district, request.state, request.now)
+    free = freed(situation)
+    state = as_if_stopped(situation, free)
+    problem = rolling_problem(district, state, request.now)
+    planned = {mer: unit.moves for mer, unit in state.fleet.items()}
+    last = [
+        as_planned(problem, plan, _laid(problem.window, moves or {}))
+        for plan, moves in zip(request.earlier, (planned, request.hint), strict=True)
+        if plan
+    ]
+    draft, plan = plan_switching(problem, request.options, deadline, last)
+    moves, turned = _moves(problem.window, draft.routes, planned, free)
+    switched = state.but(switched=intent_of(district, state, request.now, plan).switched)
+    dark = left_dark(district, switched, problem.window, plan, problem.too_large())
+    return Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned)
+
+
+def _moves(
+    window: Window, routes: Ints, planned: Moves, free: Mapping[str, str]
+) -> tuple[Moves, tuple[str, ...]]:
+    """The moves still to be made, and the MERs that were `free` to give up their trip and do."""
+    moves = _timed(window, routes, planned)
+    going_on = {
+        m for m, to in free.items() if moves[m][:1] == (Move(depart=window.time, station=to),)
+    }
+    coming = {mer: own[1:] if mer in going_on else own for mer, own in moves.items()}
+    return coming, tuple(mer for mer in free if mer not in going_on)
 
 
 def _first_span(window: Window, move: Move) -> int:

@@ -10,6 +10,7 @@ from dispatcher.district.model import Mer
 from dispatcher.state.durations import due
 from dispatcher.state.fleet.trips import minutes_to
 from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, outages, spec
+from dispatcher.state.grid.live import Live
 from dispatcher.state.model import Order, State
 from dispatcher.times import after, clock_face
 
@@ -26,6 +27,10 @@ class Situation:
         then, settings = self.known_at or self.now, self.district.settings
         ends = [due(o, then, settings) or after(self.now, 1) for o in outages(self.state)]
         return forecast(self.district, self.state, self.now, ends=ends)
+
+    @cached_property
+    def live(self) -> Live:
+        return Live(self.district, self.state, self.now)
 
     def ahead(self, time: datetime) -> "Situation":
         """A later instant, if every stated estimate holds and nothing else is repaired."""
@@ -76,6 +81,9 @@ class Situation:
         fed = island is None or islands.fed[0, island]
         if charging:
             return None if fed else f"the grid no longer feeds {station}"
+        if self.district.feeds_site(station):  # it is off the feeder, whatever is going on there
+            overloaded = self.live.feeder.touching(self.live.lights(station)) & self.live.breached
+            return f"the grid feeds {station} again" if fed and not overloaded else None
         if island is None or fed:
             return f"the grid feeds {station} again"
         if islands.cleared[0, island]:

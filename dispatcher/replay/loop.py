@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 
+from pydantic_core import to_json
+
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.horizon import compiled
@@ -13,6 +15,7 @@ from dispatcher.horizon.solution import Options
 from dispatcher.orders.alerts import Alert
 from dispatcher.orders.controller import Batch, Controller
 from dispatcher.orders.replan import replan
+from dispatcher.replay.crews import Crews, StepRecord
 from dispatcher.replay.simulator import Simulator
 from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, initial_state
@@ -43,9 +46,14 @@ class Replay(Frozen):
     unchanged: tuple[PassedOver, ...] = ()  # events that changed nothing
     violations: tuple[str, ...] = ()  # limits that the simulated MERs were told to break
     solves: int = 0
+    switching: tuple[StepRecord, ...] | None = None  # only with `settings.switching`
 
     def to_json(self) -> str:
-        return self.model_dump_json(exclude_none=True)
+        """Fields that do not apply are left out, but a step's `done` never is."""
+        fields = self.model_dump(mode="json", exclude_none=True)
+        for step in fields.get("switching", ()):
+            step.setdefault("done", None)
+        return to_json(fields).decode()
 
 
 class ReplayLoop:
@@ -63,7 +71,8 @@ class ReplayLoop:
         self.controller = Controller(district, initial_state(district), options, hurried=two_stage)
         self.simulator = Simulator(district, self.controller.state, start)
         compiled.load_for(district, self.controller.state)
-        self.published = Batch()
+        self.crews, self.published = Crews(district), Batch()
+        self._done: dict[int, datetime] = {}  # by step
         self.rejected: list[PassedOver] = []
         self.unchanged: list[PassedOver] = []
         self.solves = 0
@@ -86,7 +95,7 @@ class ReplayLoop:
             batch = self._instant(now := self.simulator.now)
             if watch:
                 watch(self, batch)
-            if now >= end:
+            if now >= end and not (self._coming and self._coming[0][0] <= now):
                 return self.result()
             coming = [self._coming[0][0]] if self._coming else []
             news = min([end, *coming])
@@ -101,12 +110,17 @@ class ReplayLoop:
         grid = forecast(self.controller.district, state, now)
         dark = not grid.islands.fed[0, grid.sections.loads.section].all()
         busy = any(_busy(unit, now) for unit in state.fleet.values())
-        return not (dark or busy or state.faults or state.lost_sources)
+        return not (
+            dark or busy or state.steps or state.stuck or state.faults or state.lost_sources
+        )
 
     def _instant(self, now: datetime) -> Batch:
         controller, batch = self.controller, Batch()
         while self._coming and self._coming[0][0] <= now:
-            self._receive(heapq.heappop(self._coming)[2], now)
+            if not self.crews.called_off(event := heapq.heappop(self._coming)[2]):
+                self._receive(event, now)
+                if controller.district.settings.switching:  # a step may be due this very instant
+                    controller.stand_down(now)
             self._follow(batch)
         controller.tick(now)
         while request := controller.request(now):
@@ -125,6 +139,10 @@ class ReplayLoop:
             self.rejected.append(PassedOver(event=event_fields(event), reason=str(refusal)))
             return
         self._repeats.add(event)
+        after = self.controller.state
+        for line, step in before.steps.items():
+            if step.action != "withdraw" and before.switched.get(line) != after.switched.get(line):
+                self._done[step.step] = now
         if receipt.unchanged:
             self.unchanged.append(PassedOver(event=event_fields(event), reason=receipt.remark))
         if not repeat:
@@ -134,20 +152,25 @@ class ReplayLoop:
         batch = self.controller.drain()
         for command in batch.commands:
             self.simulator.obey(command)
+        for answer in self.crews.answers(batch):
+            self.schedule(answer)
         for whole in (instant, self.published):
             whole.plan = batch.plan or whole.plan
             whole.commands += batch.commands
+            whole.steps += batch.steps
             whole.proposals += batch.proposals
             whole.alerts += batch.alerts
 
     def result(self) -> Replay:
         published = self.published
+        steps = tuple(StepRecord(**dict(s), done=self._done.get(s.step)) for s in published.steps)
         return _delivered(self.simulator, published.commands).but(
             proposals=tuple(published.proposals),
             alerts=tuple(published.alerts),
             rejected=tuple(self.rejected),
             unchanged=tuple(self.unchanged),
             solves=self.solves,
+            switching=steps if self.controller.district.settings.switching else None,
         )
 
 

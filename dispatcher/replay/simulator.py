@@ -11,10 +11,12 @@ from datetime import datetime
 
 import numpy as np
 
+from dispatcher.arrays import Floats
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.roads import Delays
+from dispatcher.replay.switched_grid import SwitchedGrid
 from dispatcher.replay.truck import Given, SimulatedMer
-from dispatcher.state.events import Answer, Event, Position, Snapshot
+from dispatcher.state.events import Answer, Event, Position, Snapshot, Switch
 from dispatcher.state.fleet.controls import resolve_mer
 from dispatcher.state.fleet.fixes import moved
 from dispatcher.state.forecast import Forecast, delays, energy_at, forecast, spec
@@ -41,12 +43,16 @@ class Simulator:
         self.totals = Totals()
         self.trucks: dict[str, SimulatedMer] = {}
         self.dark_kw = self.served_kw = 0.0
+        switching = district.settings.switching
+        self._switched = SwitchedGrid(district, state, self._breach) if switching else None
         self._observe(state)
 
     def hear(self, event: Event, before: State, state: State) -> None:
         """Take in an event that has been applied. A report counts only if it was believed."""
         if isinstance(event, Snapshot):
             self.trucks.clear()
+        if isinstance(event, Switch) and self._switched:
+            self._switched.switched(before, state, list(self.trucks.values()), self.now)
         if isinstance(event, Position):
             self._reported(resolve_mer(state, event.mer), before, state)
         elif not isinstance(event, Answer):
@@ -54,7 +60,7 @@ class Simulator:
             for truck in self.trucks.values() if old != new else ():
                 truck.reroute(self._district, self.now, old, new)
             self._observe(state)
-        elif event.type == "decline":
+        elif event.type == "decline" and event.seq:
             name = next(name for name, unit in state.fleet.items() if unit != before.fleet[name])
             self.trucks[name].put(state.fleet[name])
             self.trucks[name].command = None
@@ -88,6 +94,8 @@ class Simulator:
     def _observe(self, state: State) -> None:
         self._state = state
         self._grid: Forecast | None = None
+        if self._switched:
+            self._switched.observe(state)
         for name, unit in state.fleet.items():
             if name not in self.trucks:
                 mer = spec(self._district, state, name)
@@ -178,7 +186,10 @@ class Simulator:
                     feeding[island].append(truck)
         for name, trucks in at_station.items():
             self._check_station(name, trucks)
-        self._deliver(grid, feeding, hours)
+        if self._switched:
+            self._deliver_whole(self._switched, hours)
+        else:
+            self._deliver(grid, feeding, hours)
 
     def _drive(self, truck: SimulatedMer, hours: float) -> None:
         kwh = truck.mer.travel_kwh_per_h * hours
@@ -209,7 +220,8 @@ class Simulator:
     def _offer(self, grid: Forecast, truck: SimulatedMer, kw: float, hours: float) -> int | None:
         """Set the kW that a truck can give, and return the island that it gives them to."""
         mer, section = truck.mer, grid.island(truck.station)
-        if section is None or not grid.islands.servable[0, section]:
+        site = self._district.feeds_site(truck.station)
+        if section is None or not (site or grid.islands.servable[0, section]):
             self._breach(
                 f"{mer.id} was told to feed {truck.station}, which is live, cleared or faulted"
             )
@@ -243,7 +255,7 @@ class Simulator:
     def _deliver(
         self, grid: Forecast, feeding: dict[int, list[SimulatedMer]], hours: float
     ) -> None:
-        loads, totals = grid.sections.loads, self.totals
+        loads = grid.sections.loads
         dark = grid.kw[0] * ~grid.islands.fed[0, loads.section]
         served = np.zeros(len(dark))
         for island, trucks in feeding.items():
@@ -260,12 +272,34 @@ class Simulator:
                 truck.given = truck.given[0] + kwh, truck.given[1] + kwh * weight
                 truck.spared += unused * hours / truck.mer.efficiency
                 truck.energy -= kwh / truck.mer.efficiency + truck.mer.idle_kwh_per_h * hours
+        self._meter(grid.kw[0], dark, served, loads.weight, hours)
+
+    def _deliver_whole(self, grid: SwitchedGrid, hours: float) -> None:
+        """What ties bring counts as restored, and what a step cuts off counts against that."""
+        trucks = list(self.trucks.values())
+        offered = [truck.kw for truck in trucks]
+        lit, kw, baseline = (
+            grid.light(trucks, self.now),
+            grid.demand(self.now),
+            grid.baseline(self.now),
+        )
+        for truck, told in zip(trucks, offered, strict=True):
+            if told > 0:
+                truck.spared += max(told - truck.kw, 0) * hours / truck.mer.efficiency
+                truck.energy -= truck.mer.drawn_kw(truck.kw) * hours
+                truck.given = truck.given[0] + truck.kw * hours, truck.given[1] + truck.kw * hours
+        self._meter(kw, kw - baseline, lit - baseline, grid.weight, hours)
+
+    def _meter(
+        self, kw: Floats, dark: Floats, served: Floats, weight: Floats, hours: float
+    ) -> None:
+        totals = self.totals
         self.dark_kw, self.served_kw = float(dark.sum()), float(served.sum())
         totals.restored_kwh += self.served_kw * hours
-        totals.weighted_kwh += float(served @ loads.weight) * hours
+        totals.weighted_kwh += float(served @ weight) * hours
         totals.unserved_kwh += (self.dark_kw - self.served_kw) * hours
-        critical = loads.weight == loads.weight.max(initial=0)
-        if whole := grid.kw[0, critical].sum():
+        critical = weight == weight[kw > 0].max(initial=0)
+        if whole := kw[critical].sum():
             totals.critical_dark_h += float((dark - served)[critical].sum() / whole) * hours
 
     def _breach(self, what: str) -> None:

@@ -34,6 +34,12 @@ class SimulatedMer:
     def parked(self, now: datetime) -> bool:
         return self.spot is None and not self.driving(now)
 
+    def serving(self, now: datetime) -> bool:
+        command = self.command
+        if not (command and command.action == "serve" and command.station == self.station):
+            return False
+        return self.parked(now) and (command.until is None or command.until > now)
+
     def put(self, unit: MerState) -> None:
         self.station, self.arrive = unit.station, unit.arrive
         self.trip, self.spot = unit.trip, unit.spot

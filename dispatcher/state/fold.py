@@ -10,7 +10,7 @@ from dispatcher.reading.records import at
 from dispatcher.state import events
 from dispatcher.state.events import Event
 from dispatcher.state.fleet import controls, positions
-from dispatcher.state.grid import clearances, conditions, outages
+from dispatcher.state.grid import clearances, conditions, outages, switches
 from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over, open_state
 
@@ -49,6 +49,10 @@ def _restore(district: DistrictIndex, state: State, event: events.Snapshot) -> S
         return carry_over(district, open_state(event.state)).state.but(news=state.news + 1)
 
 
+def _answer(district: DistrictIndex, state: State, event: events.Answer) -> State:
+    return (switches.answer if event.step else controls.answer)(district, state, event)
+
+
 def _approve(district: DistrictIndex, state: State, event: events.Approve) -> State:
     """Proposals belong to the rolling loop, which takes an approval before the fold sees it."""
     raise Refusal(f"proposal {event.proposal} is not open")
@@ -57,7 +61,7 @@ def _approve(district: DistrictIndex, state: State, event: events.Approve) -> St
 _RULES: dict[type, Callable[[DistrictIndex, State, Any], State]] = {
     events.Fault: outages.fault,
     events.Repair: outages.repair,
-    events.Switch: conditions.switch,
+    events.Switch: switches.switch,
     events.Source: outages.source,
     events.Load: conditions.load,
     events.Clearance: clearances.clearance,
@@ -68,7 +72,7 @@ _RULES: dict[type, Callable[[DistrictIndex, State, Any], State]] = {
     events.Forbid: controls.forbid,
     events.Hold: controls.hold,
     events.ModeChange: controls.mode,
-    events.Answer: controls.answer,
+    events.Answer: _answer,
     events.Approve: _approve,
     events.Snapshot: _restore,
 }

@@ -181,9 +181,7 @@ class MerState(Frozen):
     held_fix: Fix | None = None  # it waits for the next one to confirm it
     gauge: Gauge | None = None
     held_level: HeldLevel | None = None
-    live_at: str | None = (
-        None  # with switching: it may feed the lines there, until a standby's `ack`
-    )
+    live_at: str | None = None  # with switching: it may feed the lines there, until an `ack`
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now
@@ -275,11 +273,8 @@ class State(Frozen):
     steps: dict[str, Step] = {}  # line: the step that waits to be reported done
     acknowledged: tuple[int, ...] = ()  # of those steps
     step_proposals: dict[str, StepProposal] = {}
-    ordered: dict[str, str] = {}  # line: the last action that was ordered of it
     locked: tuple[str, ...] = ()  # switches that were opened without our order
-    stuck: dict[
-        str, datetime
-    ] = {}  # switch: declined or unanswered, and not asked again until then
+    stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
     removed: dict[str, Command] = {}  # the stand-downs of MERs taken out of the file while at work
 

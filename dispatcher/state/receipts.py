@@ -32,7 +32,8 @@ def receive(district: DistrictIndex, state: State, event: Event, repeat: bool = 
         return Receipt(state, REPEAT, _doubts_of_repeat(district, state, event))
     after = apply(district, state, event)
     doubts, after = after.doubts, after.but(doubts=()) if after.doubts else after
-    if after.news != state.news or after.fleet != state.fleet:
+    watched = "news", "fleet", "steps", "acknowledged"
+    if any(getattr(after, name) != getattr(state, name) for name in watched):
         return Receipt(after, None, doubts)
     noted = after.stamps != state.stamps or event.time in state.stamps.values()
     return Receipt(after, "it was known already" if noted else "a later report stands", doubts)

@@ -10,7 +10,7 @@ from dispatcher.horizon.solvers.program import ABSENT, Builder
 
 
 class Stores:
-    """Over *stays*, each a MER at a station in a span. `balance` has a row for each MER and span."""
+    """Over *stays*, each a MER at a station in a span. `balance` has a row a MER and span."""
 
     def __init__(
         self,
@@ -23,7 +23,7 @@ class Stores:
         """`x` has a column for each stay, unless all are certain."""
         self._model, self._window, self._fleet, self._x = model, window, fleet, x
         self._mer, self._span, self._station = stays
-        self._allowed = self._at_stays([1.0 * vehicle.allowed for vehicle in fleet]) > 0
+        self._allowed = self._at_stays([vehicle.allowed.astype(float) for vehicle in fleet]) > 0
         self._energy_balance()
 
     def _at_stays(self, by_station: Sequence[Floats]) -> Floats:

@@ -68,7 +68,7 @@ def _read(problem: Problem, routes: Ints, power: Floats, states: Sequence[Bits])
 def _pickups(
     problem: Problem, epoch: Epoch, closed: Bits, serving: tuple[tuple[int, int], ...]
 ) -> tuple[tuple[Pickup, ...], dict[int, Pickup]]:
-    feeder, tied, fed, taken = problem.feeder, list[Pickup](), {}, 0
+    feeder, tied, fed, taken = problem.feeder, list[Pickup](), dict[int, Pickup](), 0
     sound = ((closed & epoch.operable) | epoch.joined) & ~feeder.touching(epoch.home.fed)
 
     def tree(root: int, tie: int) -> Pickup | None:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from dispatcher.bits import bits, has, members
 from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.pickups import Pickup, carries, every_pickup
@@ -27,7 +29,7 @@ def catalogue_of(problem: Problem, most: int) -> Catalogue | None:
 def _pickups(problem: Problem, epoch: Epoch) -> Iterator[tuple[Pickup, list[int] | None]]:
     """Each with its stations; with None, if its lines cannot carry it."""
     feeder, window = problem.feeder, problem.window
-    usable = window.allowed.any(axis=0)
+    usable = np.asarray(window.allowed.any(axis=0))
     stations = [i for i in range(len(usable)) if usable[i] and problem.may_feed(epoch, i)]
     roots = bits(problem.block[i] for i in stations)
     # The loop never leaves a site out, so that its MER can always be stopped.

@@ -108,18 +108,16 @@ class _Grid:
         self._require(not wiring.loops[part], f"a MER feeds a loop at {name}")
 
     def _share(self, buses: Ints, kw: Floats, team: list[tuple[int, float, float]]) -> Floats:
-        """What each bus gets: all that cannot be shed, and of the rest the highest weights first."""
+        """What each bus gets from MERs that must give exactly that, and have the rating for it."""
         settings, name = self._outlook.district.settings, self._drawing.file.buses[team[0][0]].id
         served = self._drawing.served(buses, kw, self._weight, sum(power for _, power, _ in team))
         exact = abs(served.sum() - sum(power for _, power, _ in team)) <= _KW
         self._require(exact, f"the MERs at {name} do not give exactly their load")
         memory = math.ceil(settings.cold_min / self._window.span_min - 1e-9)
-        warm = np.all([lit[buses] for lit in self._lit[-memory:]], axis=0) & (memory <= self._span)
-        needed = (
-            served @ np.where(warm | (not memory), 1, settings.cold_load)
-            if memory
-            else served.sum()
-        )
+        warm = np.full(len(buses), memory <= self._span)
+        for lit in self._lit[len(self._lit) - memory :]:
+            warm &= lit[buses]
+        needed = served @ np.where(warm, 1, settings.cold_load)
         enough = needed <= sum(rating for _, _, rating in team) + _KW
         self._require(enough, f"the cold load at {name} is too much for its MERs")
         return served
@@ -127,7 +125,7 @@ class _Grid:
     def _limits(
         self, wiring: Wiring, as_is: Wiring, kw: Floats, drawn: Floats, flows: Floats
     ) -> None:
-        """A breach is borne only if it is no worse than with no switch moved, and cannot be ended."""
+        """A breach is borne only if no operation has worsened it, and none can end it."""
         loops, over = (
             wiring.loops[np.unique(wiring.part[wiring.fed])].sum(),
             wiring.overloads(drawn),

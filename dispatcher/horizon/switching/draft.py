@@ -20,7 +20,7 @@ from dispatcher.horizon.switching.problem import Problem
 from dispatcher.horizon.switching.spare import Spare
 
 _KW, _KWH = 1e-5, 1e-5
-_RESTART_MIN = 5  # that a MER's load is dark while a remote switch is closed beside it
+_RESTART_MIN = 5  # that a load is dark while its MERs stop, confirm and start again
 Teams = dict[Pickup, dict[int, float]]  # for each pickup, the kW of each of its MERs
 
 
@@ -68,9 +68,8 @@ def settle(problem: Problem, draft: Draft) -> Draft | None:
         for vehicle, route in zip(window.vehicles, done.routes, strict=True)
     )
     if later := window.terminal_value:
-        done.value += (
-            fill(later.kwh, energy_left(window, done.routes, done.power).sum()) @ later.worth
-        )
+        left = energy_left(window, done.routes, done.power).sum()
+        done.value += float(fill(later.kwh, left) @ later.worth)
     return done
 
 
@@ -81,6 +80,7 @@ class _Settling:
         self._energy = [v.store.energy if v.store else math.inf for v in self._fleet]
         self._ordered, self._closed = problem.ordered, problem.present
         self._worths: list[dict[Pickup, float]] = []
+        self._crews = problem.crews  # the MERs on each set of blocks in the span before
         self.done, self.value = Draft.on(draft.routes), 0.0
 
     def step(self, span: int) -> bool:
@@ -95,6 +95,8 @@ class _Settling:
         self.done.tied[span] = tuple(pickup for pickup in lit if pickup.tie != NO_TIE)
         self.value += sum(worths.values()) + problem.loads.of(epoch.home.fed).worth[span]
         self.value -= problem.loads.of(epoch.as_is).worth[span]
+        if problem.rolling:
+            self.value -= self._lost_restarting(teams, worths)
         self._worths.append(worths)
         self._charge(epoch, span)
         return self._spend(span)
@@ -174,6 +176,18 @@ class _Settling:
                     lost += worth * min(
                         max(0, *(waits[e] for e in members(pickup.open & closing))), 1
                     )
+        return lost
+
+    def _lost_restarting(self, teams: Teams, worths: dict[Pickup, float]) -> float:
+        """When other MERs take a load over, or join in, it is dark while all stop and start."""
+        lost, before = 0.0, self._crews
+        self._crews = {pickup.blocks: set(teams[pickup]) for pickup in worths if pickup in teams}
+        for pickup, worth in worths.items() if before != self._crews else ():
+            crew = self._crews.get(pickup.blocks)
+            if crew and any(
+                blocks & pickup.blocks and crew != old for blocks, old in before.items()
+            ):
+                lost += worth * min(_RESTART_MIN / self._problem.window.span_min, 1)
         return lost
 
     def _charge(self, epoch: Epoch, span: int) -> None:

@@ -31,16 +31,14 @@ class Exact:
 
     def solve(
         self, start: Draft, solver: Solver, deadline: Deadline, gap: float, reroute: bool = True
-    ) -> tuple[Draft | None, bool]:
-        """The best draft found, and whether no choice of these pickups is better."""
+    ) -> Draft | None:
+        """The best draft found from `start`; on its routes, unless asked to `reroute`."""
         routes = self._model.start(start.routes) if len(start.routes) else (np.zeros(0, int), 0)
         on_routes, whole = self.program.fixed(*routes), None
         with contextlib.suppress(Infeasible):  # the search may have used a tree that is not listed
             whole = solver.solve(on_routes.fixed(*self._packing.start(start)), deadline.left).values
         result = solver.solve(self.program if reroute else on_routes, deadline.left, gap, whole)
         if result.values is None:
-            return None, False
+            return None
         chosen = self._model.routes(result.values) if len(start.routes) else start.routes
-        found = settle(self._problem, self._packing.draft(chosen, result.values))
-        value = self.program.cost @ result.values + self.program.offset
-        return found, result.bound - value <= gap * abs(value) + 1e-4
+        return settle(self._problem, self._packing.draft(chosen, result.values))

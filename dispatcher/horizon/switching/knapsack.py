@@ -9,7 +9,7 @@ from dispatcher.bits import Bits, members
 from dispatcher.district.circuit import KW
 from dispatcher.horizon.switching.epochs import Epoch
 
-_POINTS = 12  # kept at each node, spread over the kW
+_POINTS = 20  # kept at each node, spread over the kW
 
 
 class Node(NamedTuple):

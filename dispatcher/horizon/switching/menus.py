@@ -13,7 +13,7 @@ from dispatcher.horizon.switching.knapsack import best_points, tree_from
 from dispatcher.horizon.switching.pickups import NO_TIE, Pickup, carries
 from dispatcher.horizon.switching.problem import Problem
 
-MOST_OPTIONS = 20
+MOST_OPTIONS = 24
 _HOURS_A_MOVE = 2  # over which a pickup is taken to earn the cost of its switching
 
 
@@ -86,7 +86,9 @@ class Menus:
         problem, feeder = self._problem, self._problem.feeder
         if has(feeder.sites, root):
             fits = not has(taken, root) and epoch.firm_kw[root] <= most_kw
-            return Menu(problem, [Pickup.of(feeder, 1 << root, 0)] if fits else [], least_kw, most_kw)
+            return Menu(
+                problem, [Pickup.of(feeder, 1 << root, 0)] if fits else [], least_kw, most_kw
+            )
         shut = ~epoch.dark | taken | (epoch.no_mer if tie == NO_TIE else 0)
         # With load that can be shed, it may pay to reach for more than can be carried.
         sheds = tie == NO_TIE and epoch.kw != epoch.firm_kw

@@ -53,13 +53,14 @@ def outlook_of(
         spans,
         faults=dict(zip(state.faults, lasts, strict=False)),
         lost_sources=dict(zip(state.lost_sources, lasts[len(state.faults) :], strict=True)),
-        held=_held(district, state, now, spans),
+        held=held_spans(district, state, now, spans),
         clearances=tuple((covered_buses(district, site), spans) for site in state.clearances),
         factors=district.grid.load_factors(now, span_min, spans),
     )
 
 
-def _held(district: DistrictIndex, state: State, now: datetime, spans: int) -> Ints:
+def held_spans(district: DistrictIndex, state: State, now: datetime, spans: int) -> Ints:
+    """By line: for how many spans it keeps its present state, whatever is ordered."""
     grid, live = district.grid, Live(district, state, now)
     index, minutes = grid.lines.names.index, grid.operate_min.copy()
     for line, step in state.steps.items():

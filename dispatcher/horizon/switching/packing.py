@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.bits import Bits, has, members
 from dispatcher.horizon.formulations.parking import Parking, station_slots
 from dispatcher.horizon.formulations.stores import Stores
@@ -67,7 +67,7 @@ class Packing:
         choice, member = choice[inside], member[inside]
         self._model.add(rows[self._span[choice] + later, member], factor, self._y[choice])
 
-    def _where(self, sets: Sequence[Bits], size: int) -> Ints:
+    def _where(self, sets: Sequence[Bits], size: int) -> Bools:
         """(span, member), from a set for each span."""
         return np.array([[has(chosen, n) for n in range(size)] for chosen in sets], bool)
 
@@ -114,7 +114,7 @@ class Packing:
                     [s * (p.tie == NO_TIE) for s, p in zip(sets, self._pickups, strict=True)],
                 )
 
-    def _waits(self, operable: Ints, closed: Ints, bounds: list[Bits]) -> None:
+    def _waits(self, operable: Bools, closed: Ints, bounds: list[Bits]) -> None:
         """No MER feeds beside a switch between the order to close it and the deed."""
         problem, feeder = self._problem, self._problem.feeder
         minutes = np.zeros(len(feeder.ends))
@@ -125,7 +125,7 @@ class Packing:
             self._sum_into(rows, bounds, later=later)
 
     def _feeding(self, stores: Stores) -> None:
-        """The MERs that run on a pickup give exactly its firm load, and what they serve of the rest."""
+        """The MERs on a pickup give exactly its firm load, and what they serve of the rest."""
         problem, model, window, y = self._problem, self._model, self._problem.window, self._y
         loads = [problem.loads.of(pickup.blocks) for pickup in self._pickups]
         figures = [
@@ -197,7 +197,7 @@ class Packing:
             self._cold_blocks(rows)
 
     def _cold_blocks(self, rows: Ints) -> None:
-        """A block is cold unless it was lit in each of the last spans. What can be shed always is."""
+        """A block is cold unless it was lit in each of the last spans. Sheddable load always is."""
         problem, model, window = self._problem, self._model, self._problem.window
         shape = window.spans, problem.feeder.count
         home = self._where([epoch.home.fed for epoch in problem.epoch_at], shape[1])

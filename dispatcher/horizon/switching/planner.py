@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from dispatcher.bits import has, members
-from dispatcher.horizon.checker import BadPlan
+from dispatcher.horizon.checker import BadPlan, check_fleet
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.plan import Finder, Operation, Plan, routes_of
+from dispatcher.horizon.plan import Finder, Operation, Plan, Route, routes_of
 from dispatcher.horizon.problem.routes import Schedule
 from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.base import SolverError
@@ -48,16 +48,9 @@ def plan_switching(
 
     edge = problem.outlook.district.settings.change_threshold_kwh * problem.rolling + 1e-6
     found.sort(key=lambda pair: -pair[0].value - edge * (pair[0] is kept))
-    for draft, finder in [*found, (_untouched(problem), "construction")]:
-        window = problem.window.unsteered or problem.window
-        routes = routes_of(window, Schedule(draft.routes, draft.power, draft.value))
-        operations = _operations(problem, draft)
-        try:
-            objective = check(problem.outlook, window, routes, operations)
-            break
-        except BadPlan as error:
-            objective = 0.0
-            warnings.append(f"A plan failed the check, and was passed over: {error}")
+    window = problem.window
+    draft, finder, objective = _first_sound(problem, found, warnings)
+    routes, operations = _routes(problem, draft), _operations(problem, draft)
     return draft, Plan(
         time=window.time,
         span_min=window.span_min,
@@ -108,23 +101,32 @@ def _improve(
         search.improve(best(), deadline.share(0.15), min(patience, tuning.patience)),
         "neighbourhood search",
     )
-    exact, gap = (
-        Exact(problem, catalogue, compact),
-        max(options.gap, _ROLLING_GAP * problem.rolling),
-    )
-    keep(
-        exact.solve(best(), solver, deadline.share(0.2), 0.002, reroute=False)[0],
-        "branch and bound",
-    )
-    keep(exact.solve(best(), solver, deadline, gap)[0], "branch and bound")
+    exact = Exact(problem, catalogue, compact)
+    gap = max(options.gap, _ROLLING_GAP * problem.rolling)
+    keep(exact.solve(best(), solver, deadline.share(0.2), 0.002, reroute=False), "branch and bound")
+    keep(exact.solve(best(), solver, deadline, gap), "branch and bound")
     return "compact" if compact else "flow"
 
 
-def _untouched(problem: Problem) -> Draft:
-    """The last resort: no switch is moved, and no MER works."""
-    draft = Draft.on(problem.window.resting)
-    draft.closed = [problem.present] * problem.window.spans
-    return draft
+def _first_sound(
+    problem: Problem, found: list[tuple[Draft, Finder]], warnings: list[str]
+) -> tuple[Draft, Finder, float]:
+    """The first that passes the check, with its objective. Failing all, nothing is done."""
+    window = problem.window.unsteered or problem.window
+    for draft, finder in found:
+        try:
+            routes, operations = _routes(problem, draft), _operations(problem, draft)
+            return draft, finder, check(problem.outlook, window, routes, operations)
+        except BadPlan as error:
+            warnings.append(f"A plan failed the check, and was passed over: {error}")
+    draft = Draft.on(window.resting)
+    draft.closed = [problem.present] * window.spans
+    return draft, "construction", -check_fleet(window, _routes(problem, draft))[0]
+
+
+def _routes(problem: Problem, draft: Draft) -> tuple[Route, ...]:
+    window = problem.window.unsteered or problem.window
+    return routes_of(window, Schedule(draft.routes, draft.power, draft.value))
 
 
 def _operations(problem: Problem, draft: Draft) -> tuple[Operation, ...]:

@@ -51,6 +51,13 @@ class Problem:
         steps = [step for step in self.outlook.state.steps.values() if step.action != "withdraw"]
         return self.present ^ self.feeder.edges(step.line for step in steps)
 
+    @cached_property
+    def crews(self) -> dict[Bits, set[int]]:
+        """The blocks that MERs light now, each set with the numbers of its MERs."""
+        outlook, numbers = self.outlook, {v.id: j for j, v in enumerate(self.window.vehicles)}
+        teams = Live(outlook.district, outlook.state, outlook.now).teams
+        return {team.blocks: {numbers[mer] for mer in team.mers} for team in teams}
+
     @property
     def switch_cost(self) -> float:
         return self.outlook.district.settings.switch_cost_kwh
@@ -60,6 +67,17 @@ class Problem:
         """Of a MER's rating: what it can pick up if all of that load is cold."""
         settings = self.outlook.district.settings
         return 1 / settings.cold_load if settings.cold_min else 1
+
+    def too_large(self) -> set[str]:
+        """The stations whose least load, with all switches open, is too much for the fleet."""
+        epoch, fleet = self.epochs[0], self.window.vehicles
+        found = set()
+        for station, (name, block) in enumerate(zip(self.window.stations, self.block, strict=True)):
+            least = 1 << block if has(self.feeder.sites, block) else epoch.zones[block]
+            most = sum(v.power_kw[station] for v in fleet if v.allowed[station]) * self.firm_share
+            if block != DEPOT and sum(epoch.firm_kw[b] for b in members(least)) > most:
+                found.add(name)
+        return found
 
     def may_feed(self, epoch: Epoch, station: int) -> bool:
         block = self.block[station]
@@ -84,7 +102,7 @@ def given_problem(district: DistrictIndex, state: State, now: datetime) -> Probl
 
 
 def rolling_problem(district: DistrictIndex, state: State, now: datetime) -> Problem:
-    """As `rolling_window`. Loads are taken at their peak in each span, since a MER trips on that."""
+    """As `rolling_window`. Loads count at their peak in each span, since a MER trips on that."""
     settings, normal = district.settings, _as_normal(district, state)
     view, ends = rolling_view(district, normal, now)
     spans, feeder = len(view.kw), feeder_of(district, state)

@@ -132,7 +132,7 @@ class Router:
 
 
 def _gather_alike(draft: Draft, j: int, menus: list[Menu | None]) -> None:
-    """The recursion does not count operations. So among spans that are alike, the largest go first."""
+    """The recursion counts no operations. So among spans that are alike, the largest go first."""
     for first, end in runs([*zip(menus, draft.routes[j].tolist(), strict=True)]):
         if menus[first]:
             order = first + np.argsort(-draft.power[j, first:end].round(3), kind="stable")

@@ -1,17 +1,10 @@
-"""How events about switches, loads and roads change the state."""
+"""How events about loads and roads change the state."""
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
-from dispatcher.state.grid.names import current_name, ends_of, named_line
+from dispatcher.state.grid.names import current_name, ends_of
 from dispatcher.state.model import BusLoad, RoadState, State
 from dispatcher.state.stamps import put, revise
-
-
-def switch(district: DistrictIndex, state: State, event: events.Switch) -> State:
-    line, state = named_line(district, state, event.line)
-    normal = event.open == district.grid.normally_open[district.grid.lines.names.index[line]]
-    switched = put(state.switched, line, None if normal else event.open)
-    return revise(state, f"switch {line}", event.time, switched=switched)
 
 
 def load(district: DistrictIndex, state: State, event: events.Load) -> State:

@@ -1,6 +1,7 @@
 """The switched grid at one instant, by what has been reported and ordered."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -10,7 +11,7 @@ from dispatcher.district.circuit import Circuit, Rating
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.state.forecast import feeder_of
 from dispatcher.state.grid.clearances import covered_buses
-from dispatcher.state.model import Command, State
+from dispatcher.state.model import Command, Order, State
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Team:
         return {command.mer for command in self.commands}
 
 
+def feeding_at(district: DistrictIndex, order: Order | None) -> str | None:
+    """The station at which an order has a MER feed the lines, in a district with switching."""
+    if not (order and order.action == "serve" and district.settings.switching):
+        return None
+    return None if district.feeds_site(order.station) else order.station
+
+
 class Live:
     def __init__(self, district: DistrictIndex, state: State, now: datetime) -> None:
         self.district, self.state, self.now = district, state, now
@@ -32,6 +40,7 @@ class Live:
         self.closed, self.cut = feeder.closed(state.switched), feeder.cut(state.faults)
         self.sources = feeder.live_sources(state.lost_sources, self.cut)
         self.circuit = self.with_closed(self.closed)
+        self._loads: dict[tuple[float, bool], list[float]] = {}
 
     def with_closed(self, closed: Bits) -> Circuit:
         return Circuit(self.feeder, closed & ~self.cut.edges, self.sources)
@@ -92,25 +101,41 @@ class Live:
                 found[self.lights(command.station)].append(command)
         return [Team(blocks, tuple(commands)) for blocks, commands in found.items()]
 
-    def mers_on(self, blocks: Bits) -> list[str]:
-        """The MERs that may be feeding these blocks, since no `ack` has shown them to be off."""
+    @cached_property
+    def live_at(self) -> dict[str, str]:
+        """Where each MER may be feeding lines, since no `ack` has shown it to be off."""
         fleet = self.state.fleet.items()
-        return [n for n, unit in fleet if unit.live_at and has(blocks, self.block(unit.live_at))]
+        found = {
+            name: unit.live_at or feeding_at(self.district, unit.command) for name, unit in fleet
+        }
+        return {name: station for name, station in found.items() if station}
+
+    def mers_on(self, blocks: Bits) -> list[str]:
+        return [name for name, at in self.live_at.items() if has(blocks, self.block(at))]
 
     def load_kw(self, minutes: float = 1e-6, firm: bool = False) -> list[float]:
         """By block: the most that it draws from now for so long."""
         feeder, grid = self.feeder, self.district.grid
-        factors = grid.load_factors(self.now, minutes, 1, peak=True)
-        kw = feeder.bus_kw * ~grid.sheddable if firm else feeder.bus_kw
-        return [float(each) for each in feeder.by_block(kw, factors)[0]]
+        if (minutes, firm) not in self._loads:
+            factors = grid.load_factors(self.now, minutes, 1, peak=True)
+            kw = feeder.bus_kw * ~grid.sheddable if firm else feeder.bus_kw
+            self._loads[minutes, firm] = feeder.by_block(kw, factors)[0].tolist()
+        return self._loads[minutes, firm][:]
 
-    def overloads(self, circuit: Circuit, minutes: float = 1e-6) -> dict[Rating, float]:
-        """Of what the grid feeds, with the charging that has been ordered."""
+    def overloads(
+        self, circuit: Circuit, minutes: float = 1e-6, orders: Sequence[Order] | None = None
+    ) -> dict[Rating, float]:
+        """Of what the grid feeds, with the charging of these orders, or of those in force."""
         drawn = self.load_kw(minutes)
-        for command in self.working:
-            if command.action == "charge" and (b := self.block(command.station, True)) != DEPOT:
-                drawn[b] += command.power_kw or 0
+        for order in self.working if orders is None else orders:
+            if order.action == "charge" and (block := self.block(order.station, True)) != DEPOT:
+                drawn[block] += order.power_kw or 0
         return circuit.overloads(drawn)
+
+    @cached_property
+    def loops(self) -> list[int]:
+        """An edge of each loop in the live grid."""
+        return list(members(self.circuit.looping & self.feeder.touching(self.circuit.fed)))
 
     def rating_name(self, rating: Rating) -> str:
         if rating < 0:

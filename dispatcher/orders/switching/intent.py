@@ -1,0 +1,41 @@
+"""What a plan wants of the switches now. It holds while the steps are carried out one by one."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from dispatcher.district.index import DistrictIndex
+from dispatcher.horizon.plan import Operation, Plan
+from dispatcher.horizon.switching.outlook import held_spans
+from dispatcher.state.model import State
+
+
+@dataclass(frozen=True)
+class Intent:
+    due: tuple[Operation, ...]  # to be ordered now, so as to be done in time
+    later: tuple[Operation, ...]  # the first of each other switch
+    first_span: dict[str, bool]  # as `State.switched`, in the plan's first span
+    facts: tuple[object, ...]  # about the grid, on which it rests
+
+    @property
+    def switched(self) -> dict[str, bool]:
+        """Once all that is due has been done."""
+        return self.first_span | {move.line: move.action == "open" for move in self.due}
+
+
+def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) -> Intent:
+    held, index = held_spans(district, state, now, plan.spans), district.grid.lines.names.index
+    firsts = {move.line: move for move in reversed(plan.switching or ())}
+    moves = sorted(firsts.values(), key=lambda move: (move.span, move.line))
+    due = tuple(
+        move
+        for move in moves
+        if move.span <= held[index[move.line]] + 1 and state.stuck.get(move.line, now) <= now
+    )
+    at_once = {move.line: move.action == "open" for move in due if move.span == 1}
+    later = tuple(move for move in moves if move not in due)
+    return Intent(due, later, state.switched | at_once, facts_of(state))
+
+
+def facts_of(state: State) -> tuple[object, ...]:
+    outages = sorted(state.faults), sorted(state.lost_sources), state.disputed
+    return *outages, state.clearances, state.loads, state.locked, state.stuck, state.hold

@@ -1,0 +1,132 @@
+"""Whether a step or a `serve` is safe. Each close under way counts as done, and no open does."""
+
+from collections.abc import Mapping, Sequence
+
+from dispatcher.bits import Bits, bits, has, members
+from dispatcher.district.circuit import KW
+from dispatcher.state.forecast import spec
+from dispatcher.state.grid.live import Live, Team
+from dispatcher.state.model import Order
+
+_SLACK = 1e-6  # share by which kW that should be equal may differ
+
+
+def joins(live: Live, edge: int, opened: Bits = 0, closed: Bits = 0) -> Bits:
+    """The part that closing a switch makes, once these others are opened and closed."""
+    edges = (live.closed | live.closing | closed) & ~opened | 1 << edge
+    return live.feeder.reach(live.feeder.beside(1 << edge), edges & ~live.cut.edges)
+
+
+def against_closing(live: Live, edge: int, opened: Bits = 0, closed: Bits = 0) -> str | None:
+    """Why a switch must not be closed, if it must not. MERs are for the caller to ask about."""
+    feeder, part = live.feeder, joins(live, edge, opened, closed)
+    if feeder.name(edge) in live.state.locked or feeder.grid.locked[feeder.line[edge]]:
+        return "it is locked"
+    if has(live.cut.edges, edge):
+        return "a fault has taken it out, or the section beside it"
+    if part & live.covered:
+        return "a crew has a clearance on the lines that it joins"
+    others = (live.closed | live.closing | closed) & ~opened & ~(1 << edge)
+    before, after = live.with_closed(others), live.with_closed(others | 1 << edge)
+    if part & live.disputed & after.fed & ~before.fed:
+        return "reports disagree on whether the grid feeds the lines beyond it"
+    if after.looping.bit_count() > before.looping.bit_count():
+        return "it would close a loop"
+    minutes = feeder.operate_min(edge) + live.district.settings.span_min
+    borne = live.overloads(before, minutes)
+    for rating, excess in live.overloads(after, minutes).items():
+        if excess > borne.get(rating, 0) + KW:
+            return f"it would overload {live.rating_name(rating)}"
+    return None
+
+
+def against_step(live: Live, edge: int, closing: bool) -> str | None:
+    if not closing:
+        mers = parted_by(live, 1 << edge)
+        return f"it would part {' and '.join(mers)}, which run in parallel" if mers else None
+    mers = live.mers_on(joins(live, edge))
+    return against_closing(live, edge) or (f"{mers[0]} may be live beside it" if mers else None)
+
+
+def parted_by(live: Live, opened: Bits) -> list[str]:
+    """The MERs that may be running in parallel, and that these openings would leave apart."""
+    found: list[str] = []
+    for edge in members(opened):
+        mers = live.mers_on(live.circuit.part(live.feeder.ends[edge][0]))
+        if not _hang_together(live, [live.live_at[mer] for mer in mers], opened):
+            found += [mer for mer in mers if mer not in found]
+    return found
+
+
+def _hang_together(live: Live, stations: Sequence[str], opened: Bits) -> bool:
+    blocks = bits(live.block(station) for station in stations)
+    first, edges = blocks & -blocks, live.circuit.sound & ~opened & ~live.opening
+    return not blocks & ~live.feeder.reach(first, edges)
+
+
+def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], new: bool) -> str | None:
+    """Why these MERs must not light a part. What is `new` must be ordered for its whole load."""
+    feeder, settings = live.feeder, live.district.settings
+    site = not blocks & ~feeder.sites
+    if not site and (closing := live.names(feeder.touching(blocks) & live.closing)):
+        return f"switch {closing[0]} may be closed onto it"
+    if not site and live.circuit.loops_in(blocks):
+        return "its lines form a loop"
+    if new and not _hang_together(live, [order.station for order in orders], 0):
+        return "a switch between the MERs is being opened"
+    firm = live.load_kw(firm=True)
+    load, given = (
+        sum(firm[block] for block in members(blocks)),
+        sum(o.power_kw or 0 for o in orders),
+    )
+    models = [spec(live.district, live.state, order.mer) for order in orders]
+    if load > given * (1 + _SLACK) + KW:
+        # It would give more than it was told to, and what has just been added to it is cold.
+        needed = load + (load - given) * (settings.cold_load - 1) * bool(settings.cold_min)
+        ratings = (
+            min(model.power_kw or needed, live.district.station(order.station).max_kw or needed)
+            for model, order in zip(models, orders, strict=True)
+        )
+        if new or len(orders) > 1 or needed > sum(ratings):
+            return f"its load is now {load:,.0f} kW, which is more than it can carry"
+    full = live.load_kw()
+    if sum(full[block] for block in members(blocks)) < sum(model.min_kw for model in models) - KW:
+        return "its load is now below its minimum"
+    drawn = [kw * has(blocks, block) for block, kw in enumerate(firm)]
+    for order in orders if not site and given else ():
+        drawn[live.block(order.station)] -= load * (order.power_kw or 0) / given
+    for rating, kw in live.circuit.spare_kw(drawn).items() if not site else ():
+        if kw < -KW:
+            return f"it overloads {live.rating_name(rating)}"
+    return None
+
+
+def endangered(live: Live, stopping: Mapping[str, object]) -> dict[str, str]:
+    """The serving MERs that must stop, each with why, beside those that are `stopping` anyway."""
+    found: dict[str, str] = {}
+    for team in live.teams:
+        why = _team_fails(live, team, stopping)
+        found |= {mer: why for mer in sorted(team.mers) if why and mer not in stopping}
+    return found
+
+
+def _team_fails(live: Live, team: Team, stopping: Mapping[str, object]) -> str | None:
+    if gone := sorted(team.mers & stopping.keys()):
+        return f"it runs in parallel with {gone[0]}, which is stopping"
+    return against_serving(live, team.blocks, team.commands, new=False)
+
+
+def against_charging(
+    live: Live, order: Order, ordered: Sequence[Order], closed: Bits
+) -> str | None:
+    """`ordered` are the other orders that go out with it, and `closed` the steps."""
+    circuit, replaced = (
+        live.with_closed(live.closed | live.closing | closed),
+        {o.mer for o in ordered},
+    )
+    others = [*ordered, *(c for c in live.working if c.mer not in {order.mer, *replaced})]
+    borne = live.overloads(circuit, orders=others)
+    for rating, excess in live.overloads(circuit, orders=[*others, order]).items():
+        if excess > borne.get(rating, 0) + KW:
+            return f"it would overload {live.rating_name(rating)}"
+    return None

@@ -1,0 +1,77 @@
+"""The steps that may be published now, and the MERs that must stop for the rest."""
+
+from dataclasses import dataclass, field
+
+from dispatcher.bits import Bits, has, members
+from dispatcher.horizon.plan import Operation
+from dispatcher.orders.switching.intent import Intent
+from dispatcher.orders.switching.safety import against_closing, joins, parted_by
+from dispatcher.state.grid.live import Live
+
+
+@dataclass
+class Sequence:
+    opens: Bits = 0
+    closes: Bits = 0
+    wanted: Bits = 0  # every switch that is to be moved now, whether or not it can be yet
+    stop: dict[str, str] = field(default_factory=dict)  # MER: what waits for it to be off
+
+
+def sequence_of(live: Live, intent: Intent) -> Sequence:
+    feeder, found = live.feeder, Sequence()
+    closes = [move for move in intent.due if move.action == "close"]
+    opens = feeder.edges(move.line for move in intent.due if move.action == "open") & live.closed
+    # The slowest first, so that none is kept waiting by a quick one that could have followed it.
+    closes.sort(key=lambda move: -feeder.operate_min(_edge(live, move)))
+    for move in closes:
+        edge = _edge(live, move)
+        if has(live.closed, edge):
+            continue
+        found.wanted |= 1 << edge
+        if move.line in live.state.steps:
+            continue
+        first = _opens_before(live, intent, move, opens, found.closes)
+        if first is None:
+            continue
+        opens |= first
+        if first:
+            continue
+        # A MER that the opens will cut off from it need not stop.
+        for mer in live.mers_on(joins(live, edge, opens, found.closes)):
+            found.stop.setdefault(mer, f"switch {move.line} is to be closed")
+        if not live.mers_on(joins(live, edge, 0, found.closes)):
+            found.closes |= 1 << edge
+
+    found.wanted |= opens
+    for edge in members(opens & ~feeder.edges(live.state.steps)):
+        mers = parted_by(live, found.opens | 1 << edge)
+        for mer in mers:
+            found.stop.setdefault(mer, f"switch {feeder.name(edge)} is to be opened")
+        found.opens |= (not mers) << edge
+    return found
+
+
+def _edge(live: Live, move: Operation) -> int:
+    return live.feeder.edges([move.line]).bit_length() - 1
+
+
+def _opens_before(
+    live: Live, intent: Intent, move: Operation, due: Bits, closed: Bits
+) -> Bits | None:
+    """The fewest of the plan's opens that make a close safe, or None if they would not.
+
+    A manual close is ordered ahead of its span, so opens that are not due yet are brought forward.
+    """
+    edge = _edge(live, move)
+    if not against_closing(live, edge, 0, closed):
+        return 0
+    coming = (m.line for m in intent.later if m.action == "open" and m.span <= move.span)
+    early = live.feeder.edges(line for line in coming if line not in live.state.stuck)
+    near = live.closed & live.feeder.touching(joins(live, edge, 0, closed))
+    needed = (due | early) & near
+    if against_closing(live, edge, needed, closed):
+        return None
+    for other in members(needed & ~due):
+        if not against_closing(live, edge, needed & ~(1 << other), closed):
+            needed &= ~(1 << other)
+    return needed

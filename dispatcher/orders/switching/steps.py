@@ -1,0 +1,133 @@
+"""How a step is published, proposed, approved or withdrawn, and what that does to the state."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal
+
+from dispatcher.bits import has, members
+from dispatcher.district.index import DistrictIndex
+from dispatcher.errors import Refusal
+from dispatcher.orders.situation import Situation
+from dispatcher.orders.switching.intent import Intent
+from dispatcher.orders.switching.safety import against_step
+from dispatcher.orders.switching.sequence import Sequence
+from dispatcher.state.grid.live import Live
+from dispatcher.state.grid.switches import without_step
+from dispatcher.state.model import State, Step, StepProposal
+from dispatcher.state.stamps import put
+from dispatcher.times import after
+
+Way = Literal["open", "close"]
+
+
+def wishes(live: Live, intent: Intent, sequence: Sequence) -> Iterator[tuple[str, Way, str]]:
+    """The line, action and reason of each step that may go out."""
+    feeder, then = live.feeder, live.with_closed(live.feeder.closed(intent.switched))
+    load = live.load_kw()
+    for edge in members(sequence.opens):
+        if has(live.circuit.sound & live.breached, edge):
+            reason = "End a loop or an overload."
+        elif not has(feeder.normal, edge) and not live.state.faults:
+            reason = "Bring it back to normal."
+        elif feeder.beside(1 << edge) & live.circuit.fed:
+            reason = "Part the lines here, so that those beyond can be fed another way."
+        else:
+            reason = "Bound the load that is to be picked up."
+        yield feeder.name(edge), "open", reason
+    for edge in members(sequence.closes):
+        without = live.with_closed(then.sound & ~(1 << edge))
+        if dark := then.fed & ~without.fed & ~live.circuit.fed:
+            kw = sum(load[block] for block in members(dark))
+            reason = f"Bring the grid to {kw:,.0f} kW at bus {feeder.label(dark)}."
+        elif live.state.faults or live.state.lost_sources:
+            reason = "Join the lines that are to be lit together."
+        else:
+            reason = "Bring it back to normal."
+        yield feeder.name(edge), "close", reason
+
+
+def issue(state: State, now: datetime, line: str, action: Way, reason: str) -> tuple[State, Step]:
+    step = Step(step=state.step + 1, time=now, line=line, action=action, reason=reason)
+    proposals = put(state.step_proposals, line, None)
+    return state.but(
+        step=step.step, steps=put(state.steps, line, step), step_proposals=proposals
+    ), step
+
+
+def withdraw(state: State, now: datetime, old: Step, why: str) -> tuple[State, Step]:
+    """Until this is answered, or has lapsed, the old step may still be carried out."""
+    reason = f"Do not {old.action} it after all: {why}."
+    step = Step(
+        step=state.step + 1,
+        time=now,
+        line=old.line,
+        action="withdraw",
+        reason=reason,
+        withdraws=old.step,
+    )
+    state = without_step(state, old)
+    return state.but(step=step.step, steps=put(state.steps, old.line, step)), step
+
+
+def propose(
+    situation: Situation, line: str, action: Way, reason: str
+) -> tuple[State, StepProposal | None]:
+    """Unless the same proposal is open."""
+    state, now, old = situation.state, situation.now, situation.state.step_proposals.get(line)
+    if old and old.action == action and old.expires > now:
+        return state, None
+    expires = after(now, situation.district.settings.proposal_ttl_min)
+    proposal = StepProposal(
+        proposal=state.proposals + 1,
+        time=now,
+        line=line,
+        action=action,
+        reason=reason,
+        expires=expires,
+    )
+    proposals = put(state.step_proposals, line, proposal)
+    return state.but(proposals=proposal.proposal, step_proposals=proposals), proposal
+
+
+def approved(situation: Situation, number: int) -> StepProposal | None:
+    """The open proposal of a step with this number, if any. Raises `Refusal` for a stale one."""
+    live, proposals = situation.live, situation.state.step_proposals.values()
+    proposal = next((p for p in proposals if p.proposal == number), None)
+    if proposal is None:
+        return None
+    edge, closing = live.feeder.edges([proposal.line]).bit_length() - 1, proposal.action == "close"
+    if proposal.expires <= situation.now:
+        why: str | None = f"it expired at {situation.face(proposal.expires)}"
+    elif has(live.closed, edge) == closing:
+        why = "the switch has been moved already"
+    elif situation.state.hold and (closing or not has(live.breached, edge)):
+        why = "new moves are on hold"
+    else:
+        why = against_step(live, edge, closing)
+    if why:
+        raise Refusal(f"proposal {number} is stale: {why}")
+    return proposal
+
+
+def overdue_at(district: DistrictIndex, state: State, step: Step) -> datetime:
+    """A step that has been acknowledged is given twice as long."""
+    minutes = district.settings.unanswered_min * (1 + (step.step in state.acknowledged))
+    if step.action != "withdraw":
+        minutes += district.grid.operate_min[district.grid.lines.names.index[step.line]]
+    return after(step.time, float(minutes))
+
+
+def unsafe(live: Live) -> tuple[Step, str] | None:
+    """The newest close under way that news has made unsafe, and why."""
+    for step in sorted(live.state.steps.values(), key=lambda step: -step.step):
+        edge = live.feeder.edges([step.line]).bit_length() - 1
+        if step.action == "close" and (why := against_step(live, edge, closing=True)):
+            return step, why
+    return None
+
+
+def due_times(district: DistrictIndex, state: State) -> Iterator[datetime]:
+    """When switching needs another look, though no event comes."""
+    yield from (overdue_at(district, state, step) for step in state.steps.values())
+    yield from state.stuck.values()
+    yield from (proposal.expires for proposal in state.step_proposals.values())
