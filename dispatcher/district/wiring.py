@@ -128,7 +128,7 @@ class Wiring:
         piece = drawing.parts(others) if rated else self.part
         links = {line: set(piece[drawing.ends[line]].tolist()) for line in rated}
         for line in rated:
-            for near, far in permutations(links[line]):
+            for near, far in permutations(links[line], 2):
                 side = _spread({far}, [pair for other, pair in links.items() if other != line])
                 if near not in side and side.isdisjoint(piece[self.sources].tolist()):
                     found["line", line] = np.isin(piece, list(side))
