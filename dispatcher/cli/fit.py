@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -38,14 +39,17 @@ def fit(
     from dispatcher.district.model import District
     from dispatcher.reading.records import validate
     from dispatcher.study.fitting import fit_law
-    from dispatcher.study.records import read_history
+    from dispatcher.study.records import PastOutage, read_history
 
     settings = {"encoding": encoding, "date_order": date_order, "repeated_hour": repeated_hour}
     # The readers take their conventions from a district, so one with no grid carries them.
     blank = {"name": "fit", "buses": [{"id": "none"}], "timezone": timezone, "settings": settings}
     try:
         district = validate(District, blank)
-        found = fit_law([outage for log in logs for outage in read_history(log, district)])
+        outages: Counter[PastOutage] = Counter()
+        for log in logs:  # an outage that is in two of them counts once
+            outages |= Counter(read_history(log, district))
+        found = fit_law(list(outages.elements()))
     except InputError as error:
         message = _SETTING.sub(lambda name: f"--{name[1].replace('_', '-')}", str(error))
         raise InputError(message) from error

@@ -85,9 +85,7 @@ def _settings_of(data: dict[str, Any]) -> Settings:
 
 def save_district(district: District, path: str | PathLike[str]) -> None:
     """Write a district whole or not at all, an entry a line; as YAML if the name ends so."""
-    data = {"format": FORMAT} | district.model_dump(
-        mode="json", by_alias=True, exclude_defaults=True
-    )
+    data = {"format": FORMAT} | district.as_data()
     if Path(path).suffix.lower() in _YAML:
         from dispatcher.reading.yaml_values import dump_yaml
 

@@ -11,6 +11,7 @@ from dispatcher.district.islands import Sections
 from dispatcher.district.matching import LatLon, RoadMap
 from dispatcher.district.model import District, Mer, Station
 from dispatcher.district.roads import Delays, Roads
+from dispatcher.district.settings import MATTER_IF_GIVEN
 from dispatcher.reading.names import Names
 
 DEPOT = -1
@@ -61,6 +62,7 @@ class DistrictIndex:
     def fingerprint(self) -> str:
         """The same for two files that say the same, however they are laid out."""
         text = self.file.model_dump_json(exclude_defaults=True)
+        text += "".join(sorted(MATTER_IF_GIVEN & self.settings.model_fields_set))
         return hashlib.blake2s(text.encode(), digest_size=8).hexdigest()
 
     @cached_property

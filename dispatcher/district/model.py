@@ -2,14 +2,14 @@
 
 import math
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
 from dispatcher import limits
 from dispatcher.district.energy import drawn_kwh
-from dispatcher.district.settings import Settings
+from dispatcher.district.settings import MATTER_IF_GIVEN, Settings
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.names import Names, nearest
 from dispatcher.reading.records import Record
@@ -201,6 +201,12 @@ class District(Record):
             hint = nearest(name, zones.ids)
             raise ValueError(f"not an IANA time zone such as 'America/Denver'{hint}") from None
         return name
+
+    def as_data(self) -> dict[str, Any]:
+        """As a file has it: with no default, but for the settings whose presence matters."""
+        data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        given = self.settings.model_dump(include=MATTER_IF_GIVEN, exclude_unset=True)
+        return data | {"settings": data.get("settings", {}) | given} if given else data
 
     @property
     def zone(self) -> ZoneInfo:

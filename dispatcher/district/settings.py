@@ -14,6 +14,9 @@ from dispatcher.times import SLACK
 Mode = Literal["auto", "advisory"]
 Duration = Annotated[Minutes, Field(ge=0.01)]
 
+# The loop honours these where a file gives them, even at their defaults.
+MATTER_IF_GIVEN = {"default_repair_min", "overdue_min", "horizon_min"}
+
 
 class Settings(Record):
     # The window and the solve

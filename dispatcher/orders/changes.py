@@ -4,6 +4,7 @@ from collections import defaultdict
 from datetime import timedelta
 
 from dispatcher.horizon.plan import Route
+from dispatcher.orders.chargers import in_turn
 from dispatcher.orders.divert import minutes_from
 from dispatcher.orders.from_plan import SAME_POWER, PlanOrders
 from dispatcher.orders.replan import Reply, Request
@@ -48,6 +49,7 @@ def orders_from(
             and not (overtaken and _pointless(situation, planned, route, order))
         ):
             wanted[mer] = order
+    wanted = in_turn(situation, planned, wanted)
     spare = _spare_kw(situation, wanted)
     return {
         mer: None if _stands(situation, order, spare) else order for mer, order in wanted.items()

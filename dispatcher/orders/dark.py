@@ -1,5 +1,7 @@
 """The islands that a plan leaves dark for now, and why."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,20 @@ from dispatcher.horizon.plan import Plan, Route
 from dispatcher.horizon.problem.window import NO_ROAD, PlannedMer, Window
 from dispatcher.state.forecast import forecast
 from dispatcher.state.model import State
+
+# In the order in which a MER meets them. An island's cause is that of the MER that gets furthest.
+_OBSTACLES = (
+    "no road leads to it",
+    "new moves are on hold",
+    "its load is below the minimum of every MER",
+    "its station takes less than the minimum load of every MER",
+    "there is no MER to spare",
+    "the trip and the set-up take longer than the window",
+    "the MERs that are free have no energy to give",
+    "its station is full",
+    "serving it would not earn the trip and the energy before the grid is likely back",
+    "the energy is worth more kept for other load",
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +60,7 @@ def left_dark(
         for leg in route.legs
         if any(kw > 0 for kw in leg.power_kw or ())
     }
-    idle = [_is_idle(route) for route in plan.routes]
+    crowd = Counter(vehicle.anchor for vehicle in window.vehicles)
 
     def why(island: int) -> str:
         if islands.dead[0, island]:
@@ -60,39 +76,44 @@ def left_dark(
         if island in in_window and not usable[in_window == island].any():
             return "it has no station that a MER may use"
         here = in_window == island
-        able = [
-            (vehicle, is_idle)
-            for vehicle, is_idle in zip(window.vehicles, idle, strict=True)
-            if (vehicle.allowed & here & (vehicle.trips[vehicle.start] < NO_ROAD)).any()
-        ]
-        if not able:
-            return "no road leads to it"
-        if state.hold:
-            return "new moves are on hold"
-        if all(vehicle.min_kw > kw[island] for vehicle, _ in able):
-            return "its load is below the minimum of every MER"
         if island in later:
             return "a MER is planned to serve it later"
-        spare = [
-            v
-            for v, is_idle in able
-            if is_idle and v.min_kw <= kw[island] and not _is_held(v, window)
+        found = [
+            _obstacle(window, vehicle, station, route, kw[island], crowd[station], state.hold)
+            for vehicle, route in zip(window.vehicles, plan.routes, strict=True)
+            for station in np.flatnonzero(here & vehicle.allowed).tolist()
         ]
-        if not spare:
-            return "there is no MER to spare"
-        if all(v.store and v.store.energy <= v.store.floors[here].min() + 1 for v in spare):
-            return "the MERs that are free have no energy to give"
-        return "serving it would not earn the trip and the energy before the grid is likely back"
+        return max(found, key=_OBSTACLES.index, default=_OBSTACLES[0])
 
     kw = np.bincount(label[loads.section], view.kw[0], len(label))
     dark = np.flatnonzero((kw > 0) & ~islands.fed[0]).tolist()
     return tuple(DarkIsland(view.name(i), float(kw[i]), why(i)) for i in dark if i not in tended)
 
 
-def _is_idle(route: Route) -> bool:
-    first = route.legs[0]
-    return first.action == "park" and not any((first.power_kw or ())[:1])
-
-
-def _is_held(vehicle: PlannedMer, window: Window) -> bool:
-    return len(vehicle.committed) >= window.spans
+def _obstacle(
+    window: Window,
+    vehicle: PlannedMer,
+    station: int,
+    route: Route,
+    load_kw: float,
+    crowd: int,
+    hold: bool,
+) -> str:
+    """The first of `_OBSTACLES` that keeps one MER from serving at one station."""
+    trip, store, first = int(vehicle.trips[vehicle.anchor, station]), vehicle.store, route.legs[0]
+    busy = first.action == "travel" or any((first.power_kw or ())[:1])
+    spare_kwh = store.energy - store.floors[station] - store.drive_kwh * trip if store else math.inf
+    least_kwh = store.drawn_kw(max(vehicle.min_kw, 1.0)) * window.hours if store else 0
+    applies = (
+        trip >= NO_ROAD,
+        trip and hold,
+        vehicle.min_kw > load_kw,
+        vehicle.min_kw > vehicle.power_kw[station],
+        busy or (trip and len(vehicle.committed) >= window.spans and spare_kwh >= least_kwh),
+        trip >= window.spans,
+        spare_kwh < max(least_kwh, 1),
+        trip and crowd >= window.slots[station],
+        trip,
+        True,
+    )
+    return next(text for text, holds in zip(_OBSTACLES, applies, strict=True) if holds)

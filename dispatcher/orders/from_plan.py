@@ -1,5 +1,6 @@
 """What a fresh plan wants each MER to do now, as an order with its reason."""
 
+import math
 from datetime import datetime
 from functools import cache
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from dispatcher.horizon.plan import Leg, Plan, Route
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import due_times, energy_at, forecast, likely_ends
+from dispatcher.state.forecast import due_times, energy_at, forecast, likely_ends, outages
 from dispatcher.state.model import Action, Move, Order
-from dispatcher.times import after
+from dispatcher.times import after, minutes_between
 
 SAME_POWER = 0.02  # two powers within this share of each other are one command
 LEAST_KW = 0.05
@@ -51,6 +52,11 @@ class PlanOrders:
             reason = f"It has no work for now, and is better placed at {station}."
         elif purpose[1] < 0:
             reason = f"Take on {-purpose[1]:,.0f} kWh at {station} for the load still to come."
+        elif purpose[0] > self._start_of(route.legs[1].first + 1):
+            reason = (
+                f"Be ready to serve {self._island(station)} from about "
+                f"{situation.face(purpose[0])}, if it is still dark then."
+            )
         else:
             reason = (
                 f"Restore {self._likely_kwh(route.legs[1]):,.0f} kWh to {self._island(station)}."
@@ -90,29 +96,50 @@ class PlanOrders:
         spans = next((span for span, same in enumerate(steady) if not same), len(power))
         until = min([self._real_end(leg.station, 1 + spans), *(move.depart for move in moves[:1])])
         if power[0] < 0:  # whenever it is to leave, a `go` will say so
-            until = self._full_at(mer, kw)
+            return self.charge(mer, kw)
+        if self._back_by_a_guess(leg.station, spans):
+            until = min(self._real_end(leg.station, 1 + self._plan.spans), self._ends_at(mer, kw))
         if until <= situation.now:
             return None
-        kwh = kw * (until - situation.now).total_seconds() / 3600
-        if power[0] > 0:
-            reason = (
-                f"Restore {kwh:,.0f} kWh to {self._island(leg.station)} by {situation.face(until)}."
-            )
-        else:
-            reason = (
-                f"Take on {kwh:,.0f} kWh by {situation.face(until)} for the load still to come."
-            )
-        if old and abs(old.fed_kw - power[0]) <= SAME_POWER * kw:
+        kwh = kw * minutes_between(situation.now, until) / 60
+        reason = (
+            f"Restore {kwh:,.0f} kWh to {self._island(leg.station)} by {situation.face(until)}."
+        )
+        return self._working(mer, kw, until, reason)
+
+    def charge(self, mer: str, kw: float) -> Order | None:
+        """Until it is full."""
+        situation, until = self._situation, self._ends_at(mer, -kw)
+        kwh = kw * minutes_between(situation.now, until) / 60
+        reason = f"Take on {kwh:,.0f} kWh by {situation.face(until)} for the load still to come."
+        return self._working(mer, -kw, until, reason) if until > situation.now else None
+
+    def _working(self, mer: str, kw: float, until: datetime, reason: str) -> Order:
+        situation, unit = self._situation, self._situation.state.fleet[mer]
+        old = unit.connected(situation.now)
+        if old and abs(old.fed_kw - kw) <= SAME_POWER * abs(kw):
             reason = (
                 f"Carry on as before, until {situation.face(until)}: this only renews the order."
             )
-        order = self._order(mer, "serve" if power[0] > 0 else "charge", leg.station, reason)
-        return order.but(power_kw=round(kw, 6), until=until)
+        order = self._order(mer, "serve" if kw > 0 else "charge", unit.station, reason)
+        return order.but(power_kw=round(abs(kw), 6), until=until)
 
-    def _full_at(self, mer: str, kw: float) -> datetime:
+    def _ends_at(self, mer: str, kw: float) -> datetime:
+        """When giving so many kW takes it to its reserve; or, if they are negative, fills it."""
         model, now = self._situation.spec(mer), self._situation.now
-        energy = energy_at(model, self._situation.state.fleet[mer], now) or 0
-        return after(now, min(60 * model.acceptable_kwh(energy) / kw, 1e6))
+        energy = energy_at(model, self._situation.state.fleet[mer], now)
+        limit = model.reserve_kwh if kw > 0 else model.capacity_kwh or 0
+        hours = math.inf if energy is None else (energy - limit) / model.drawn_kw(kw)
+        return after(now, min(max(60 * hours, 0), 1e6))
+
+    def _back_by_a_guess(self, station: str, span: int) -> bool:
+        """Whether the plan has the grid back there after so many spans, with a guess in it."""
+        district, state, plan = self._situation.district, self._situation.state, self._plan
+        if span >= plan.spans or not any(outage.guess for outage in outages(state)):
+            return False
+        ends = likely_ends(district, state, plan.time)
+        view = forecast(district, state, plan.time, span + 1, plan.span_min, ends)
+        return bool(view.islands.fed[span, view.island(station)])
 
     def _real_end(self, station: str, span: int) -> datetime:
         """The start of `span`, or the estimate at which the grid should put an end to serving.

@@ -88,7 +88,7 @@ def test_charging_ends_though_the_gauge_tops_out():
 
 
 @pytest.mark.parametrize(
-    ("kwh", "threshold", "sent"), [(497, 1, False), (460, 5, False), (460, 1, True)]
+    ("kwh", "threshold", "sent"), [(497, 1, False), (460, 15, False), (460, 1, True)]
 )
 def test_no_trip_is_made_for_less_than_the_threshold_because_another_mer_moves(
     kwh, threshold, sent

@@ -92,3 +92,8 @@ def test_a_bad_table_is_refused_with_its_place(tmp_path, rows, cause):
     (path := tmp_path / "o.csv").write_text(HEADER + rows)
     with pytest.raises(InputError, match=rf"o\.csv: .*{cause}"):
         read_outages(path, tiny())
+
+
+def test_an_outage_that_is_in_two_files_counts_once(tmp_path):
+    path = write_log(tmp_path / "log.jsonl", range(10, 50))
+    assert json.loads(cli("fit", path, path, "--json").stdout)["outages"] == 40

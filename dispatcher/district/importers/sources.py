@@ -23,7 +23,7 @@ Reader = Callable[[Path, ImportOptions], RawDistrict]
 def read_district(path: Path, options: ImportOptions) -> RawDistrict:
     """A district file as a source, so that tables and roads can be laid over it."""
     district = parse_district(read_document(path, options.encoding))
-    return RawDistrict(district.model_dump(by_alias=True, exclude_defaults=True))
+    return RawDistrict(district.as_data())
 
 
 _FLAGS = re.IGNORECASE | re.MULTILINE

@@ -214,5 +214,6 @@ def _tie_breaks(window: Window) -> Floats:
 
     The product matters: it orders the MERs that share a load or a charger, so they do not swap.
     """
-    rank = np.linspace(1.4, 1, len(window.vehicles)) + [0.5 * v.serving for v in window.vehicles]
+    at_work = [0.5 * (vehicle.serving + vehicle.connected) for vehicle in window.vehicles]
+    rank = np.linspace(1.4, 1, len(window.vehicles)) + at_work
     return np.outer(rank, np.arange(window.spans, 0, -1) * _TIE * window.hours)

@@ -135,6 +135,9 @@ def _terminal_value(
     cell, kw, weight = cells_and_tiers(view, sections)
     chance = _by_cell(view, state, window.time, cell, sections, length, step)
     worth = _LATER * weight * chance[:, None]
+    # Fuel that is kept will be burnt idling too, whatever an island's first tier draws.
+    burnt = kw[:, 0] + max(v.store.idle_kw for v in window.vehicles if v.store)
+    worth[:, 0], kw[:, 0] = worth[:, 0] * kw[:, 0] / burnt, burnt
     useful = worth > max(settings.energy_worth, 1e-9)
     # Rounded down, so that it never outbids the same load within the window.
     steps, tier = np.unique(

@@ -132,7 +132,7 @@ def unlimited_power(window: Window, routes: Ints) -> Floats:
     cells[[not vehicle.unlimited for vehicle in window.vehicles]] = NO_CELL
     vehicle, span = np.nonzero(cells != NO_CELL)
     spans = np.arange(window.spans)
-    before = np.array([-1 - vehicle.serving for vehicle in window.vehicles], int)[:, None]
+    before = np.array([-1 - v.serving - v.connected for v in window.vehicles], int)[:, None]
     came = np.maximum.accumulate(np.where(routes < 0, spans, before), axis=1)
     leaves = np.minimum.accumulate(np.where(routes < 0, spans, window.spans)[:, ::-1], axis=1)
     order = np.lexsort((vehicle, came[vehicle, span], -leaves[:, ::-1][vehicle, span]))

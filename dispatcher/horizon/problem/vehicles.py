@@ -60,6 +60,7 @@ def build_fleet(
             power_kw=np.minimum(max_kw, mer.power_kw or math.inf),
             min_kw=mer.min_kw,
             serving=unit.connected(now) is not None or name in settling,
+            connected=unit.connected(now) is not None,
         )
         if state.hold or not unit.in_service:
             vehicle = _stay(vehicle, spans)

@@ -54,7 +54,8 @@ class PlannedMer:
     power_kw: Floats  # by station: its own limit or the station's; infinite with neither
     store: Store | None = None
     min_kw: float = 0
-    serving: bool = False  # it is connected now, and so wins ties over who serves or charges
+    serving: bool = False  # it is at work or has just set up for it, and so wins ties over work
+    connected: bool = False  # it is at work, and so wins them over one that has just set up
 
     @cached_property
     def unlimited(self) -> bool:
