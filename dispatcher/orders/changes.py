@@ -4,10 +4,12 @@ from collections import defaultdict
 from datetime import timedelta
 
 from dispatcher.horizon.plan import Route
+from dispatcher.orders.chargers import in_turn
 from dispatcher.orders.divert import minutes_from
 from dispatcher.orders.from_plan import SAME_POWER, PlanOrders
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.sequence import Shared, limits
+from dispatcher.orders.shedding import with_shedding
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.turning import off_the_road
 from dispatcher.state.forecast import due_times, energy_at
@@ -21,10 +23,10 @@ def orders_from(
     """For each MER that the plan still speaks for, a new order, or None to leave its command be."""
     wanted = wanted_orders(situation, request, reply, may_leave)
     wanted = {mer: order for mer, order in wanted.items() if not situation.objection(order)}
+    wanted = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
     spare = _spare_kw(situation, wanted)
-    return {
-        mer: None if stands(situation, order, spare) else order for mer, order in wanted.items()
-    }
+    new = {mer: None if stands(situation, order, spare) else order for mer, order in wanted.items()}
+    return with_shedding(situation, new, wanted)
 
 
 def wanted_orders(

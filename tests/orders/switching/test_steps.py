@@ -1,0 +1,169 @@
+"""The order in which steps and commands go out, and what each waits for."""
+
+import json
+
+import pytest
+
+from dispatcher.errors import Refusal
+from tests.support import minute, replay
+from tests.switched import NO_TIE, OUT, Desk, feeder, generator
+
+FAULT = OUT[1]
+
+
+def opened(line):
+    return f"switch line={line} open=true"
+
+
+def closed(line):
+    return f"switch line={line} open=false"
+
+
+def tied(**keys):
+    """With c on the tie."""
+    desk = Desk(feeder(**keys))
+    assert desk.tell(0, FAULT) == ["open bc"]
+    assert desk.tell(1, opened("bc")) == ["close tie"]
+    return desk
+
+
+def serving(*fleet, **keys):
+    """With b and c lit from the hub."""
+    desk = Desk(feeder(*fleet or [generator()], lines=NO_TIE, **keys))
+    assert desk.tell(0, FAULT) == ["open ab"]
+    assert desk.tell(1, opened("ab"))[0].split()[1] == "serve"
+    return desk
+
+
+def test_a_tie_is_closed_only_once_the_switch_that_keeps_it_within_its_rating_is_reported_open():
+    desk = Desk(feeder())
+    assert desk.tell(0, FAULT) == ["open bc"]
+    assert desk.tell(1, "ack step=1") == []
+    assert desk.tell(2, opened("bc"), solve=False) == ["close tie"]
+
+
+def test_a_serve_waits_for_its_switches_names_them_and_is_for_the_whole_load():
+    (serve,) = serving().batch.commands
+    assert (serve.power_kw, serve.open, serve.shed_kw) == (140, "ab tie", None)
+
+
+def test_sheddable_load_is_served_in_part_and_the_serve_says_how_much_to_shed():
+    desk = Desk(feeder(generator(), lines=NO_TIE, buses={"a": {"sheddable": True}}))
+    assert desk.tell(0, FAULT) == ["m1 serve hub 200"]
+    assert desk.batch.commands[0].shed_kw == 40
+
+
+def test_the_grid_is_closed_onto_a_mer_only_after_the_ack_of_its_standby():
+    desk = serving()
+    assert desk.tell(30, "repair line=grid-a") == ["m1 standby hub"]
+    assert desk.tell(60) == []
+    assert desk.alerts == ["unconfirmed m1"]
+    assert desk.tell(61, desk.ack("m1")) == ["close ab"]
+    assert desk.tell(62, closed("ab")) == []
+    assert desk.state.switched == desk.state.steps == {}
+
+
+def test_a_repair_that_overloads_a_mer_stands_it_down_with_no_solve():
+    desk = Desk(feeder(generator(), lines=NO_TIE))
+    assert desk.tell(0, FAULT, "fault line=ab eta_min=600") == ["m1 serve hub 140"]
+    assert desk.tell(5, "repair line=ab", solve=False) == ["m1 standby hub"]
+
+
+def test_a_loop_that_a_repair_closes_is_alerted_and_undone():
+    desk = Desk(feeder())
+    assert desk.tell(0, "fault line=bc eta_min=600") == ["close tie"]
+    desk.tell(1, closed("tie"))
+    assert desk.tell(30, "repair line=bc") == ["open tie"]
+    assert desk.alerts == ["breach tie"]
+
+
+def test_a_clearance_withdraws_the_close_that_it_makes_unsafe_with_no_solve():
+    desk = tied()
+    assert desk.tell(2, "clearance bus=c active=true", solve=False) == ["withdraw tie"]
+    assert (desk.batch.steps[0].withdraws, desk.alerts) == (2, ["step tie"])
+
+
+def test_a_site_goes_on_serving_under_a_clearance():
+    desk = Desk(feeder(generator(start="site", kw=70), lines=NO_TIE))
+    assert desk.tell(0, FAULT) == ["m1 serve site 60"]
+    assert desk.tell(5, "clearance bus=c active=true") == []
+
+
+def test_a_declined_step_is_alerted_and_planned_round():
+    desk = Desk(feeder(generator(kw=150), lines=NO_TIE))
+    assert desk.tell(0, FAULT) == ["open ab"]
+    assert desk.tell(1, "decline step=1") == ["m1 go site"]
+    assert desk.alerts == ["step ab"]
+
+
+def test_an_unanswered_step_is_withdrawn_and_said_to_be():
+    desk = tied()
+    assert desk.tell(15) == []
+    assert desk.tell(16)[0] == "withdraw tie"
+    assert desk.alerts == ["step tie"]
+
+
+def test_no_mer_feeds_beside_a_withdrawn_close_until_the_withdrawal_is_answered():
+    desk = Desk(
+        feeder(generator(kw=250), lines={"tie": {"operate_min": 30}, "ab": {"locked": True}})
+    )
+    desk.tell(0, "fault line=bc eta_min=600", "mer mer=m1 in_service=false")
+    assert [step.action for step in desk.batch.steps] == ["close"]
+    assert desk.tell(1, FAULT, "repair line=bc", "mer mer=m1 in_service=true")[0] == "withdraw tie"
+    assert not desk.batch.commands
+
+
+def test_a_switch_opened_with_no_order_is_locked_until_it_is_reported_closed():
+    desk = Desk(feeder(lines=NO_TIE))
+    assert desk.tell(0, opened("ab")) == []
+    assert (desk.alerts, desk.state.locked) == (["switch ab"], ("ab",))
+    desk.tell(5, closed("ab"))
+    assert desk.state.locked == ()
+
+
+def test_mers_in_parallel_start_and_stop_together():
+    desk = serving(generator(kw=80), generator("m2", kw=80))
+    assert len({(c.until, c.time) for c in desk.batch.commands}) == 1
+    assert sum(c.power_kw for c in desk.batch.commands) == pytest.approx(140)
+    stopped = desk.tell(5, "mer mer=m2 in_service=false", solve=False)
+    assert sorted(stopped) == ["m1 standby hub", "m2 standby hub"]
+
+
+def test_a_mer_that_has_fed_the_lines_leaves_only_after_its_ack():
+    desk = serving()
+    assert "m1 standby hub" in desk.tell(5, "pin mer=m1 station=yard")
+    assert desk.tell(6, desk.ack("m1")) == ["m1 go yard"]
+
+
+def test_in_advisory_mode_a_step_is_proposed_and_checked_again_when_approved():
+    desk = Desk(feeder(mode="advisory"))
+    assert desk.tell(0, FAULT) == []
+    assert desk.tell(1, "approve proposal=1") == ["open bc"]
+    assert desk.tell(2, opened("bc")) == []
+    assert [(p.proposal, p.action, p.line) for p in desk.batch.proposals] == [(2, "close", "tie")]
+    with pytest.raises(Refusal, match="clearance"):
+        desk.tell(3, "clearance bus=c active=true", "approve proposal=2")
+
+
+def test_to_approve_one_of_two_mers_in_parallel_starts_both():
+    desk = Desk(feeder(generator(kw=130), generator("m2", kw=130), lines=NO_TIE, mode="advisory"))
+    desk.tell(0, FAULT)
+    assert sorted(order.split()[0] for order in desk.tell(1, "approve proposal=1")) == ["m1", "m2"]
+
+
+def test_on_hold_nothing_is_switched_but_to_end_a_breach():
+    desk = Desk(feeder())
+    assert desk.tell(0, "hold active=true", FAULT) == []
+    assert desk.tell(5, closed("tie")) == ["open bc"]
+
+
+def test_a_replay_plays_the_operator_who_takes_operate_min():
+    result = replay(
+        feeder(lines={"tie": {"operate_min": 30}}), OUT, (120, "repair line=grid-a"), until=140
+    )
+    steps = [
+        (minute(s.time), s.action, s.line, s.done and minute(s.done)) for s in result.switching
+    ]
+    assert steps == [(0, "open", "bc", 0), (0, "close", "tie", 30), (120, "open", "tie", None)]
+    assert json.loads(result.to_json())["switching"][-1]["done"] is None
+    assert result.weighted_kwh == pytest.approx(600 * 1.5)

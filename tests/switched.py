@@ -1,0 +1,92 @@
+"""A feeder with switches, small enough to check on paper.
+
+    grid --- a -/- b -/- c          a: 100 kW;  b: 80 kW;  c: 60 kW, weight 10;  d: 50 kW
+      \\                  |
+       --- d ---- tie ----           The tie is open, and carries 100 kW.
+
+There is a hub at b and a site at c.
+"""
+
+import dispatcher
+from dispatcher.district.index import DistrictIndex
+from dispatcher.orders.controller import Controller
+from dispatcher.orders.replan import replan
+from dispatcher.runs import make_options
+from dispatcher.state.fold import initial_state
+from tests.support import at, event
+
+OUT = (0, "fault line=grid-a eta_min=600")
+NO_TIE = {"tie": {"locked": True}}
+
+
+def generator(name="m1", start="hub", kw=200, **fields):
+    return {"id": name, "start": start, "speed_kmh": 30, "power_kw": kw, **fields}
+
+
+def feeder(*fleet, lines=None, buses=None, **settings):
+    """`lines` and `buses` give more keys for some of them, by name."""
+    loads = {"grid": (0, 1), "a": (100, 1), "b": (80, 1), "c": (60, 10), "d": (50, 1)}
+    drawn = [
+        {"id": "grid-a", "from": "grid", "to": "a"},
+        {"id": "ab", "from": "a", "to": "b", "switch": True},
+        {"id": "bc", "from": "b", "to": "c", "switch": True},
+        {"id": "grid-d", "from": "grid", "to": "d"},
+        {"id": "tie", "from": "d", "to": "c", "switch": True, "open": True, "max_kw": 100},
+    ]
+    return dispatcher.parse_district(
+        {
+            "name": "switched",
+            "buses": [
+                {"id": bus, "load_kw": kw, "weight": weight, "source": bus == "grid"}
+                | (buses or {}).get(bus, {})
+                for bus, (kw, weight) in loads.items()
+            ],
+            "lines": [
+                line | {"length_m": 1000} | (lines or {}).get(line["id"], {}) for line in drawn
+            ],
+            "stations": [
+                {"id": "yard", "bus": "grid", "charge_kw": 100},
+                {"id": "hub", "bus": "b"},
+                {"id": "site", "bus": "c", "feeds": "site"},
+            ],
+            "fleet": list(fleet),
+            "settings": {
+                "switching": True,
+                "horizon_min": 120,
+                "silent_min": 0,
+                "estimate_spread": 0,
+                **settings,
+            },
+        }
+    )
+
+
+class Desk:
+    """A controller with no crews: nothing is reported or confirmed unless a test says so."""
+
+    def __init__(self, district):
+        self.district = DistrictIndex(district)
+        options = make_options(district.settings, solver="highs", time_limit_s=1)
+        self.controller = Controller(self.district, initial_state(self.district), options, False)
+
+    @property
+    def state(self):
+        return self.controller.state
+
+    def tell(self, minutes, *texts, solve=True):
+        """What is published in answer: steps and then commands, each in a few words."""
+        controller, now = self.controller, at(minutes)
+        for text in texts:
+            controller.receive(event(minutes, text), now)
+        controller.tick(now)
+        while solve and (request := controller.request(now)):
+            controller.deliver(request, replan(self.district, request), now)
+        self.batch = batch = controller.drain()
+        self.alerts = [f"{a.kind} {a.subject}" for a in batch.alerts if a.kind != "dark"]
+        return [f"{step.action} {step.line}" for step in batch.steps] + [
+            f"{c.mer} {c.action} {c.station}" + (f" {c.power_kw:.0f}" if c.power_kw else "")
+            for c in batch.commands
+        ]
+
+    def ack(self, mer):
+        return f"ack seq={self.state.fleet[mer].command.seq}"
