@@ -41,5 +41,5 @@ def with_shedding(
 
 
 def _saying(order: Order, shed: float, load: float) -> Order:
-    reason = f"{order.reason} First shed {shed:,.0f} of the island's {load:,.0f} kW, lowest weights first."
-    return order.but(shed_kw=round(shed, 3), reason=reason)
+    more = f"First shed {shed:,.0f} of the island's {load:,.0f} kW, lowest weights first."
+    return order.but(shed_kw=round(shed, 3), reason=f"{order.reason} {more}")

@@ -5,7 +5,7 @@ import pytest
 import dispatcher
 from dispatcher.district.files import save_district
 from dispatcher.district.index import DistrictIndex
-from tests.support import at, log, mer, stations, tiny, tiny_data
+from tests.support import at, log, mer, minute, stations, tiny, tiny_data
 
 CHARGER = stations(grid={"charge_kw": 200})
 
@@ -56,8 +56,8 @@ def test_one_that_arrives_does_not_cut_in_on_one_that_is_serving():
 
 
 def test_a_trip_to_relieve_another_says_so():
-    fleet = [battery("m1"), battery("m2", start="b")]
-    result = run(1, (0, "fault line=a-b"), stations=CHARGER, fleet=fleet)
+    fleet = [battery("m1"), battery("m2", start="b", energy_kwh=150)]
+    result = run(1, (0, "fault line=a-b eta_min=360"), settings={"estimate_spread": 0}, fleet=fleet)
     (go,) = (command for command in result.commands if command.action == "go")
     assert go.reason.startswith("Be ready to serve the island of bus b from about")
 

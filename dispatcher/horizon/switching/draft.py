@@ -80,7 +80,7 @@ class _Settling:
         self._energy = [v.store.energy if v.store else math.inf for v in self._fleet]
         self._ordered, self._closed = problem.ordered, problem.present
         self._worths: list[dict[Pickup, float]] = []
-        self._crews = problem.crews  # the MERs on each set of blocks in the span before
+        self._teams_on = problem.teams  # the MERs on each set of blocks in the span before
         self.done, self.value = Draft.on(draft.routes), 0.0
 
     def step(self, span: int) -> bool:
@@ -180,12 +180,12 @@ class _Settling:
 
     def _lost_restarting(self, teams: Teams, worths: dict[Pickup, float]) -> float:
         """When other MERs take a load over, or join in, it is dark while all stop and start."""
-        lost, before = 0.0, self._crews
-        self._crews = {pickup.blocks: set(teams[pickup]) for pickup in worths if pickup in teams}
-        for pickup, worth in worths.items() if before != self._crews else ():
-            crew = self._crews.get(pickup.blocks)
-            if crew and any(
-                blocks & pickup.blocks and crew != old for blocks, old in before.items()
+        lost, before = 0.0, self._teams_on
+        self._teams_on = {pickup.blocks: set(teams[pickup]) for pickup in worths if pickup in teams}
+        for pickup, worth in worths.items() if before != self._teams_on else ():
+            mers = self._teams_on.get(pickup.blocks)
+            if mers and any(
+                blocks & pickup.blocks and mers != old for blocks, old in before.items()
             ):
                 lost += worth * min(_RESTART_MIN / self._problem.window.span_min, 1)
         return lost

@@ -52,7 +52,7 @@ class Problem:
         return self.present ^ self.feeder.edges(step.line for step in steps)
 
     @cached_property
-    def crews(self) -> dict[Bits, set[int]]:
+    def teams(self) -> dict[Bits, set[int]]:
         """The blocks that MERs light now, each set with the numbers of its MERs."""
         outlook, numbers = self.outlook, {v.id: j for j, v in enumerate(self.window.vehicles)}
         teams = Live(outlook.district, outlook.state, outlook.now).teams

@@ -1,4 +1,4 @@
-"""The rules of switching, on a feeder that can be worked out on paper and on the reference cases."""
+"""The rules of switching, on a feeder worked out on paper and on the reference cases."""
 
 import json
 
