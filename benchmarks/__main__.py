@@ -8,7 +8,17 @@ from importlib import import_module
 from benchmarks.report import RESULTS, machine
 from dispatcher.horizon import compiled
 
-SECTIONS = ("paper", "cases", "fleets", "deadlines", "live", "intake", "reuse", "growth")
+SECTIONS = (
+    "paper",
+    "cases",
+    "fleets",
+    "switching",
+    "deadlines",
+    "live",
+    "intake",
+    "reuse",
+    "growth",
+)
 
 
 def main():

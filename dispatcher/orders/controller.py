@@ -100,8 +100,8 @@ class Controller:
         if self.district.settings.switching:
             self._note(desk.surprises(self._at(now), before, event))
             self._watched = None
-            if self._out and self._state.switched != before.switched:
-                self.plan_again()  # the solve that is out has the switches wrong
+            if self._answering and self._state.switched != before.switched:
+                self.plan_again()  # the answer that is awaited has the switches wrong
         for doubt in receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
@@ -155,7 +155,7 @@ class Controller:
 
     def request(self, now: datetime) -> Request | None:
         """The solve that is due, if any. At most one first answer and one thorough one are out."""
-        if any(not request.thorough for request in self._out):
+        if self._answering:
             return None
         options, first_s = self._options, self.district.settings.first_answer_s
         thorough = replace(options, patience=_THOROUGH_PATIENCE)
@@ -179,6 +179,9 @@ class Controller:
     def deliver(self, request: Request, reply: Reply, now: datetime) -> None:
         self.abandon(request)
         overtaken, self._prices = request.state.news != self._state.news, reply.prices
+        overtaken |= (
+            request.state.switched != self._state.switched
+        )  # a step that is done is no news
         if request.thorough:
             newer = self._out or (self._planned and self._planned.now > request.now)
             if overtaken or newer or reply.plan.status == "fallback":
@@ -242,6 +245,10 @@ class Controller:
     def drain(self) -> Batch:
         batch, self._batch = self._batch, Batch()
         return batch
+
+    @property
+    def _answering(self) -> bool:
+        return any(not request.thorough for request in self._out)
 
     def _bounding(self, request: Request) -> float:
         """A limited fleet's bound takes all the time that it is given, while orders wait."""

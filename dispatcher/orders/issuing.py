@@ -5,7 +5,7 @@ from datetime import datetime
 from dispatcher.errors import Refusal
 from dispatcher.orders.from_plan import SAME_POWER
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.safety import against_serving
+from dispatcher.orders.switching.safety import against_charging, against_serving
 from dispatcher.orders.turning import new_trip
 from dispatcher.state.forecast import settled
 from dispatcher.state.grid.live import feeding_at
@@ -129,7 +129,11 @@ def _has_work(situation: Situation, order: Order) -> bool:
 
 def with_team_mates(situation: Situation, order: Order, number: int) -> list[Order]:
     """With switching, to approve one `serve` is to approve all that share its load."""
-    if order.action != "serve" or not situation.district.settings.switching:
+    if not (order.power_kw and situation.district.settings.switching):
+        return [order]
+    if order.action == "charge":
+        if overload := against_charging(situation.live, order, (), 0):
+            raise Refusal(f"proposal {number} is stale: {overload}")
         return [order]
     live, blocks = situation.live, situation.live.lights(order.station)
     team: list[Order] = [

@@ -5,7 +5,9 @@ import pytest
 import dispatcher
 from dispatcher.district.files import save_district
 from dispatcher.district.index import DistrictIndex
-from tests.support import at, log, mer, minute, stations, tiny, tiny_data
+from dispatcher.orders.from_plan import PlanOrders
+from dispatcher.orders.situation import Situation
+from tests.support import START, at, folded, log, mer, minute, plan, stations, tiny, tiny_data
 
 CHARGER = stations(grid={"charge_kw": 200})
 
@@ -55,11 +57,14 @@ def test_one_that_arrives_does_not_cut_in_on_one_that_is_serving():
     assert {command.mer for command in result.commands if command.power_kw} == {"m2"}
 
 
-def test_a_trip_to_relieve_another_says_so():
-    fleet = [battery("m1"), battery("m2", start="b", energy_kwh=150)]
-    result = run(1, (0, "fault line=a-b eta_min=360"), settings={"estimate_spread": 0}, fleet=fleet)
-    (go,) = (command for command in result.commands if command.action == "go")
-    assert go.reason.startswith("Be ready to serve the island of bus b from about")
+def test_a_trip_whose_work_begins_long_after_arrival_says_so():
+    fault = (0, "fault line=a-b eta_min=600")
+    made = plan(tiny(), fault)
+    trip, stay = made.routes[0].legs
+    later = stay.but(power_kw=(0,) * 6 + stay.power_kw[6:])
+    orders = PlanOrders(Situation(*folded(tiny(), fault), START), made)
+    go = orders.order(made.routes[0].but(legs=(trip, later)), (), may_leave=True)
+    assert go.reason.startswith("Be ready to serve the island of bus b from about 09:20")
 
 
 @pytest.mark.parametrize(

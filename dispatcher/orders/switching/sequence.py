@@ -19,6 +19,7 @@ class Sequence:
 
 def sequence_of(live: Live, intent: Intent) -> Sequence:
     feeder, found = live.feeder, Sequence()
+    under_way = feeder.edges(n for n, step in live.state.steps.items() if not step.withdraws)
     closes = [move for move in intent.due if move.action == "close"]
     opens = feeder.edges(move.line for move in intent.due if move.action == "open") & live.closed
     # The slowest first, so that none is kept waiting by a quick one that could have followed it.
@@ -28,7 +29,7 @@ def sequence_of(live: Live, intent: Intent) -> Sequence:
         if has(live.closed, edge):
             continue
         found.wanted |= 1 << edge
-        if move.line in live.state.steps:
+        if has(under_way, edge):
             continue
         first = _opens_before(live, intent, move, opens, found.closes)
         if first is None:
@@ -43,7 +44,7 @@ def sequence_of(live: Live, intent: Intent) -> Sequence:
             found.closes |= 1 << edge
 
     found.wanted |= opens
-    for edge in members(opens & ~feeder.edges(live.state.steps)):
+    for edge in members(opens & ~under_way):
         mers = parted_by(live, found.opens | 1 << edge)
         for mer in mers:
             found.stop.setdefault(mer, f"switch {feeder.name(edge)} is to be opened")
