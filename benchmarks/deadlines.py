@@ -18,6 +18,7 @@ def run(quick, _folder):
     )
     for name in names[:: 4 if quick else 1]:
         plans = {limit: fresh.plan(CASES / name, limit).plan for limit in limits}
+        known = fresh.expected(name)
         over, at = max((made["solve_s"] - limit, limit) for limit, made in plans.items())
         table.add(
             name,
@@ -27,6 +28,8 @@ def run(quick, _folder):
             ),
             f"{seconds(over)} at {at:g} s" if over > 0 else "none",
             verdict(all(p["solve_s"] <= fresh.allowed_s(limit) for limit, p in plans.items())),
-            verdict(all(fresh.bound_is_valid(p, fresh.expected(name)) for p in plans.values())),
+            "it has none"
+            if known["bound"] is None
+            else verdict(all(fresh.bound_is_valid(p, known) for p in plans.values())),
         )
     return [table]

@@ -21,6 +21,8 @@ from dispatcher.horizon.solution import Options
 from dispatcher.orders import alerts, immediate, issuing
 from dispatcher.orders.alerts import Alert
 from dispatcher.orders.changes import orders_from, wanted_orders
+from dispatcher.orders.chargers import in_turn
+from dispatcher.orders.from_plan import PlanOrders
 from dispatcher.orders.replan import Moves, Reply, Request
 from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
@@ -299,6 +301,8 @@ class Controller:
             return {}
         sequence = sequence_of(situation.live, intent)
         wanted = wanted_orders(situation, request, reply, may_leave)
+        turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
+        wanted |= {m: o for m, o in turns.items() if not situation.live.is_rated(o.station)}
         self._note(desk.carry_out(situation, intent, sequence))
         return releasable(self._at(now), intent, sequence, wanted)
 

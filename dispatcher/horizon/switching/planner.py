@@ -19,6 +19,7 @@ from dispatcher.horizon.switching.draft import Draft, best_of, settle
 from dispatcher.horizon.switching.exact import Exact
 from dispatcher.horizon.switching.problem import Problem
 from dispatcher.horizon.switching.search import Search
+from dispatcher.horizon.switching.steadying import steadied
 
 _ROLLING_GAP = 0.005  # estimates are far less sure than this
 
@@ -48,6 +49,8 @@ def plan_switching(
 
     edge = problem.outlook.district.settings.change_threshold_kwh * problem.rolling + 1e-6
     found.sort(key=lambda pair: -pair[0].value - edge * (pair[0] is kept))
+    if problem.rolling and found[0][0] is not kept:
+        found.insert(0, (steadied(problem, found[0][0], deadline), found[0][1]))
     window = problem.window
     draft, finder, objective = _first_sound(problem, found, warnings)
     routes, operations = _routes(problem, draft), _operations(problem, draft)

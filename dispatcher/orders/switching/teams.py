@@ -13,6 +13,7 @@ from dispatcher.state.model import Order
 from dispatcher.times import minutes_between
 
 _SAME_KW = 1e-3
+_TRICKLE = 0.1  # of the full rate
 
 
 def releasable(
@@ -42,6 +43,8 @@ def releasable(
     going_out: list[Order] = []
     for mer, order in sorted(wanted.items(), key=lambda pair: pair[1].action == "charge"):
         if order.action == "serve" or mer in stop or _goes_on(situation, order, due_lit & ~lit):
+            continue
+        if order.action == "charge" and _is_a_trickle(situation, order):
             continue
         if order.action == "charge" and against_charging(live, order, going_out, sequence.closes):
             continue
@@ -148,6 +151,12 @@ def _ends_alike(situation: Situation, order: Order) -> bool:
     return bool(
         command in situation.live.working and command and ends_alike(situation, command, order)
     )
+
+
+def _is_a_trickle(situation: Situation, charge: Order) -> bool:
+    """A plan spreads the last of a charge over a whole span, at a rate that no crew would set."""
+    rate = situation.district.station(charge.station).charge_kw
+    return (charge.power_kw or 0) < _TRICKLE * min(rate, situation.spec(charge.mer).charge_rate_kw)
 
 
 def _goes_on(situation: Situation, order: Order, soon_lit: Bits) -> bool:

@@ -1,5 +1,6 @@
 """The switched grid at one instant, by what has been reported and ordered."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -136,6 +137,13 @@ class Live:
     def loops(self) -> list[int]:
         """An edge of each loop in the live grid."""
         return list(members(self.circuit.looping & self.feeder.touching(self.circuit.fed)))
+
+    def is_rated(self, station: str) -> bool:
+        """Whether a charger there draws through any line or source that has a `max_kw`."""
+        block, circuit = self.block(station, charging=True), self.circuit
+        return block != DEPOT and any(
+            circuit.limit(way) < math.inf for way in circuit.way_up(block)
+        )
 
     def rating_name(self, rating: Rating) -> str:
         if rating < 0:
