@@ -18,6 +18,10 @@ def _settle(help_text: str, metavar: str | None = None, *flags: str) -> Any:
     return typer.Option(*flags, help=help_text, metavar=metavar, rich_help_panel=panel)
 
 
+def _switch(help_text: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=help_text, metavar=metavar, rich_help_panel="Switching")
+
+
 def import_(
     source: Annotated[
         Path,
@@ -35,6 +39,19 @@ def import_(
     stations: Annotated[Path | None, _over("Table of places to park: id, bus, lat, lon")] = None,
     priorities: Annotated[Path | None, _over("Table of bus and weight")] = None,
     roads: Annotated[Path | None, _over("OSMnx GraphML, OSRM table, matrix or list")] = None,
+    switching: Annotated[
+        bool | None,
+        _switch("Light whole blocks, and order switches", None, "--switching/--no-switching"),
+    ] = None,
+    switches: Annotated[
+        Path | None, _switch("Table of line, locked, operate_min, max_kw", "FILE")
+    ] = None,
+    operate_min: Annotated[
+        float | None, _switch("For a switch that gives none; 30 unless given, 0 is remote", "MIN")
+    ] = None,
+    unlock_fuses: Annotated[
+        bool, _switch("Let fuses be ordered like other switches", None, "--unlock-fuses")
+    ] = False,
     timezone: Annotated[str | None, _settle("Such as America/Denver", "ZONE")] = None,
     length_unit: Annotated[
         str | None, _settle("For OpenDSS lines with no unit; kft unless given", "UNIT")
@@ -72,6 +89,10 @@ def import_(
         date_order=date_order,
         repeated_hour=repeated_hour,
         case_sensitive_ids=case_sensitive_ids,
+        switching=switching,
+        switches=switches,
+        operate_min=operate_min,
+        unlock_fuses=unlock_fuses,
     )
     imported = import_district(source, options)
     summary = summarise(imported.district, imported.notices)
@@ -85,7 +106,7 @@ def init(
     ] = Path("district"),
     force: Annotated[bool, typer.Option("--force", help="Replace existing files")] = False,
 ) -> None:
-    """Write a small working set of tables to edit and then import."""
+    """Write a small working set of tables, with switching on, to edit and then import."""
     from dispatcher.district.importers.starter import write_starter
 
     files = write_starter(target, force)

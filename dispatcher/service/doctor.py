@@ -10,6 +10,7 @@ import redis
 
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Layout
+from dispatcher.district.review import review
 from dispatcher.errors import InputError
 from dispatcher.horizon import compiled
 from dispatcher.horizon.solvers.base import SolverError
@@ -61,6 +62,7 @@ def check_district(indexed: DistrictIndex) -> Iterator[Finding]:
         )
     yield from _check_roads(indexed)
     yield from _check_stations(indexed)
+    yield from (Finding(r.level, r.subject, r.found, r.mend) for r in review(indexed))
 
 
 def _check_roads(indexed: DistrictIndex) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.roads import lay_roads
 from dispatcher.district.importers.sources import recognise
+from dispatcher.district.importers.switchgear import Sites, assume_switches, lay_switches
 from dispatcher.district.importers.tables import (
     Tables,
     find_tables,
@@ -37,8 +38,13 @@ def import_district(source: Path, options: ImportOptions | None = None) -> Impor
         raw, tables = _read_source(source, options)
         raw.data["name"] = options.name or _as_key(raw.data["name"])
         raw.data["timezone"] = options.timezone or raw.data.get("timezone")
-        raw.data["settings"] = raw.data.get("settings", {}) | given
-        _lay_tables(raw, tables, options)
+        own = raw.data.get("settings", {})
+        raw.data["settings"] = own | given
+        priorities = _lay_tables(raw, tables, options)
+        if switching := raw.data["settings"].get("switching"):
+            assume_switches(raw, options, was_switching=not tables and "switching" in own)
+        sites = Sites(raw, priorities if switching else [])
+        sites.add_before_roads()
         if options.roads:
             lay_roads(raw, options.roads, None, options)
         elif "roads" in tables:
@@ -46,6 +52,7 @@ def import_district(source: Path, options: ImportOptions | None = None) -> Impor
         if raw.data.get("roads") == []:
             notice("the roads table is empty, so roads run along the lines")
             del raw.data["roads"]
+        sites.add_after_roads()
         return Imported(raw.check(), notices)
 
 
@@ -64,8 +71,10 @@ def _as_key(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", plain).strip("-")[:60] or "district"
 
 
-def _lay_tables(raw: RawDistrict, tables: Tables, options: ImportOptions) -> None:
-    for kind in ("priorities", "stations", "fleet"):
+def _lay_tables(raw: RawDistrict, tables: Tables, options: ImportOptions) -> list[str]:
+    """Returns the buses that the priorities table lists."""
+    priorities: list[str] = []
+    for kind in ("switches", "priorities", "stations", "fleet"):
         if path := getattr(options, kind):
             table = path, open_table(path, kind, options)
         elif kind in tables:
@@ -75,12 +84,15 @@ def _lay_tables(raw: RawDistrict, tables: Tables, options: ImportOptions) -> Non
         if not (rows := read_entries(*table, kind, options)):
             notice(f"{table[0]}: the {kind} table has no rows, and is not used")
         elif kind == "priorities":
-            _lay_priorities(raw, rows)
+            priorities = _lay_priorities(raw, rows)
+        elif kind == "switches":
+            lay_switches(raw, rows)
         else:
             raw.set_rows(kind, rows)
+    return priorities
 
 
-def _lay_priorities(raw: RawDistrict, rows: list[Row]) -> None:
+def _lay_priorities(raw: RawDistrict, rows: list[Row]) -> list[str]:
     buses = Names("bus", (bus["id"] for bus in raw.data["buses"]))
     seen: dict[str, str] = {}
     unloaded = []
@@ -96,3 +108,4 @@ def _lay_priorities(raw: RawDistrict, rows: list[Row]) -> None:
         if not bus.get("load_kw"):
             unloaded.append(name)
     notice_each("warning: weights that count for nothing, at buses with no load", unloaded)
+    return list(seen)

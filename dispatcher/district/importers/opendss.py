@@ -191,6 +191,8 @@ class _Circuit:
             line = self.lines.get((value("switchedobj") or value("monitoredobj")).lower())
             if line is not None and self.engine.CktElement.Enabled():
                 line["switch"] = True
+                if element.startswith("fuse."):
+                    line["fuse"] = True
                 # A control's action takes effect at the next solve, and none is run.
                 if element.startswith("swtcontrol.") and value("action").lower() == "open":
                     line["open"] = True

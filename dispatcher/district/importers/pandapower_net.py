@@ -128,15 +128,24 @@ def _lines(net: Any, buses: dict[int, Part], dead: set[int]) -> list[Part]:
                 name=f"{row['name']}{side}" if side and row["name"] else row.get("name"),
                 length_m=0 if math.isnan(length_m) else length_m,
                 switch=bool(own) or not row["in_service"],
+                fuse=any(map(_is_fuse, own)),
             )
     groups["switch"] = {
         f"switch_{index}": line(
-            (row["bus"], row["element"]), row["closed"], name=row["name"], switch=True
+            (row["bus"], row["element"]),
+            row["closed"],
+            name=row["name"],
+            switch=True,
+            fuse=_is_fuse(row),
         )
         for index, row in _rows(net, "switch")
         if row["et"] == "b"
     }
     return _identified(groups)
+
+
+def _is_fuse(switch: dict[str, Any]) -> bool:
+    return any(str(switch.get(key)).casefold() == "fuse" for key in ("type", "origin_class"))
 
 
 def _identified(groups: dict[str, dict[str, Part]]) -> list[Part]:

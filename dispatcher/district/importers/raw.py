@@ -36,11 +36,17 @@ class ImportOptions:
     date_order: str | None = None
     repeated_hour: str | None = None
     case_sensitive_ids: bool = False
+    switching: bool | None = None  # None leaves it to the source
+    switches: Path | None = None
+    operate_min: float | None = None
+    unlock_fuses: bool = False
 
     @cached_property
     def settings(self) -> Settings:
         """The options that are saved in the district, and so apply to its event logs too."""
-        return validate(Settings, {key: getattr(self, key) or None for key in _KEPT})
+        given = {key: getattr(self, key) or None for key in _KEPT}
+        given |= {"switching": self.switching, "operate_min": self.operate_min}
+        return validate(Settings, given)
 
 
 @dataclass
@@ -49,6 +55,7 @@ class RawDistrict:
 
     data: dict[str, Any]
     places: dict[str, list[str]] = field(default_factory=dict)
+    fuses: set[str] = field(default_factory=set)  # ids of lines
 
     def set_rows(self, key: str, rows: list[Row]) -> None:
         self.data[key] = [row for _, row in rows]
@@ -79,7 +86,8 @@ def network(name: str, buses: dict[Any, Part], lines: list[Part]) -> RawDistrict
     notice_each("negative load, taken as 0 kW, at buses", [bus["id"] for bus in exporting])
     for bus in buses.values():
         bus["load_kw"] = round(max(0.0, bus.get("load_kw", 0)), 4)
-    return RawDistrict({"name": name, "buses": list(buses.values()), "lines": lines})
+    fuses = {line["id"] for line in lines if line.pop("fuse", False)}
+    return RawDistrict({"name": name, "buses": list(buses.values()), "lines": lines}, fuses=fuses)
 
 
 def missing_extra(what: str, extra: str) -> InputError:

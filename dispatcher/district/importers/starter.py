@@ -17,19 +17,19 @@ TABLES: dict[str, list[tuple[Any, ...]]] = {
         ("waterworks", 150, 5, "no", 5, -2),
     ],
     "lines": [
-        ("id", "from", "to", "length_m", "open", "switch"),
-        ("main", "substation", "market", 2000, "no", "no"),
-        ("north", "market", "hospital", 2300, "no", "no"),
-        ("south", "market", "school", 2000, "no", "no"),
-        ("river", "school", "waterworks", 3000, "no", "no"),
-        ("tie", "hospital", "waterworks", 3200, "yes", "yes"),
+        ("id", "from", "to", "length_m", "open", "switch", "locked", "operate_min", "max_kw"),
+        ("main", "substation", "market", 2000, "no", "yes", "no", 0, None),
+        ("north", "market", "hospital", 2300, "no", "yes", "no", 0, None),
+        ("south", "market", "school", 2000, "no", "yes", "no", 30, None),
+        ("river", "school", "waterworks", 3000, "no", "yes", "no", 30, None),
+        ("tie", "hospital", "waterworks", 3200, "yes", "yes", "no", 0, 200),
     ],
     "stations": [
-        ("id", "bus", "charge_kw"),
-        ("depot", None, 250),
-        ("hospital", "hospital", 0),
-        ("school", "school", 0),
-        ("waterworks", "waterworks", 0),
+        ("id", "bus", "charge_kw", "feeds"),
+        ("depot", None, 250, None),
+        ("hospital", "hospital", 0, "site"),
+        ("school", "school", 0, "lines"),
+        ("waterworks", "waterworks", 0, "lines"),
     ],
     "roads": [
         ("from", "to", "minutes", "one_way"),
@@ -43,6 +43,7 @@ TABLES: dict[str, list[tuple[Any, ...]]] = {
         ("truck-1", "depot", 30, 5, 500, 1000, 50),
         ("truck-2", "depot", 30, 5, 250, 500, 25),
     ],
+    "district-settings": [("switching", "operate_min", "cold_load"), ("yes", 30, 1)],
     "events": [
         ("time", "type", "line", "eta_min"),
         ("2026-01-15T08:00:00Z", "fault", "north", 150),
@@ -79,9 +80,9 @@ def _workbook() -> bytes:
         for row in rows:
             sheet.append(row)
         sheet.freeze_panes = "A2"
-        for column, example in zip("ABCDEFG", rows[1], strict=False):
+        for column, *cells in zip("ABCDEFGHI", *rows[1:], strict=False):
             sheet.column_dimensions[column].width = 22 if name == "events" else 14
-            if not isinstance(example, int):
+            if not any(isinstance(value, int) for value in cells):
                 # As text, an id typed later such as 007 or 1-2 stays as it is typed.
                 sheet.column_dimensions[column].number_format = "@"
                 for cell in sheet[column]:

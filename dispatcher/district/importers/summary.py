@@ -9,7 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from dispatcher.district.importers.snapping import stations_of
+from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import District
+from dispatcher.district.review import review
 from dispatcher.reading.notices import some
 
 _Linked = Literal["weak", "strong"]
@@ -19,10 +21,17 @@ _LUMP = 0.25  # a share of the load that one bus of a large feeder is unlikely t
 def summarise(district: District, notices: list[str]) -> str:
     rows = _grid(district) | _transport(district)
     lines = [f"  {label:<14}{value}" for label, value in rows.items()]
-    remarks = [*notices, *_warnings(district)]
+    remarks = [*notices, *_mode(district), *_warnings(district)]
     if remarks:
         lines += ["", "Skipped or assumed:", *(f"  - {remark}" for remark in remarks)]
     return "\n".join(lines)
+
+
+def _mode(district: District) -> list[str]:
+    return [
+        remark.found if remark.level == "ok" else f"warning: {remark.found}; {remark.mend}"
+        for remark in review(DistrictIndex(district))
+    ]
 
 
 def _groups(names: Iterable[str], links: Iterable[tuple[str, str]], how: _Linked) -> dict[str, int]:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.model import Bus, Junction, Line, Mer, Road, Station
+from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError
 from dispatcher.reading.columns import Columns
 from dispatcher.reading.names import nearest
@@ -12,7 +13,7 @@ from dispatcher.reading.records import Record, at, validate
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet, read_sheets
 from dispatcher.reading.tables import Row, choose_sheet, read_table
-from dispatcher.reading.values import Amount, Name
+from dispatcher.reading.values import Amount, Flag, Minutes, Name, Positive
 
 
 class Priority(Record):
@@ -21,6 +22,18 @@ class Priority(Record):
     bus: Name
     weight: Amount | None = None
     load_kw: Amount | None = None
+    sheddable: Flag | None = None
+
+
+class Switchgear(Record):
+    """What a switches table says of one line."""
+
+    line: Name
+    switch: Flag | None = None
+    open: Flag | None = None
+    locked: Flag | None = None
+    operate_min: Minutes | None = None
+    max_kw: Positive | None = None
 
 
 def _aliases(**headings: str) -> dict[str, str]:
@@ -37,6 +50,8 @@ _MODELS: dict[str, type[Record]] = {
     "roads": Road,
     "fleet": Mer,
     "priorities": Priority,
+    "switches": Switchgear,
+    "settings": Settings,
 }
 _ALIASES = {
     "buses": _POSITION | _aliases(id="bus bus_id name node", load_kw="kw p_kw"),
@@ -46,11 +61,14 @@ _ALIASES = {
     "roads": _ENDS | _aliases(id="road road_id", to="destination", minutes="time_min travel_min"),
     "fleet": _aliases(id="mer mer_id truck vehicle unit name", start="start_station station"),
     "priorities": _aliases(bus="id bus_id node", weight="priority_weight"),
+    "switches": _aliases(line="id line_id name"),
+    "settings": {},
 }
 # An unknown heading with one of these words is refused: skipping it would change the plan.
 _KEYWORDS = {
     "buses": _aliases(load_kw="load demand kw mw kva"),
     "lines": _aliases(open="open closed status", length_m="length"),
+    "switches": _aliases(open="open closed status", max_kw="kw mw kva"),
     "stations": _aliases(bus="bus node"),
     "roads": _aliases(one_way="oneway direction"),
     "fleet": _aliases(power_kw="kw mw kva", capacity_kwh="kwh mwh"),
@@ -68,6 +86,7 @@ _TITLES = {
     "roads": ("roads", "road"),
     "fleet": ("fleet", "mers", "trucks"),
     "priorities": ("priorities", "priority", "weights"),
+    "settings": ("districtsettings",),
 }
 
 Tables = dict[str, tuple[Path, Sheet]]
@@ -81,7 +100,7 @@ def open_table(path: Path, kind: str, options: ImportOptions) -> Sheet:
     """The table of one kind in a file, which may be a workbook that holds others too."""
     with at(path):
         sheets = read_sheets(path, COLUMNS[kind].find, options.encoding)
-        return choose_sheet(sheets, COLUMNS[kind], *_TITLES[kind])
+        return choose_sheet(sheets, COLUMNS[kind], *_TITLES.get(kind, (kind,)))
 
 
 def read_entries(path: Path, sheet: Sheet, kind: str, options: ImportOptions) -> list[Row]:
@@ -129,6 +148,11 @@ def from_tables(source: Path, tables: Tables, options: ImportOptions) -> RawDist
     for kind in ("buses", "lines", "junctions"):
         if kind in tables:
             raw.set_rows(kind, read_entries(*tables[kind], kind, options))
+    if "settings" in tables:
+        rows = read_entries(*tables["settings"], "settings", options)
+        if len(rows) > 1:
+            raise InputError(f"{rows[1][0]}: give the settings in one row, under their names")
+        raw.data["settings"] = rows[0][1] if rows else {}
     if not raw.data["buses"]:
         raise InputError(f"{tables['buses'][0]}: the table of buses has no rows")
     return raw
