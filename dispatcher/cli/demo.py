@@ -21,7 +21,9 @@ from dispatcher.cli.server import keyspace_of
 from dispatcher.cli.terminal import say
 from dispatcher.errors import InputError
 from dispatcher.horizon.solvers.choice import SolverName, why_highs
+from dispatcher.orders.controller import Batch
 from dispatcher.reading.writing import write_bytes
+from dispatcher.replay.crews import Crews
 from dispatcher.replay.loop import score
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon, Setup
@@ -30,9 +32,9 @@ from dispatcher.service.observe import logs
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded
 from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
-from dispatcher.state.events import Answer, Approve, Pin, Position, event_fields
+from dispatcher.state.events import Answer, Approve, Event, Pin, Position, event_fields
 from dispatcher.state.fold import in_order, initial_state
-from dispatcher.state.model import Command
+from dispatcher.state.model import Command, Step
 from dispatcher.times import after, clock_face, minutes_between
 
 _DELAY_MIN = 14
@@ -78,7 +80,8 @@ class Demo:
         self._start, self._end = self._pending[0].time, self._pending[-1].time
         self._clock = SteppedClock(self._start)
         self._commands: list[Command] = []
-        self._cursors = {"events": START, "commands": START, "alerts": START}
+        self._crews = Crews(district)
+        self._cursors = dict.fromkeys(("events", "commands", "switching", "alerts"), START)
         self._solvers: Counter[str] = Counter()
         self._last_plan: dict[str, object] = {}
 
@@ -115,7 +118,8 @@ class Demo:
         began, length, now = time.monotonic(), self._end - self._start, self._start
         while True:
             wake = self._step(daemon, keyspace, now)
-            if now >= self._end:
+            if not self._pending:
+                self._end = now  # the crews may have had switches to put back after the last repair
                 return
             step = [now + length * _STEP_S / seconds] if seconds else []
             now = min(wake, self._pending[0].time, *step)
@@ -181,12 +185,23 @@ class Demo:
             self._solvers[how] += 1
         for alert in self._new(keyspace, "alerts"):
             self._line(self._clock.time, "alert", alert["message"], "yellow")
-        for command in map(Command.model_validate, self._new(keyspace, "commands")):
+        batch = Batch(commands=list(map(Command.model_validate, self._new(keyspace, "commands"))))
+        if self._district.settings.switching:
+            batch.steps += map(Step.model_validate, self._new(keyspace, "switching"))
+        for command in batch.commands:
             what = views.in_brief(command, self._district.zone)
             self._line(command.time, "command", f"{command.mer} {what}. {command.reason}", "green")
             if command.arrive and not any(earlier.arrive for earlier in self._commands):
                 self._delay(command, command.arrive)
             self._commands.append(command)
+        for step in batch.steps:
+            what = f"withdraw step {step.withdraws}," if step.withdraws else step.action
+            self._line(step.time, f"step {step.step}", f"{what} {step.line}. {step.reason}", "cyan")
+        self._expect(self._crews.answers(batch))
+
+    def _expect(self, events: Iterable[Event]) -> None:
+        coming = sorted([*self._pending, *events], key=lambda event: event.time)
+        self._pending = [event for event in coming if not self._crews.called_off(event)]
 
     def _new(self, keyspace: Keyspace, stream: str) -> Iterator[dict[str, str]]:
         for entry_id, words in keyspace.read_all(stream, self._cursors[stream]):
@@ -200,7 +215,7 @@ class Demo:
         report = Position(
             time=halfway, mer=command.mer, to=command.station, eta=eta, note="held up"
         )
-        self._pending = sorted([*self._pending, report], key=lambda event: event.time)
+        self._expect([report])
 
     def _line(self, time: datetime, kind: str, text: str, style: str) -> None:
         say(f"{clock_face(time, self._district.zone)}  {kind:<8} {text}", style)

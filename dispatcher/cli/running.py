@@ -23,8 +23,11 @@ if TYPE_CHECKING:
 
 def demo(
     storm: Annotated[
-        Literal["paper", "fleet"],
-        typer.Argument(help="`paper`: the paper's four faults. `fleet`: a day with real limits"),
+        Literal["paper", "fleet", "switching"],
+        typer.Argument(
+            help="`paper`: the paper's four faults. `fleet`: a day with real limits. "
+            "`switching`: ties, hubs and a hospital"
+        ),
     ] = "paper",
     console: Annotated[
         bool, typer.Option("--console", help="Watch it in a browser, and try actions")

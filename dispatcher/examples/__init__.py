@@ -3,7 +3,7 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-STORMS = {"paper": "ieee37", "fleet": "ieee37-fleet"}
+STORMS = {"paper": "ieee37", "fleet": "ieee37-fleet", "switching": "ieee123"}
 
 
 def files(storm: str) -> tuple[Path, Path]:

@@ -20,3 +20,11 @@ def test_the_demos_files_can_be_saved_and_are_not_overwritten(tmp_path):
     (tmp_path / "ieee37-fleet.json").write_text("mine")
     assert cli("demo", "fleet", "--save", tmp_path).returncode == 2
     assert (tmp_path / "ieee37-fleet.json").read_text() == "mine"
+
+
+def test_the_demo_plays_the_operator_and_the_crews(tmp_path):
+    done = cli("demo", "switching", "--seconds", "0", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    said = " ".join(done.stdout.split())
+    for sign in ("close sw7", "switch line=sw7", "event ack", "serve hospital", "open sw7"):
+        assert sign in said
