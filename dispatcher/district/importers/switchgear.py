@@ -85,7 +85,7 @@ class Sites:
         stations = {station["id"]: station for station in data["stations"]}
         ends = {road[end].casefold() for road in data.get("roads", ()) for end in ("from", "to")}
         for site in self._sites:
-            near = self._beside.get(site["bus"], site["bus"])
+            near: str = self._beside.get(site["bus"]) or site["bus"]
             if site["id"] not in stations:
                 position = {key: stations[near].get(key) for key in ("lat", "lon")}
                 data["stations"] = [*data["stations"], site | position]
