@@ -1,5 +1,6 @@
 """The demonstration: a real daemon and server, with simulated crews and a simulated clock."""
 
+import heapq
 import logging
 import os
 import secrets
@@ -24,7 +25,8 @@ from dispatcher.horizon.solvers.choice import SolverName, why_highs
 from dispatcher.orders.controller import Batch
 from dispatcher.reading.writing import write_bytes
 from dispatcher.replay.crews import Crews
-from dispatcher.replay.loop import score
+from dispatcher.replay.loop import Replay
+from dispatcher.replay.simulator import Simulator
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon, Setup
 from dispatcher.service.ingest.entries import read_entry
@@ -33,7 +35,7 @@ from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded
 from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
 from dispatcher.state.events import Answer, Approve, Event, Pin, Position, event_fields
-from dispatcher.state.fold import in_order, initial_state
+from dispatcher.state.fold import apply, in_order, initial_state
 from dispatcher.state.model import Command, Step
 from dispatcher.times import after, clock_face, minutes_between
 
@@ -80,6 +82,7 @@ class Demo:
         self._start, self._end = self._pending[0].time, self._pending[-1].time
         self._clock = SteppedClock(self._start)
         self._commands: list[Command] = []
+        self._steps: list[Step] = []
         self._crews = Crews(district)
         self._cursors = dict.fromkeys(("events", "commands", "switching", "alerts"), START)
         self._solvers: Counter[str] = Counter()
@@ -150,9 +153,33 @@ class Demo:
         told = [event for event in events if not isinstance(event, Approve | Pin | Answer)]
         say()
         views.show_history(self._commands, self._start, self._end, district.zone)
-        views.show_totals(score(district, told, self._commands, self._end))
+        views.show_totals(self._score(told))
         plans = (f"{count} by {how}" for how, count in self._solvers.most_common())
         say(f"Plans: {', '.join(plans)}.")
+
+    def _score(self, log: list[Event]) -> Replay:
+        """A tie counts as restoring load only if the state holds the step that closed it."""
+        state = initial_state(self._district)
+        simulator = Simulator(self._district, state, log[0].time)
+        for item in heapq.merge(self._steps, log, self._commands, key=lambda item: item.time):
+            simulator.advance(min(item.time, self._end))
+            if isinstance(item, Command):
+                simulator.obey(item)
+            elif isinstance(item, Step):
+                others = {line: step for line, step in state.steps.items() if line != item.line}
+                state = state.but(steps=others if item.withdraws else others | {item.line: item})
+            else:
+                before, state = state, apply(self._district, state, item)
+                simulator.hear(item, before, state)
+        simulator.advance(self._end)
+        totals = simulator.totals
+        return Replay(
+            commands=tuple(self._commands),
+            restored_kwh=totals.restored_kwh,
+            weighted_kwh=totals.weighted_kwh,
+            travel_kwh=totals.travel_kwh,
+            unserved_kwh=totals.unserved_kwh,
+        )
 
     def _send(self, keyspace: Keyspace, now: datetime) -> None:
         due = [event for event in self._pending if event.time <= now]
@@ -197,6 +224,7 @@ class Demo:
         for step in batch.steps:
             what = f"withdraw step {step.withdraws}," if step.withdraws else step.action
             self._line(step.time, f"step {step.step}", f"{what} {step.line}. {step.reason}", "cyan")
+        self._steps += batch.steps
         self._expect(self._crews.answers(batch))
 
     def _expect(self, events: Iterable[Event]) -> None:

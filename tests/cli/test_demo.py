@@ -28,3 +28,5 @@ def test_the_demo_plays_the_operator_and_the_crews(tmp_path):
     said = " ".join(done.stdout.split())
     for sign in ("close sw7", "switch line=sw7", "event ack", "serve hospital", "open sw7"):
         assert sign in said
+    restored = said.split("Restored ")[1].split()[0]
+    assert int(restored.replace(",", "")) > 4_000  # the MERs alone give under 3,000
