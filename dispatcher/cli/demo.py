@@ -10,7 +10,7 @@ import threading
 import time
 import webbrowser
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
@@ -157,7 +157,7 @@ class Demo:
         plans = (f"{count} by {how}" for how, count in self._solvers.most_common())
         say(f"Plans: {', '.join(plans)}.")
 
-    def _score(self, log: list[Event]) -> Replay:
+    def _score(self, log: Sequence[Event]) -> Replay:
         """A tie counts as restoring load only if the state holds the step that closed it."""
         state = initial_state(self._district)
         simulator = Simulator(self._district, state, log[0].time)
