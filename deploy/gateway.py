@@ -1,10 +1,12 @@
 """How a truck's gateway reads `commands` without missing one. It needs only redis-py.
 
-    python gateway.py URL DISTRICT PLACE_FILE      with REDIS_PASSWORD set
+    python gateway.py URL DISTRICT PLACE_FILE [switching]      with REDIS_PASSWORD set
 
 The URL is as for the daemon: redis://reader@HOST, redis+sentinel://reader@HOST1,HOST2/MASTER or
 redis+cluster://reader@HOST1,HOST2. It prints each command as a line of JSON; replace `deliver` with
 the link to your trucks. A command may be delivered again, which its `identity` gives away.
+
+With `switching` it reads the switching steps instead. Give that run a place file of its own.
 """
 
 import json
@@ -27,6 +29,18 @@ Command = dict[str, str]
 Server = redis.Redis | redis.RedisCluster
 
 
+class Feed(NamedTuple):
+    stream: str
+    in_force: str  # the hash of those that still stand
+    noun: str
+
+
+FEEDS = {
+    "commands": Feed("commands", "fleet", "command"),
+    "switching": Feed("switching", "steps", "step"),
+}
+
+
 class Place(NamedTuple):
     """The last command delivered."""
 
@@ -39,13 +53,17 @@ def deliver(command: Command) -> None:
     print(json.dumps(command), flush=True)
 
 
+def number(command: Command) -> int:
+    return int(command["seq"] if "seq" in command else command["step"])
+
+
 def identity(command: Command) -> str:
-    """It never repeats, as `seq` does after a restore. An earlier release wrote no `uid`."""
-    return command.get("uid") or f"{command['seq']} {command['time']}"
+    """It never repeats, as `seq` does after a restore. Steps and old commands have no `uid`."""
+    return command.get("uid") or f"{number(command)} {command['time']}"
 
 
 def place_of(entry: str, command: Command) -> Place:
-    return Place(entry, int(command["seq"]), identity(command))
+    return Place(entry, number(command), identity(command))
 
 
 def save(path: Path, place: Place) -> Place:
@@ -55,14 +73,14 @@ def save(path: Path, place: Place) -> Place:
     return place
 
 
-def start_over(server: Server, prefix: str) -> Place:
+def start_over(server: Server, prefix: str, feed: Feed) -> Place:
     """Deliver the commands in force. Returns the end of the stream when they were read."""
     while True:
-        last = server.xrevrange(f"{prefix}commands", count=1)
-        fleet = server.hgetall(f"{prefix}fleet")
-        if server.xrevrange(f"{prefix}commands", count=1) == last:
+        last = server.xrevrange(prefix + feed.stream, count=1)
+        in_force = server.hgetall(prefix + feed.in_force)
+        if server.xrevrange(prefix + feed.stream, count=1) == last:
             break
-    for command in sorted(map(json.loads, fleet.values()), key=lambda command: command["seq"]):
+    for command in sorted(map(json.loads, in_force.values()), key=number):
         deliver({name: str(value) for name, value in command.items()})
     return place_of(*last[0]) if last else Place()
 
@@ -80,18 +98,18 @@ def read_on(server: Server, stream: str, place: Place) -> list[tuple[str, Comman
         first = place_of(*entries.pop(0))
         if first.entry != place.entry or place.identity not in (None, first.identity):
             return None
-    numbers = enumerate((int(command["seq"]) for _, command in entries), place.seq + 1)
+    numbers = enumerate((number(command) for _, command in entries), place.seq + 1)
     return entries if all(wanted == seq for wanted, seq in numbers) else None
 
 
-def follow(server: Server, prefix: str, path: Path) -> None:
+def follow(server: Server, prefix: str, path: Path, feed: Feed) -> None:
     saved = json.loads(path.read_text()) if path.exists() else None
-    place = Place(*saved) if saved else save(path, start_over(server, prefix))
+    place = Place(*saved) if saved else save(path, start_over(server, prefix, feed))
     while True:
-        entries = read_on(server, f"{prefix}commands", place)
+        entries = read_on(server, prefix + feed.stream, place)
         if entries is None:  # trimmed unread, lost, or restored from a backup
-            print(f"a break at command {place.seq}; starting over", file=sys.stderr)
-            place = save(path, start_over(server, prefix))
+            print(f"a break at {feed.noun} {place.seq}; starting over", file=sys.stderr)
+            place = save(path, start_over(server, prefix, feed))
         for entry, command in entries or ():
             deliver(command)
             place = save(path, place_of(entry, command))
@@ -128,12 +146,14 @@ def connect(url: str) -> Server:
     return group.master_for(master, **options)
 
 
-def main(url: str, district: str, path: str) -> None:
+def main(url: str, district: str, path: str, stream: str = "commands") -> None:
+    if stream not in FEEDS:
+        sys.exit(f"the last argument must be {' or '.join(FEEDS)}, not {stream!r}")
     server = None
     while True:
         try:
             server = server or connect(url)  # it is kept, since it knows more nodes than the URL
-            follow(server, f"mer:{{{district}}}:", Path(path))
+            follow(server, f"mer:{{{district}}}:", Path(path), FEEDS[stream])
         except (redis.RedisError, redis.exceptions.RedisClusterException) as error:
             print(f"waiting for Redis: {error}", file=sys.stderr)
             time.sleep(0.5)

@@ -20,7 +20,15 @@ from dispatcher.runs import make_options
 from dispatcher.service.daemon import Daemon, Setup
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded, server_binary
-from tests.support import COMMAND
+from tests.support import COMMAND, tiny_data
+
+
+def tied_data(settings=None, **keys):
+    """The tiny district with switching: `b-c` is a switch, and `tie` can join c to d."""
+    data = tiny_data({"switching": True, **(settings or {})}, **keys)
+    data["lines"][2]["switch"] = True
+    tie = {"id": "tie", "from": "c", "to": "d", "length_m": 1000, "switch": True, "open": True}
+    return data | {"lines": [*data["lines"], tie]}
 
 
 def binary():
@@ -89,6 +97,10 @@ class Room:
     @property
     def commands(self):
         return [f"{c['mer']} {c['action']} {c['station']}" for c in self.stream("commands")]
+
+    @property
+    def steps(self):
+        return [f"{step['action']} {step['line']}" for step in self.stream("switching")]
 
     @property
     def status(self):

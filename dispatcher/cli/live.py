@@ -29,6 +29,7 @@ def send(
     \b
     dispatcher send DISTRICT fault --line 713-704 --eta-min 70
     dispatcher send DISTRICT position --mer mer-1 --to 704 --eta-min 12
+    dispatcher send DISTRICT ack --step 3
     dispatcher send DISTRICT --file storm.jsonl --shift
     """
     from dispatcher.cli import sending
@@ -52,7 +53,7 @@ def status(
 ) -> None:
     """Show a live district. Exits 1 if no daemon is leading it."""
     from dispatcher.cli.server import connect
-    from dispatcher.cli.status import show_status
+    from dispatcher.cli.status import show_status, switching_of
     from dispatcher.service.leader.leadership import live_state
 
     district = args.index_of(path)
@@ -66,7 +67,8 @@ def status(
             **{name: keyspace.latest(name, _SHOWN) for name in ("alerts", "rejected", "remarks")},
         }
     if as_json:
-        typer.echo(json.dumps(found | {"state": state.model_dump(mode="json")}))
+        found |= {"switching": switching_of(state), "state": state.model_dump(mode="json")}
+        typer.echo(json.dumps(found))
     else:
         show_status(district, state, datetime.now(UTC), **found)
     raise typer.Exit(0 if found["alive"] else 1)

@@ -49,7 +49,8 @@ def show_status(
     applied, unchanged = (number(status.get(count)) for count in ("applied", "unchanged"))
     say(
         f"{applied - unchanged} events applied, {status.get('rejected', 0)} rejected, "
-        f"{f'{unchanged} changed nothing, ' * bool(unchanged)}{state.seq} commands."
+        f"{f'{unchanged} changed nothing, ' * bool(unchanged)}{state.seq} commands"
+        f"{f', {state.step} steps' * bool(state.step)}."
     )
     if plan:
         try:
@@ -70,6 +71,7 @@ def show_status(
         ["MER", "Where", "kWh>", "Command", "Note"],
         (_mer_row(district, state, mer, now) for mer in state.fleet),
     )
+    _show_switching(state, zone)
     if alerts:
         show_table(
             ["Latest alerts", ""],
@@ -84,6 +86,62 @@ def show_status(
         show_table(
             ["Latest remarks", "Event", "Outcome", ""],
             ([entry.get(k) for k in ("entry", "type", "outcome", "reason")] for entry in remarks),
+        )
+
+
+def switching_of(state: State) -> dict[str, Any]:
+    """What switching waits for, as plain values."""
+    return {
+        "steps": [
+            step.model_dump(mode="json", exclude_none=True)
+            | {"acknowledged": step.step in state.acknowledged}
+            for step in sorted(state.steps.values(), key=lambda step: step.step)
+        ],
+        "proposals": [p.model_dump(mode="json") for p in state.step_proposals.values()],
+        "locked": list(state.locked),
+        "unconfirmed": _unconfirmed(state),
+    }
+
+
+def _unconfirmed(state: State) -> list[dict[str, Any]]:
+    return [
+        {"mer": mer, "station": unit.live_at, "seq": unit.command.seq}
+        for mer, unit in state.fleet.items()
+        if unit.live_at and unit.command and unit.command.action != "serve"
+    ]
+
+
+def _show_switching(state: State, zone: tzinfo) -> None:
+    if steps := sorted(state.steps.values(), key=lambda step: step.step):
+        notes = dict.fromkeys(state.acknowledged, "acknowledged")
+        show_table(
+            ["Step>", "Since", "Outstanding", "Reason", "Note"],
+            (
+                (
+                    s.step,
+                    clock_face(s.time, zone),
+                    f"{s.action} {s.line}",
+                    s.reason,
+                    notes.get(s.step),
+                )
+                for s in steps
+            ),
+        )
+    if proposals := state.step_proposals.values():
+        show_table(
+            ["Proposal>", "Expires", "Step", "Reason"],
+            (
+                (p.proposal, clock_face(p.expires, zone), f"{p.action} {p.line}", p.reason)
+                for p in proposals
+            ),
+        )
+    if state.locked:
+        say(f"Locked until reported closed: {', '.join(state.locked)}")
+    for unit in _unconfirmed(state):
+        say(
+            f"{unit['mer']} is unconfirmed: it counts as live at {unit['station']} "
+            "until its stand-down has an ack.",
+            "yellow",
         )
 
 

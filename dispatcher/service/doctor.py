@@ -254,7 +254,9 @@ def _check_keys(keyspace: Keyspace) -> Finding:
         mend = "delete `state` and start a daemon, which rebuilds it; or restore a backup"
         return Finding("failed", "keys", harm, mend)
     state = stored_state(keyspace, stored)
-    return Finding("ok", "keys", f"{len(state.faults)} lines out, {state.seq} commands so far")
+    steps = f"; {state.step} steps, {len(state.steps)} of them outstanding" * bool(state.step)
+    found = f"{len(state.faults)} lines out, {state.seq} commands so far{steps}"
+    return Finding("ok", "keys", found)
 
 
 def _check_same_district(keyspace: Keyspace, district: DistrictIndex) -> Iterator[Finding]:

@@ -10,7 +10,7 @@ from dispatcher.reading.records import validate
 from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
 from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
-from dispatcher.state.grid.renaming import Renaming, stations_in
+from dispatcher.state.grid.renaming import Renaming, stations_in, switches_in
 from dispatcher.state.model import FORMAT, Command, MerState, Outage, OutageReport, Spot, State
 from dispatcher.times import after
 
@@ -45,7 +45,7 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}
-    held |= {*stored.roads, *stations_in(stored)}
+    held |= {*stored.roads, *stations_in(stored), *switches_in(stored)}
     names = dict.fromkeys(pair for kind in renaming.kinds.values() for pair in kind.items())
     notes = []
     if renamed := [f"{old} is now {new}" for old, new in names if old in held]:
@@ -53,6 +53,12 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
     if dropped:
         notes.append(
             f"The district file has changed, and these no longer apply: {'; '.join(dropped)}."
+        )
+    followed = {renaming.lines.get(line, line) for line in stored.locked}
+    if doubtful := [line for line in state.locked if line not in followed]:
+        notes.append(
+            f"A locked switch may now be called {' or '.join(doubtful)}, "
+            "so each is locked until it is reported closed."
         )
     for site in state.clearances:
         if not is_placed(district, site):
@@ -117,7 +123,23 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
     units = keep("the MER", state.fleet, district.fleet | aid)
     for name, command in state.removed.items():
         units.setdefault(name, MerState(station=command.station, command=command))
+    switches = {
+        name
+        for name in switches_in(state)
+        if district.settings.switching and name in lines and district.grid.is_switch[lines[name]]
+    }
+    steps = {line: step for line, step in state.steps.items() if line in switches}
+    dropped += (
+        f"step {step.step} ({step.action} {line})"
+        for line, step in state.steps.items()
+        if line not in steps
+    )
     state = state.but(
+        steps=steps,
+        acknowledged=tuple(sorted({s.step for s in steps.values()} & set(state.acknowledged))),
+        step_proposals=keep("the proposal for switch", state.step_proposals, switches),
+        locked=tuple(keep("the lock on switch", dict.fromkeys(state.locked), switches)),
+        stuck=keep("the wait before another step for switch", state.stuck, switches),
         faults=keep("the fault on line", state.faults, lines),
         lost_sources=keep("the loss of source", state.lost_sources, sources),
         switched=keep("the switching of line", state.switched, lines),
@@ -150,6 +172,13 @@ def _fit(district: DistrictIndex, mer: Mer, unit: MerState | None, dropped: list
         unit = parked_at(unit, mer.start)
     if unit.command and unit.command.action != "standby" and unit.command.station not in stations:
         unit = unit.but(command=None)
+    if unit.live_at and not (
+        district.settings.switching
+        and unit.live_at in stations
+        and district.station(unit.live_at).bus
+    ):
+        dropped.append(f"the note that {mer.id} may be live at station {unit.live_at}")
+        unit = unit.but(live_at=None)
     if unit.pin and unit.pin.station not in stations:
         dropped.append(f"{mer.id}'s pin to station {unit.pin.station}")
         unit = unit.but(pin=None)

@@ -44,7 +44,7 @@ class Guarded:
 
 
 @contextmanager
-def gateway(guarded, url=None):
+def gateway(guarded, url=None, *words):
     """Yields a function that gives one field of each command delivered so far, by any run."""
     url, path = url or f"redis://reader@127.0.0.1:{guarded.port}", guarded.folder / "delivered"
 
@@ -54,7 +54,7 @@ def gateway(guarded, url=None):
 
     with path.open("a") as out:
         process = subprocess.Popen(
-            [sys.executable, DEPLOY / "gateway.py", url, "tiny", guarded.folder / "place"],
+            [sys.executable, DEPLOY / "gateway.py", url, "tiny", guarded.folder / "place", *words],
             stdout=out,
             env=os.environ | {"REDIS_PASSWORD": guarded.password("reader")},
         )

@@ -15,6 +15,7 @@ from tests.chaos.topologies import QUICK_SYNC, cluster, sentinel
 from tests.deploy.rig import Guarded, gateway
 from tests.live import Room, eventually, server_in
 from tests.service.rig import quick_daemon, wait_for_alert, wait_for_commands, wait_for_role
+from tests.service.test_steps import tied
 from tests.support import tiny
 
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
@@ -59,6 +60,8 @@ FORBIDDEN = {
         "XADD mer:{tiny}:commands * seq 1",
         "XADD mer:{tiny}:events * type hold",
         "PUBLISH mer:{tiny}:commands x",
+        "XADD mer:{tiny}:switching * step 1",
+        "PUBLISH mer:{tiny}:switching x",
         "GET mer:{tiny}:state",
     ],
     "replica": ["GET mer:{tiny}:state", "XADD mer:{tiny}:events * type hold"],
@@ -106,6 +109,18 @@ def test_the_gateway_misses_nothing_through_its_own_death_and_the_servers(guarde
         with gateway(guarded) as delivered:
             eventually(lambda: delivered()[last:] == [newest])
     assert room.alerts("data_loss") == []
+
+
+def test_the_gateway_delivers_the_outstanding_steps_and_then_the_new_ones(guarded):
+    room = Room(guarded.url("admin"))
+    with quick_daemon(guarded.url("dispatcher"), tied()):
+        room.send("fault line=a-b")
+        eventually(lambda: room.steps)
+        with gateway(guarded, None, "switching") as delivered:
+            eventually(lambda: delivered("action") == ["close"])
+            room.send("clearance bus=c")
+            eventually(lambda: delivered("action")[:2] == ["close", "withdraw"])
+            assert delivered("step")[:2] == ["1", "2"]
 
 
 def test_after_a_restore_the_gateway_delivers_the_commands_in_force_and_the_new_ones(guarded):

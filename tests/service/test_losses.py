@@ -64,7 +64,8 @@ def test_a_standby_restores_an_emptied_server_when_the_leader_is_gone_too(room):
         wait_for_role(leader, "leader")
         with quick_daemon(room.url) as standby:
             commands = storm(room)
-            eventually(lambda: len(standby.contexts["tiny"].memory.commands) == len(commands))
+            remembered = standby.contexts["tiny"].memory.orders["commands"]
+            eventually(lambda: len(remembered) == len(commands))
             room.redis.set(room.key("lease"), "held, so that the standby cannot lead yet")
             leader.__exit__()
             room.redis.flushall()

@@ -11,7 +11,7 @@ from dispatcher.service.ingest.channel import Bridge
 from dispatcher.service.leader.back_off import BackOff, announce
 from dispatcher.service.leader.leadership import Leadership
 from dispatcher.service.observe.logs import logger
-from dispatcher.service.recovery.restoring import commands_are_gone
+from dispatcher.service.recovery.restoring import streams_gone
 from dispatcher.service.recovery.validation import damage
 from dispatcher.service.redis.connection import Server
 from dispatcher.service.redis.failover import FailoverWatch
@@ -90,10 +90,8 @@ class Election:
             if time.monotonic() - checked > _CHECK_S:
                 checked = time.monotonic()
                 keyspace.check_types()
-                if commands_are_gone(
-                    keyspace, self._context.memory
-                ):  # the next term puts them back
-                    raise Deposed("`commands` was deleted by another program")
+                if gone := streams_gone(keyspace, self._context.memory):  # the next term mends it
+                    raise Deposed(f"`{gone[0]}` was deleted by another program")
                 for message in self._clocks.check(keyspace.time):
                     self._context.notify("clock", message)
 

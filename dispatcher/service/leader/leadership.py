@@ -20,7 +20,8 @@ from dispatcher.service.recovery.restoring import recover
 from dispatcher.service.recovery.retention import Trimmer, kept_checkpoint
 from dispatcher.service.recovery.validation import stored_state
 from dispatcher.service.redis.keyspace import Keyspace, Overtaken, Stored, Write, flatten
-from dispatcher.service.redis.writes import batch_writes, fleet_writes
+from dispatcher.service.redis.writes import batch_writes, fleet_writes, steps_writes
+from dispatcher.state.grid.renaming import with_switches_noted
 from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over
 from dispatcher.times import iso
@@ -101,15 +102,18 @@ class Leadership:
         self._context.health.failure = self._context.health.resting = None
 
     def _decide(self, now: datetime, writes: list[Write]) -> None:
-        """No new `serve` goes out past a report that may forbid it, even one that is just in."""
+        """No new `serve` or `close` goes out past a report that may forbid it, however new."""
         mark, trimmer = self._controller.mark(), copy(self._trimmer)
         self._scheduler.step(now)
-        commands = filter(None, (unit.command for unit in self._controller.state.fleet.values()))
-        if not any(c.action == "serve" and c.seq > mark[0].seq for c in commands):
+        state = self._controller.state
+        commands = filter(None, (unit.command for unit in state.fleet.values()))
+        serves = any(c.action == "serve" and c.seq > mark[0].seq for c in commands)
+        closes = any(s.action == "close" and s.step > mark[0].step for s in state.steps.values())
+        if not (serves or closes):
             self._commit(now, writes)
             return
         # A feed that never stops repeating its switches must not keep every island dark.
-        types = _MAY_ENERGISE * (self._overtaken < _PATIENCE)
+        types = (_MAY_ENERGISE + ("fault",) * closes) * (self._overtaken < _PATIENCE)
         try:
             self._commit(
                 now, [("UNLESS", "events", self._ledger.cursor, "clearance", *types), *writes]
@@ -160,22 +164,32 @@ class Leadership:
         )
         batch.alerts[:0] = notices
         writes = [*writes, *batch_writes(batch), *self._trimmer.writes(now, ledger, state)]
-        text = before.state if state is self._saved else state.model_dump_json().encode()
+        if self._saved is None or state.steps != self._saved.steps:
+            writes += steps_writes(state)
+        text = before.state
+        if state is not self._saved:
+            text = with_switches_noted(context.district, state).model_dump_json().encode()
         if text != before.state:
             writes.append(("SET", "state", text))
         changed = writes or ledger.cursor != before.cursor
         if not changed and time.monotonic() - self._committed < _HEARTBEAT_S:
             return
 
-        beat = {"seq": state.seq, "heartbeat": iso(now), "leader": context.token}
+        beat = {
+            "seq": state.seq,
+            "step": state.step,
+            "heartbeat": iso(now),
+            "leader": context.token,
+        }
         beat["district"] = context.district.fingerprint
         words = flatten(asdict(ledger) | beat | {"revision": before.count("revision") + 1})
-        commands = self._keyspace.commit(before, [*writes, ("HSET", "status", *words)])
+        orders = self._keyspace.commit(before, [*writes, ("HSET", "status", *words)])
         self._stored = Stored(text, dict(zip(words[::2], words[1::2], strict=True)))
         self._committed, self._saved = time.monotonic(), state
         context.notices.drop(notices.__contains__)
         context.memory.stored = self._stored
-        context.memory.commands += commands
+        for stream, entry in orders:
+            context.memory.orders[stream].append(entry)
         self._reporter.committed(self._controller, batch, ledger, now)
         if context.replicas and changed:
             self._wait_for_replicas()

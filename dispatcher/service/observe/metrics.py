@@ -44,9 +44,11 @@ class Metrics:
         self.planned = gauge("plan_timestamp_seconds", "When the plan in force was made")
         self.dark = gauge("dark_kw", "Load that the grid does not feed")
         self.served = gauge("served_kw", "Load that MERs are commanded to serve")
+        self.outstanding = gauge("steps_outstanding", "Switching steps that wait for an answer")
         self.applied = counter("events_applied", "Events applied")
         self.rejections = counter("events_rejected", "Events rejected")
         self.commands = counter("commands", "Commands published")
+        self.steps = counter("steps", "Switching steps published")
         self.fallbacks = counter("fallbacks", "Plans made without the solver, after it failed")
         self.alerts = counter("alerts", "Alerts raised", "kind")
         self.solve = seconds("solve_seconds", "From state to checked plan")
@@ -72,6 +74,7 @@ class Health:
             metrics.applied,
             metrics.rejections,
             metrics.commands,
+            metrics.steps,
             metrics.fallbacks,
             metrics.solve,
             metrics.latency,

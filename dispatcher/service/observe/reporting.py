@@ -29,7 +29,13 @@ class Reporter:
     def close(self) -> None:
         """Only a leader knows these."""
         metrics = self._metrics
-        for gauge in (metrics.gap, metrics.planned, metrics.dark, metrics.served):
+        for gauge in (
+            metrics.gap,
+            metrics.planned,
+            metrics.dark,
+            metrics.served,
+            metrics.outstanding,
+        ):
             gauge.labels(self._name).set(math.nan)
         self.lag(0)
 
@@ -41,20 +47,24 @@ class Reporter:
         metrics.rejections.labels(name).inc(ledger.rejected - self._counted[1])
         self._counted = ledger.applied, ledger.rejected
         metrics.commands.labels(name).inc(len(batch.commands))
+        metrics.steps.labels(name).inc(len(batch.steps))
+        metrics.outstanding.labels(name).set(len(controller.state.steps))
         if batch.plan:
             self._planned(batch.plan)
-        for event, records in (("command", batch.commands), ("proposal", batch.proposals)):
+        sent = ("step", batch.steps), ("command", batch.commands), ("proposal", batch.proposals)
+        for event, records in sent:
             for record in records:
                 log.info(event, **record.model_dump(mode="json", exclude_none=True))
         for alert in batch.alerts:
             log.warning("alert", kind=alert.kind, subject=alert.subject, message=alert.message)
             metrics.alerts.labels(name, alert.kind).inc()
 
-        if batch.commands and self._news_since:
+        ordered = batch.commands or batch.steps
+        if ordered and self._news_since:
             metrics.latency.labels(name).observe(time.monotonic() - self._news_since)
-        if batch.plan and (batch.commands or not controller.has_news):
+        if batch.plan and (ordered or not controller.has_news):
             self._news_since = None
-        if batch.plan or batch.commands:
+        if batch.plan or ordered:
             with contextlib.suppress(Exception):  # planning meets the same fault, and reports it
                 self._measure_load(controller, now)
 

@@ -3,15 +3,18 @@
 from collections import deque
 from dataclasses import dataclass, field
 
+from dispatcher.service.redis.keys import NUMBERED
 from dispatcher.service.redis.keyspace import START, Entry, Keyspace, Stored, position
 
-KEPT_COMMANDS = 10_000
+KEPT_ORDERS = 10_000  # of each stream
 
 
 @dataclass
 class Memory:
     stored: Stored = field(default_factory=lambda: Stored(None, {}))
-    commands: deque[Entry] = field(default_factory=lambda: deque(maxlen=KEPT_COMMANDS))
+    orders: dict[str, deque[Entry]] = field(
+        default_factory=lambda: {stream: deque(maxlen=KEPT_ORDERS) for stream in NUMBERED}
+    )
 
     def knows_better(self, found: Stored, damaged: bool) -> bool:
         """Whether `found` is older than what is remembered, or is damaged and no newer."""
@@ -22,13 +25,14 @@ class Memory:
         return covered and (damaged or ours != theirs)
 
     def follow(self, keyspace: Keyspace, found: Stored) -> None:
-        """Remember what is stored, and the commands that led to it."""
-        if found.count("seq") < self.stored.count("seq"):  # another history has won
-            self.commands.clear()
-        if found.count("seq") != self.stored.count("seq"):
-            after = self.commands[-1][0] if self.commands else START
-            self.commands += keyspace.newest("commands", KEPT_COMMANDS, after)
+        """Remember what is stored, and the commands and steps that led to it."""
+        for stream, counter in NUMBERED.items():
+            kept = self.orders[stream]
+            if found.count(counter) < self.stored.count(counter):  # another history has won
+                kept.clear()
+            if found.count(counter) != self.stored.count(counter):
+                kept += keyspace.newest(stream, KEPT_ORDERS, kept[-1][0] if kept else START)
         self.stored = found
 
-    def commands_after(self, entry_id: str) -> list[Entry]:
-        return [entry for entry in self.commands if position(entry[0]) > position(entry_id)]
+    def after(self, stream: str, entry_id: str) -> list[Entry]:
+        return [entry for entry in self.orders[stream] if position(entry[0]) > position(entry_id)]

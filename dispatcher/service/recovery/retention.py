@@ -15,7 +15,8 @@ from dispatcher.state.model import State
 
 _MEASURE_S = 0.5
 _WARN_S = 60
-_INPUT_SHARE, _OUTPUT_SHARE = 0.6, 0.1  # of the budget: for all of INPUT, for each of OUTPUT
+_INPUT_SHARE = 0.6  # of the budget, for all of INPUT
+_OUTPUT_SHARE = (1 - _INPUT_SHARE) / len(OUTPUT)  # for each of OUTPUT
 _FEWEST_OUTPUT, _FEWEST_REJECTED = 100, 10  # the newest entries are left for people to read
 
 

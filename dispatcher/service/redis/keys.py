@@ -5,6 +5,7 @@ TYPES = {
     "status": "hash",
     "events": "stream",
     "commands": "stream",
+    "switching": "stream",
     "proposals": "stream",
     "rejected": "stream",
     "remarks": "stream",
@@ -12,12 +13,14 @@ TYPES = {
     "state": "string",
     "plan": "string",
     "fleet": "hash",
+    "steps": "hash",
     "ids": "zset",
     "exceptions": "zset",  # entries that were skipped as repeats, or given another time
     "checkpoint": "string",
     "snapshot": "string",
     "copied:last": "string",  # the last message copied from the `events` channel
 }
+NUMBERED = {"commands": "seq", "switching": "step"}  # streams of orders: the field that counts them
 
 
 def key(district: str, name: str) -> str:

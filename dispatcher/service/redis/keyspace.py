@@ -14,7 +14,7 @@ import redis
 from dispatcher import limits
 from dispatcher.errors import InputError
 from dispatcher.service.redis.connection import Link, pairs
-from dispatcher.service.redis.keys import TYPES, key
+from dispatcher.service.redis.keys import NUMBERED, TYPES, key
 from dispatcher.service.redis.usage import measure
 
 LEASE_MS = 3_000
@@ -54,9 +54,9 @@ class Stored:
         return START if "cursor" in self.unreadable else self.status["cursor"]
 
     @property
-    def progress(self) -> tuple[int, int]:
-        """Entries consumed, and commands published."""
-        return self.count("applied") + self.count("rejected"), self.count("seq")
+    def progress(self) -> tuple[int, ...]:
+        """Entries consumed, commands published, and steps published."""
+        return self.count("applied") + self.count("rejected"), *map(self.count, NUMBERED.values())
 
     @property
     def unreadable(self) -> list[str]:
@@ -109,10 +109,10 @@ class Keyspace:
     def release_lease(self) -> None:
         self.link.call("EVAL", script("lease"), 1, self.key("lease"), self._token, 0)
 
-    def commit(self, before: Stored, writes: Sequence[Write]) -> list[Entry]:
+    def commit(self, before: Stored, writes: Sequence[Write]) -> list[tuple[str, Entry]]:
         """Apply the writes if the lease is ours and Redis still holds `before`.
 
-        The writes must raise `revision`. Returns the entries that they added to `commands`.
+        The writes must raise `revision`. Returns the orders that they added, each with its stream.
         """
         names = list(dict.fromkeys(["lease", "status", "state", *(write[1] for write in writes)]))
         digest = hashlib.sha1(before.state or b"", usedforsecurity=False).hexdigest()
@@ -127,9 +127,9 @@ class Keyspace:
             raise Deposed(_FENCES[reply])
         appends = (write for write in writes if write[0] == "XADD")
         return [
-            (entry_id.decode(), [word.encode() for word in write[write.index("*") + 1 :]])
+            (write[1], (entry_id.decode(), [w.encode() for w in write[write.index("*") + 1 :]]))
             for entry_id, write in zip(reply, appends, strict=True)
-            if write[1] == "commands" and "*" in write[2:6]  # one being restored has its id
+            if write[1] in NUMBERED and "*" in write[2:6]  # one being restored has its id
         ]
 
     def _write(self, name: str, *words: object) -> Any:

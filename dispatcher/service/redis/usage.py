@@ -11,7 +11,7 @@ from dispatcher.service.redis.connection import Link
 from dispatcher.service.redis.keys import TYPES, key
 
 INPUT = ("events", "rejected", "ids", "exceptions")  # trimmed together, so that they agree
-OUTPUT = ("commands", "proposals", "alerts", "remarks")
+OUTPUT = ("commands", "switching", "proposals", "alerts", "remarks")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dispatcher.orders.controller import Batch
 from dispatcher.service.redis.keyspace import Write, flatten
 from dispatcher.state.model import Frozen, State
 
-KEPT_OUTPUT = 100_000  # entries in each of `commands`, `proposals`, `alerts` and `rejected`
+KEPT_OUTPUT = 100_000  # entries in each stream that the daemon writes
 
 
 def append(stream: str, *words: object) -> Write:
@@ -25,6 +25,8 @@ def alert_writes(alert: Alert) -> list[Write]:
 
 def batch_writes(batch: Batch) -> list[Write]:
     writes: list[Write] = [("SET", "plan", batch.plan.to_json())] if batch.plan else []
+    for step in batch.steps:
+        writes += _send("switching", step)
     for command in batch.commands:
         writes += _send("commands", command)
         writes.append(("HSET", "fleet", command.mer, command.model_dump_json(exclude_none=True)))
@@ -33,6 +35,12 @@ def batch_writes(batch: Batch) -> list[Write]:
     for alert in batch.alerts:
         writes += alert_writes(alert)
     return writes
+
+
+def steps_writes(state: State) -> list[Write]:
+    """Write `steps` afresh: by line, the step that is outstanding."""
+    texts = ((line, step.model_dump_json(exclude_none=True)) for line, step in state.steps.items())
+    return [("DEL", "steps"), *(("HSET", "steps", line, text) for line, text in texts)]
 
 
 def fleet_writes(state: State) -> list[Write]:

@@ -28,6 +28,7 @@ class Renaming:
     def of(cls, district: DistrictIndex, state: State) -> "Renaming":
         links, buses = district.grid.lines, _renamed_buses(district, state)
         named = {*state.faults, *state.switched, *(site.line or "" for site in state.clearances)}
+        named |= switches_in(state)
         between = {
             name: links.between(*(buses.get(bus, bus) for bus in ends))
             for name, ends in state.ends.items()
@@ -47,7 +48,7 @@ class Renaming:
         lines, buses, stations = self.lines, self.buses, self.stations
         roads = _under(self.roads, state.roads)
         nodes = buses if district.file.roads is None else stations
-        fields = dict.fromkeys(("station", "origin", "served", "jumped_from"), stations)
+        fields = dict.fromkeys(("station", "origin", "served", "jumped_from", "live_at"), stations)
         fields |= {"start": nodes, "road": self.roads, "cut_by": self.roads}
         fleet = {
             name: _within(unit, fields).but(declined=_under(stations, unit.declined))
@@ -57,6 +58,12 @@ class Renaming:
         renamed = state.but(
             faults=_under(lines, state.faults),
             switched=_under(lines, state.switched),
+            steps=_on_lines(lines, state.steps),
+            step_proposals=_on_lines(lines, state.step_proposals),
+            stuck=_under(lines, state.stuck),
+            locked=tuple(
+                sorted({n for old in state.locked for n in self._heirs(district, state, old)})
+            ),
             roads=roads,
             road_ends=ends_of(
                 district.roads.links, [*state.road_ends, *roads, *self.roads.values()]
@@ -74,10 +81,22 @@ class Renaming:
             former=self._former(state),
         )
         known = [*state.ends, *renamed.faults, *renamed.switched, *lines.values()]
+        known += sorted(switches_in(renamed))
         for site in renamed.clearances:
             known += lines_at(district, site.bus) if site.bus in district.grid.buses.index else []
             known += [site.line or ""]
         return with_ends(district, renamed, known)
+
+    def _heirs(self, district: DistrictIndex, state: State, line: str) -> list[str]:
+        """Every switch that a locked one may have become. Where in doubt, all are locked."""
+        grid, links, followed = district.grid, district.grid.lines, self.lines.get(line, line)
+        ends = [self.buses.get(bus, bus) for bus in state.ends.get(line, ())]
+        left = [bus for bus in ends if bus in grid.buses.index]
+        if not left or (followed == line and line in links.names.index):
+            return [followed]
+        near = links.between(*ends) if left == ends else lines_at(district, left[0])
+        switches = (name for name in near if grid.is_switch[links.names.index[name]])
+        return [followed, *(name for name in switches if name not in state.ends)]
 
     def _former(self, state: State) -> dict[str, str]:
         steps = {f"{k} {old}": new for k, names in self.kinds.items() for old, new in names.items()}
@@ -122,9 +141,19 @@ def _renamed_buses(district: DistrictIndex, state: State) -> dict[str, str]:
     return {old: new.pop() for old, new in found.items() if len(new) == 1}
 
 
+def switches_in(state: State) -> set[str]:
+    return {*state.steps, *state.step_proposals, *state.locked, *state.stuck}
+
+
+def with_switches_noted(district: DistrictIndex, state: State) -> State:
+    """For storing: a step may name a line that no event has, and a later file may rename it."""
+    return with_ends(district, state, sorted(switches_in(state)))
+
+
 def stations_in(state: State) -> set[str]:
     places = (place for unit in state.fleet.values() for place in (unit, unit.pin) if place)
-    return {*state.forbidden, *(place.station for place in places)}
+    live = (unit.live_at for unit in state.fleet.values() if unit.live_at)
+    return {*state.forbidden, *live, *(place.station for place in places)}
 
 
 def _renamed_stations(
@@ -167,6 +196,10 @@ def _within(value: Any, fields: dict[str, dict[str, str]], field: str = "") -> A
     if isinstance(value, tuple):
         return tuple(_within(item, fields) for item in value)
     return fields[field].get(value, value) if field in fields else value
+
+
+def _on_lines(names: dict[str, str], steps: dict[str, Value]) -> dict[str, Value]:
+    return {line: _within(step, {"line": names}) for line, step in _under(names, steps).items()}
 
 
 def _under(names: dict[str, str], items: dict[str, Value]) -> dict[str, Value]:
