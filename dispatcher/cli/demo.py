@@ -1,5 +1,6 @@
 """The demonstration: a real daemon and server, with simulated crews and a simulated clock."""
 
+import heapq
 import logging
 import os
 import secrets
@@ -9,7 +10,7 @@ import threading
 import time
 import webbrowser
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
@@ -21,8 +22,11 @@ from dispatcher.cli.server import keyspace_of
 from dispatcher.cli.terminal import say
 from dispatcher.errors import InputError
 from dispatcher.horizon.solvers.choice import SolverName, why_highs
+from dispatcher.orders.controller import Batch
 from dispatcher.reading.writing import write_bytes
-from dispatcher.replay.loop import score
+from dispatcher.replay.crews import Crews
+from dispatcher.replay.loop import Replay
+from dispatcher.replay.simulator import Simulator
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon, Setup
 from dispatcher.service.ingest.entries import read_entry
@@ -30,9 +34,9 @@ from dispatcher.service.observe import logs
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded
 from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
-from dispatcher.state.events import Answer, Approve, Pin, Position, event_fields
-from dispatcher.state.fold import in_order, initial_state
-from dispatcher.state.model import Command
+from dispatcher.state.events import Answer, Approve, Event, Pin, Position, event_fields
+from dispatcher.state.fold import apply, in_order, initial_state
+from dispatcher.state.model import Command, Step
 from dispatcher.times import after, clock_face, minutes_between
 
 _DELAY_MIN = 14
@@ -78,7 +82,9 @@ class Demo:
         self._start, self._end = self._pending[0].time, self._pending[-1].time
         self._clock = SteppedClock(self._start)
         self._commands: list[Command] = []
-        self._cursors = {"events": START, "commands": START, "alerts": START}
+        self._steps: list[Step] = []
+        self._crews = Crews(district)
+        self._cursors = dict.fromkeys(("events", "commands", "switching", "alerts"), START)
         self._solvers: Counter[str] = Counter()
         self._last_plan: dict[str, object] = {}
 
@@ -115,7 +121,8 @@ class Demo:
         began, length, now = time.monotonic(), self._end - self._start, self._start
         while True:
             wake = self._step(daemon, keyspace, now)
-            if now >= self._end:
+            if not self._pending:
+                self._end = now  # the crews may have had switches to put back after the last repair
                 return
             step = [now + length * _STEP_S / seconds] if seconds else []
             now = min(wake, self._pending[0].time, *step)
@@ -146,9 +153,33 @@ class Demo:
         told = [event for event in events if not isinstance(event, Approve | Pin | Answer)]
         say()
         views.show_history(self._commands, self._start, self._end, district.zone)
-        views.show_totals(score(district, told, self._commands, self._end))
+        views.show_totals(self._score(told))
         plans = (f"{count} by {how}" for how, count in self._solvers.most_common())
         say(f"Plans: {', '.join(plans)}.")
+
+    def _score(self, log: Sequence[Event]) -> Replay:
+        """A tie counts as restoring load only if the state holds the step that closed it."""
+        state = initial_state(self._district)
+        simulator = Simulator(self._district, state, log[0].time)
+        for item in heapq.merge(self._steps, log, self._commands, key=lambda item: item.time):
+            simulator.advance(min(item.time, self._end))
+            if isinstance(item, Command):
+                simulator.obey(item)
+            elif isinstance(item, Step):
+                others = {line: step for line, step in state.steps.items() if line != item.line}
+                state = state.but(steps=others if item.withdraws else others | {item.line: item})
+            else:
+                before, state = state, apply(self._district, state, item)
+                simulator.hear(item, before, state)
+        simulator.advance(self._end)
+        totals = simulator.totals
+        return Replay(
+            commands=tuple(self._commands),
+            restored_kwh=totals.restored_kwh,
+            weighted_kwh=totals.weighted_kwh,
+            travel_kwh=totals.travel_kwh,
+            unserved_kwh=totals.unserved_kwh,
+        )
 
     def _send(self, keyspace: Keyspace, now: datetime) -> None:
         due = [event for event in self._pending if event.time <= now]
@@ -181,12 +212,24 @@ class Demo:
             self._solvers[how] += 1
         for alert in self._new(keyspace, "alerts"):
             self._line(self._clock.time, "alert", alert["message"], "yellow")
-        for command in map(Command.model_validate, self._new(keyspace, "commands")):
+        batch = Batch(commands=list(map(Command.model_validate, self._new(keyspace, "commands"))))
+        if self._district.settings.switching:
+            batch.steps += map(Step.model_validate, self._new(keyspace, "switching"))
+        for command in batch.commands:
             what = views.in_brief(command, self._district.zone)
             self._line(command.time, "command", f"{command.mer} {what}. {command.reason}", "green")
             if command.arrive and not any(earlier.arrive for earlier in self._commands):
                 self._delay(command, command.arrive)
             self._commands.append(command)
+        for step in batch.steps:
+            what = f"withdraw step {step.withdraws}," if step.withdraws else step.action
+            self._line(step.time, f"step {step.step}", f"{what} {step.line}. {step.reason}", "cyan")
+        self._steps += batch.steps
+        self._expect(self._crews.answers(batch))
+
+    def _expect(self, events: Iterable[Event]) -> None:
+        coming = sorted([*self._pending, *events], key=lambda event: event.time)
+        self._pending = [event for event in coming if not self._crews.called_off(event)]
 
     def _new(self, keyspace: Keyspace, stream: str) -> Iterator[dict[str, str]]:
         for entry_id, words in keyspace.read_all(stream, self._cursors[stream]):
@@ -200,7 +243,7 @@ class Demo:
         report = Position(
             time=halfway, mer=command.mer, to=command.station, eta=eta, note="held up"
         )
-        self._pending = sorted([*self._pending, report], key=lambda event: event.time)
+        self._expect([report])
 
     def _line(self, time: datetime, kind: str, text: str, style: str) -> None:
         say(f"{clock_face(time, self._district.zone)}  {kind:<8} {text}", style)

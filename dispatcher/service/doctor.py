@@ -10,6 +10,7 @@ import redis
 
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Layout
+from dispatcher.district.review import review
 from dispatcher.errors import InputError
 from dispatcher.horizon import compiled
 from dispatcher.horizon.solvers.base import SolverError
@@ -61,6 +62,7 @@ def check_district(indexed: DistrictIndex) -> Iterator[Finding]:
         )
     yield from _check_roads(indexed)
     yield from _check_stations(indexed)
+    yield from (Finding(r.level, r.subject, r.found, r.mend) for r in review(indexed))
 
 
 def _check_roads(indexed: DistrictIndex) -> Iterator[Finding]:
@@ -254,7 +256,9 @@ def _check_keys(keyspace: Keyspace) -> Finding:
         mend = "delete `state` and start a daemon, which rebuilds it; or restore a backup"
         return Finding("failed", "keys", harm, mend)
     state = stored_state(keyspace, stored)
-    return Finding("ok", "keys", f"{len(state.faults)} lines out, {state.seq} commands so far")
+    steps = f"; {state.step} steps, {len(state.steps)} of them outstanding" * bool(state.step)
+    found = f"{len(state.faults)} lines out, {state.seq} commands so far{steps}"
+    return Finding("ok", "keys", found)
 
 
 def _check_same_district(keyspace: Keyspace, district: DistrictIndex) -> Iterator[Finding]:
