@@ -68,7 +68,12 @@ def plan(
         now = when or max([now, *(event.time for event in extra)])
         before = runs.plan_state(district, state, now, options)
         state = supposing(district, state, extra, now)
-    if write:
+    if write and district.settings.switching:
+        from dispatcher.horizon.export import save_switching_model
+        from dispatcher.horizon.switching.problem import given_problem
+
+        save_switching_model(given_problem(district, state, now), method, write)
+    elif write:
         from dispatcher.horizon.export import save_model
         from dispatcher.horizon.problem.build import build_window
 
@@ -88,7 +93,7 @@ def plan(
     else:
         views.show_plan(made, district.zone)
         if before:
-            views.show_difference(before, made)
+            views.show_difference(before, made, district.zone)
 
 
 def replay(
@@ -128,7 +133,7 @@ def replay(
     views.note_solver(options, "highs")
     result = outputs.run_recorded(loop, end, report) if report else loop.run(end)
     if csv:
-        outputs.write_commands(csv, result.commands)
+        outputs.write_replay(csv, result)
     if as_json:
         typer.echo(result.to_json())
     else:

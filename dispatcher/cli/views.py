@@ -9,8 +9,9 @@ from dispatcher.cli.terminal import console, inert, say, show_table
 from dispatcher.horizon.plan import Leg, Plan
 from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import why_highs
+from dispatcher.replay.crews import StepRecord
 from dispatcher.replay.loop import Replay
-from dispatcher.state.model import Command
+from dispatcher.state.model import Command, StepProposal
 from dispatcher.times import after, clock_face
 
 _MARKS = {
@@ -65,6 +66,12 @@ def show_plan(plan: Plan, zone: tzinfo) -> None:
     has_batteries = any(row[-1] for row in rows)
     headers = ["MER", "Starts", "Time", "Leg", "Station", "kWh>", "kWh left>"]
     show_table(headers[: 6 + has_batteries], (row[: 6 + has_batteries] for row in rows))
+    if plan.switching:
+        moves = ((face(o.span - 1), o.action, o.line) for o in plan.switching)
+        show_table(["In force from", "Operation", "Switch"], moves)
+    elif plan.switching is not None:
+        say("No switch is moved.")
+        say()
     actions = {
         route.mer: [action for leg in route.legs for action in _actions(leg)]
         for route in plan.routes
@@ -86,7 +93,7 @@ def _actions(leg: Leg) -> list[str]:
     return ["serve" if kw > 0 else "charge" if kw < 0 else "standby" for kw in leg.power_kw]
 
 
-def show_difference(before: Plan, plan: Plan) -> None:
+def show_difference(before: Plan, plan: Plan, zone: tzinfo) -> None:
     def way(of: Plan) -> dict[str, str]:
         trips = {
             r.mer: [leg.station for leg in r.legs if leg.action == "travel"] for r in of.routes
@@ -109,6 +116,27 @@ def show_difference(before: Plan, plan: Plan) -> None:
         show_table(["MER", "Without them", "With them"], changed)
     else:
         say("No MER goes anywhere else.")
+    if plan.switching is None:
+        return
+    was, now = _moves(before, zone), _moves(plan, zone)
+    switches = [
+        (line, was.get(line, "not moved"), now.get(line, "not moved"))
+        for line in was | now
+        if was.get(line) != now.get(line)
+    ]
+    if switches:
+        show_table(["Switch", "Without them", "With them"], switches)
+    else:
+        say("No switch is moved differently.")
+
+
+def _moves(plan: Plan, zone: tzinfo) -> dict[str, str]:
+    """By switch, in words."""
+    moves: dict[str, list[str]] = {}
+    for move in plan.switching or ():
+        face = clock_face(after(plan.time, (move.span - 1) * plan.span_min), zone)
+        moves.setdefault(move.line, []).append(f"{move.action} at {face}")
+    return {line: ", then ".join(each) for line, each in moves.items()}
 
 
 def in_brief(command: Command, zone: tzinfo) -> str:
@@ -116,7 +144,11 @@ def in_brief(command: Command, zone: tzinfo) -> str:
     if command.arrive:
         return f"{what}, arrives {clock_face(command.arrive, zone)}"
     if command.power_kw and command.until:
-        return f"{what}, {command.power_kw:,.0f} kW to {clock_face(command.until, zone)}"
+        what += f", {command.power_kw:,.0f} kW to {clock_face(command.until, zone)}"
+    if command.shed_kw:
+        what += f", shed {command.shed_kw:,.0f} kW"
+    if command.open:
+        what += f", with {command.open} open"
     return what
 
 
@@ -125,8 +157,32 @@ def show_commands(commands: Iterable[Command], zone: tzinfo) -> None:
     show_table(["Seq>", "Time", "MER", "Command", "Reason"], rows)
 
 
+def _show_steps(steps: Sequence[StepRecord], zone: tzinfo) -> None:
+    withdrawn = {step.withdraws for step in steps}
+
+    def row(step: StepRecord) -> tuple[object, ...]:
+        what, done = f"{step.action} {step.line}", "withdrawn" if step.step in withdrawn else "no"
+        if step.withdraws:
+            what, done = f"withdraw step {step.withdraws}, {step.line}", ""
+        elif step.done:
+            done = clock_face(step.done, zone)
+        return step.step, clock_face(step.time, zone), what, done, step.reason
+
+    show_table(["Step>", "Time", "Switching", "Done", "Reason"], map(row, steps))
+
+
 def show_replay(result: Replay, start: datetime, end: datetime, zone: tzinfo) -> None:
     show_commands(result.commands, zone)
+    if result.switching:
+        _show_steps(result.switching, zone)
+    if proposed := [p for p in result.proposals if isinstance(p, StepProposal)]:
+        show_table(
+            ["Proposal>", "Time", "Proposed step", "Reason"],
+            (
+                (p.proposal, clock_face(p.time, zone), f"{p.action} {p.line}", p.reason)
+                for p in proposed
+            ),
+        )
     if result.alerts:
         show_table(
             ["Time", "Alert", "Message"],

@@ -20,6 +20,7 @@ from dispatcher.state.events import Event, event_fields, parse_event
 from dispatcher.state.fold import supposing
 
 _TYPES = ("fault", "repair", "pin", "approve", "hold", "mode")
+_SWITCHING_TYPES = ("switch", "ack", "decline")
 _PREVIEW_S = 1.5  # for each of the two solves
 _QUEUE_S = 25
 
@@ -88,8 +89,9 @@ class Actions:
     def _event(self, fields: object) -> Event:
         now = self._clock.now()
         event = parse_event(fields, default_time=now, conventions=self._district.conventions)
-        if event.type not in _TYPES:
-            raise InputError(f"the console sends only these events: {', '.join(_TYPES)}")
+        types = _TYPES + _SWITCHING_TYPES * self._district.settings.switching
+        if event.type not in types:
+            raise InputError(f"the console sends only these events: {', '.join(types)}")
         if event.time != now:
             raise InputError("an action counts from when it is sent, so it takes no 'time'")
         return event

@@ -18,6 +18,7 @@ _DRAWING = (
     "map.js",
     "timeline.js",
     "lists.js",
+    "switching.js",
     "board.js",
 )
 LIVE = (*_STYLES, "dialogs.css", *_DRAWING, "api.js", "actions.js", "live.js")

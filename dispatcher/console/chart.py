@@ -42,6 +42,9 @@ class Chart:
             "every_bus_is_a_station": listed is None,
             "depots": np.flatnonzero(district.station_bus == DEPOT).tolist(),
             "chargers": [n for n, station in enumerate(listed or ()) if station.charge_kw],
+            "switching": district.settings.switching,
+            "switches": np.flatnonzero(grid.is_switch & district.settings.switching).tolist(),
+            "locked": np.flatnonzero(grid.locked).tolist(),
         }
 
     def _drawn(self, points: Floats) -> list[list[float]]:

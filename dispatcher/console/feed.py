@@ -101,6 +101,8 @@ class Feed:
             name: keyspace.latest(name, _RECENT)
             for name in ("commands", "alerts", "rejected", "remarks")
         }
+        switching = self.district.settings.switching
+        sections["steps"] = keyspace.latest("switching", _RECENT) if switching else []
         self._sections = {
             name: (_hash(json.dumps([name, value])), value) for name, value in sections.items()
         }

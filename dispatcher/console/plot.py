@@ -27,6 +27,8 @@ _ISLAND_LOOKS = {
     "served": ("Served by a MER", "#8fc1f0", ""),
     "fed": ("Fed by the grid", "#f4f4f2", ""),
 }
+_TIE_LOOK = {"tie": ("Fed through a tie", "#bfe6e2", "---")}
+_SWITCH_LOOKS = {"closed": ("Closed", "#c9cdd2", ""), "open": ("Open", "#ffffff", "..")}
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # text stays text
     "text.parse_math": False,  # a name with dollar signs in it is not a formula
@@ -42,8 +44,9 @@ def plot(timeline: Timeline, title: str, zone: tzinfo) -> str:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw it
         rows = [max(len(timeline.mers), 1), max(len(timeline.islands), 1)]
-        figure = Figure((10, 1.5 + _ROW_IN * sum(rows)), layout="constrained")
-        fleet, islands = figure.subplots(2, sharex=True, height_ratios=rows)
+        rows += [len(timeline.switches)] if timeline.switches else []
+        figure = Figure((10, 0.75 * len(rows) + _ROW_IN * sum(rows)), layout="constrained")
+        fleet, islands, *below = figure.subplots(len(rows), sharex=True, height_ratios=rows)
         figure.suptitle(_printable(title), x=0.01, ha="left", fontweight="bold")
 
         mers = [(row.name, row.bars) for row in timeline.mers]
@@ -54,9 +57,15 @@ def plot(timeline: Timeline, title: str, zone: tzinfo) -> str:
                 fleet.plot(heights, color=_INK, linewidth=1, label="Energy left")
         dark = [(f"{row.name} ({row.load_kw:,.0f} kW)", row.bars) for row in timeline.islands]
         more = f", without the {timeline.smaller_islands} smallest" * bool(timeline.smaller_islands)
-        _rows(islands, f"(b) Islands{more}", dark, _ISLAND_LOOKS, 0)
+        switching = timeline.switches is not None
+        looks = _ISLAND_LOOKS | _TIE_LOOK if switching else _ISLAND_LOOKS
+        _rows(islands, f"(b) Islands{more}", dark, looks, timeline.spans * switching)
         _legend(fleet, _MER_LOOKS)
-        _legend(islands, _ISLAND_LOOKS)
+        _legend(islands, looks)
+        for axes in below:
+            moved = [(row.name, row.bars) for row in timeline.switches or ()]
+            _rows(axes, "(c) Switches", moved, _SWITCH_LOOKS, timeline.spans)
+            _legend(axes, _SWITCH_LOOKS)
 
         islands.set_xlim(0, timeline.spans)
         islands.xaxis.set_major_locator(MaxNLocator(12, integer=True, steps=[1, 2, 3, 6, 10]))

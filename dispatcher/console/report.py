@@ -31,6 +31,7 @@ class Recorder:
                 "chart": self._chart.document(),
                 "frames": self._frames,
                 "commands": [plain(command) for command in result.commands],
+                "steps": [plain(step) for step in result.switching or ()],
                 "alerts": [plain(alert) for alert in result.alerts],
                 "rejected": [{**r.event, "reason": r.reason} for r in result.rejected],
                 "remarks": [

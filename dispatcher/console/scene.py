@@ -5,11 +5,15 @@ from datetime import datetime
 import numpy as np
 
 from dispatcher.arrays import Bools
+from dispatcher.bits import members
 from dispatcher.console.chart import Chart, Json
+from dispatcher.console.supply import Supply, supplies
 from dispatcher.console.timeline import timeline
+from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan
 from dispatcher.orders.situation import Situation
 from dispatcher.state.forecast import Forecast, delays, energy_at, mode
+from dispatcher.state.grid.live import Live
 from dispatcher.state.model import Frozen, Outage, State
 from dispatcher.times import iso
 
@@ -30,14 +34,21 @@ class Scenes:
             self._timeline = plain(timeline(district, state, plan))
             self._drawn = plan, state.news
         situation = Situation(district, state, now)
-        offered = _offered(situation)
-        return {
-            "grid": _grid(situation, offered),
-            "load": _load(situation, offered),
+        if district.settings.switching:
+            power = _switched(Live(district, state, now))
+        else:
+            offered = _offered(situation)
+            power = {
+                "grid": _grid(situation, offered),
+                "load": _load(situation, offered),
+                "switching": None,
+            }
+        proposals = [*(u.proposal for u in state.fleet.values()), *state.step_proposals.values()]
+        return power | {
             "conditions": _conditions(situation),
             "fleet": [_unit(situation, mer) for mer in state.fleet],
             "trips": _trips(self._chart, situation),
-            "proposals": [plain(u.proposal) for u in state.fleet.values() if u.proposal],
+            "proposals": [plain(proposal) for proposal in proposals if proposal],
             "plan": plan and summary(plan),
             "timeline": plan and self._timeline,
         }
@@ -71,18 +82,65 @@ def _offered(situation: Situation) -> dict[int, float]:
 
 def _grid(situation: Situation, offered: dict[int, float]) -> Json:
     """`supply` has a letter for each bus: f fed, s served, p short of power, d dark."""
-    grid, islands = situation.district.grid, situation.grid.islands
+    islands = situation.grid.islands
     served = np.isin(islands.label[0], list(offered))
     letters = np.where(islands.fed[0], "f", np.where(served, "s", "d"))
     letters = letters[situation.grid.sections.of_bus]
     for island, kw in offered.items():
         letters[_short(situation.grid, island, kw)] = "p"
-    is_open = grid.normally_open.copy()
-    for line, opened in situation.state.switched.items():
-        is_open[grid.lines.names.index[line]] = opened
+    return {"supply": "".join(letters.tolist()), "open": _open(situation.district, situation.state)}
+
+
+def _open(district: DistrictIndex, state: State) -> list[int]:
+    is_open = district.grid.normally_open.copy()
+    for line, opened in state.switched.items():
+        is_open[district.grid.lines.names.index[line]] = opened
+    return np.flatnonzero(is_open).tolist()
+
+
+def _switched(live: Live) -> Json:
+    """The grid, load and steps of a district with switching. In `supply`, t is fed through a tie.
+
+    A site's bus has the letter of the lines there, which its MER does not light.
+    """
+    district, state, feeder, load_kw = live.district, live.state, live.feeder, live.load_kw()
+    giving = [(c.mer, c.station, c.fed_kw) for c in live.working if c.action == "serve"]
+    lit = supplies(district, live.circuit, load_kw, giving)
+
+    def buses(supply: Supply) -> Bools:
+        block = feeder.load_block if supply.kind == "site" else feeder.of_bus
+        return np.isin(block, list(members(supply.blocks)))
+
+    letters = np.full(len(feeder.of_bus), "d")
+    for supply in (supply for supply in lit if supply.kind != "site"):
+        letters[inside := buses(supply)] = {"grid": "f", "tie": "t", "mer": "s"}[supply.kind]
+        if supply.given_kw < _SERVED_SHARE * supply.load_kw:
+            letters[inside & district.grid.sheddable] = "p"
+    fed_kw = sum(supply.load_kw for supply in lit if supply.kind in ("grid", "tie"))
+    served_kw = sum(supply.given_kw for supply in lit if supply.kind in ("mer", "site"))
+    others = [supply for supply in lit if supply.kind != "grid"]
     return {
-        "supply": "".join(letters.tolist()),
-        "open": np.flatnonzero(is_open).tolist(),
+        "grid": {
+            "supply": "".join(letters.tolist()),
+            "open": _open(district, state),
+            "lit": [
+                {"kind": s.kind, "by": s.by, "buses": np.flatnonzero(buses(s)).tolist()}
+                for s in others
+            ],
+        },
+        "load": {
+            "dark_kw": round(max(sum(load_kw) - fed_kw, 0), 1),
+            "served_kw": round(served_kw, 1),
+        },
+        "switching": {
+            "lit": [{"kind": s.kind, "by": s.by, "kw": round(s.given_kw)} for s in others],
+            "steps": [
+                plain(step) | {"acknowledged": step.step in state.acknowledged}
+                for step in state.steps.values()
+            ],
+            "locked": list(state.locked),
+            "stuck": [{"line": n, "until": iso(t)} for n, t in state.stuck.items() if t > live.now],
+        },
     }
 
 
@@ -135,6 +193,7 @@ def _unit(situation: Situation, mer: str) -> Json:
         "capacity_kwh": model.capacity_kwh,
         "pin": unit.pinned_to(situation.now),
         "answer": unit.answer,
+        "live_at": unit.live_at,
         "command": unit.command and plain(unit.command),
     }
 

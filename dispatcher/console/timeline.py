@@ -4,6 +4,7 @@ The console, the report and the SVG all draw this. Spans count from 0, and a bar
 first span after it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import groupby
@@ -11,10 +12,15 @@ from itertools import groupby
 import numpy as np
 
 from dispatcher.arrays import Floats
+from dispatcher.bits import Bits, members
+from dispatcher.console.supply import Giving, Supply, supplies
+from dispatcher.district.circuit import Circuit
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.horizon.plan import Plan, Route
-from dispatcher.state.forecast import Forecast, forecast, likely_ends, spec
+from dispatcher.horizon.switching.outlook import outlook_of
+from dispatcher.state.durations import as_given
+from dispatcher.state.forecast import Forecast, feeder_of, forecast, likely_ends, outages, spec
 from dispatcher.state.model import Frozen, State
 
 _ISLAND_ROWS = 60
@@ -24,7 +30,9 @@ _WHOLE = 0.995  # a share of an island's load that counts as all of it
 class Bar(Frozen):
     start: int
     end: int
-    kind: str  # go, serve, charge or standby for a MER; fed, served, part or dark for an island
+    # A MER: go, serve, charge, standby. An island: fed, tie, served, part, dark. A switch: open,
+    # closed.
+    kind: str
     label: str
 
 
@@ -41,6 +49,11 @@ class IslandRow(Frozen):
     bars: list[Bar]
 
 
+class SwitchRow(Frozen):
+    name: str
+    bars: list[Bar]
+
+
 class Timeline(Frozen):
     time: datetime
     span_min: float
@@ -50,10 +63,13 @@ class Timeline(Frozen):
     smaller_islands: int  # left out of `islands`
     dark_kw: list[float]  # load that the grid does not feed, served or not
     served_kw: list[float]
+    switches: list[SwitchRow] | None = None  # with switching: those that the plan moves
 
 
 def timeline(district: DistrictIndex, state: State, plan: Plan, rolling: bool = True) -> Timeline:
     """A plan of the `rolling` loop is drawn with each outage at its median length."""
+    if district.settings.switching:
+        return _switched(district, state, plan, rolling)
     ends = likely_ends(district, state, plan.time, chance=0.5) if rolling else None
     view = forecast(district, state, plan.time, plan.spans, plan.span_min, ends)
     routes = [route for route in plan.routes if route.mer in state.fleet]
@@ -81,6 +97,100 @@ def timeline(district: DistrictIndex, state: State, plan: Plan, rolling: bool = 
         dark_kw=dark.sum(axis=1).round(1).tolist(),
         served_kw=served.sum(axis=1).round(1).tolist(),
     )
+
+
+def _switched(district: DistrictIndex, state: State, plan: Plan, rolling: bool) -> Timeline:
+    """Outages last as long as the plan took them to, since its operations fit no other length.
+
+    A row is a run of neighbouring blocks that fare alike in every span.
+    """
+    now, feeder = plan.time, feeder_of(district, state)
+    given = [as_given(outage, now, district.settings) for outage in outages(state)]
+    ends = likely_ends(district, state, now) if rolling else given
+    outlook = outlook_of(district, state, now, plan.spans, ends)
+    factors = district.grid.load_factors(now, plan.span_min, plan.spans)
+    load = feeder.by_block(feeder.bus_kw, factors)
+    routes = [route for route in plan.routes if route.mer in state.fleet]
+    giving, switches = _giving(district, routes), _switch_rows(plan)
+
+    fates = [[("dark", "dark")] * plan.spans for _ in range(feeder.count)]
+    dark_kw, served_kw = load.sum(axis=1), np.zeros(plan.spans)
+    for span in range(plan.spans):
+        moved = {
+            row.name: bar.kind == "open"
+            for row in switches
+            for bar in row.bars
+            if bar.start <= span < bar.end
+        }
+        cut = feeder.cut(outlook.faults_in(span))
+        sound = feeder.closed(state.switched | moved) & ~cut.edges
+        circuit = Circuit(feeder, sound, feeder.live_sources(outlook.sources_lost_in(span), cut))
+        for supply in supplies(district, circuit, load[span].tolist(), giving[span]):
+            if supply.kind in ("grid", "tie"):
+                dark_kw[span] -= supply.load_kw
+            else:
+                served_kw[span] += supply.given_kw
+            fate = _fate(supply)
+            for block in members(supply.blocks):
+                fates[block][span] = fate
+
+    alike: dict[tuple[tuple[str, str], ...], Bits] = defaultdict(int)
+    for block, history in enumerate(fates):
+        if any(kind != "fed" for kind, _ in history):
+            alike[tuple(history)] |= 1 << block
+    runs = []
+    for shared, blocks in alike.items():
+        edges = feeder.touching(blocks)
+        inner = edges & ~feeder.touching(feeder.beside(edges) & ~blocks)
+        left = blocks
+        while left:
+            run = feeder.reach(left & -left, inner)
+            left &= ~run
+            kw = load[:, list(members(run))].sum(axis=1)
+            if worth := kw @ [kind != "fed" for kind, _ in shared]:
+                runs.append((-worth, run, round(float(kw[0]), 1), shared))
+    return Timeline(
+        time=now,
+        span_min=plan.span_min,
+        spans=plan.spans,
+        mers=[_mer_row(spec(district, state, r.mer), r, plan.span_min / 60) for r in routes],
+        islands=[
+            IslandRow(name=feeder.label(run), load_kw=first_kw, bars=_bars(shared))
+            for _, run, first_kw, shared in sorted(runs)[:_ISLAND_ROWS]
+        ],
+        smaller_islands=max(len(runs) - _ISLAND_ROWS, 0),
+        dark_kw=dark_kw.clip(0).round(1).tolist(),
+        served_kw=served_kw.round(1).tolist(),
+        switches=switches,
+    )
+
+
+def _giving(district: DistrictIndex, routes: list[Route]) -> dict[int, list[Giving]]:
+    """By span. A stored plan may be older than the district file."""
+    found = defaultdict(list)
+    for route in routes:
+        for span, (kind, station, kw) in enumerate(_steps(route)):
+            if kind == "serve" and station in district.stations.index:
+                found[span].append((route.mer, station, kw))
+    return found
+
+
+def _switch_rows(plan: Plan) -> list[SwitchRow]:
+    states: dict[str, list[str]] = {}
+    for move in plan.switching or ():
+        before, then = ("closed", "open") if move.action == "open" else ("open", "closed")
+        spans = states.setdefault(move.line, [before] * plan.spans)
+        spans[move.span - 1 :] = [then] * (plan.spans - move.span + 1)
+    return [SwitchRow(name=n, bars=_bars((s, s) for s in spans)) for n, spans in states.items()]
+
+
+def _fate(supply: Supply) -> tuple[str, str]:
+    if supply.kind == "grid":
+        return "fed", "grid"
+    if supply.kind == "tie":
+        return "tie", f"via {supply.by}"
+    whole = supply.given_kw >= _WHOLE * supply.load_kw
+    return "served" if whole else "part", supply.by + " (site)" * (supply.kind == "site")
 
 
 def _by_section(view: Forecast, kw: Floats) -> Floats:

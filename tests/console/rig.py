@@ -24,11 +24,11 @@ def marked_up():
 
 
 class Rig:
-    def __init__(self, stack, folder):
+    def __init__(self, stack, folder, districts=None):
         self.server = stack.enter_context(server_in(folder))
-        names = ("quiet", "fault", "pin", "what-if", "http")
-        districts = [tiny(name=name) for name in names]
-        districts += [tiny({"mode": "advisory"}, name="advisory"), marked_up()]
+        if districts is None:
+            districts = [tiny(name=name) for name in ("quiet", "fault", "pin", "what-if", "http")]
+            districts += [tiny({"mode": "advisory"}, name="advisory"), marked_up()]
         clock = SteppedClock(START)
         clock.seconds_until = lambda time: 1  # it never moves, so the daemon need not watch it
         self.daemon = stack.enter_context(daemon_for(self.server.url, *districts, clock=clock))

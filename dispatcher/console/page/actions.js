@@ -11,6 +11,12 @@ const ACTIONS = {
   resume: { title: "Lift the hold", fields: [], event: { type: "hold", active: false } },
   mode: { title: "Change the mode", fields: ["mode"], event: { type: "mode" } },
 };
+const SWITCHING_ACTIONS = {
+  switch: { title: "Report a switch", fields: ["line", "open"], event: { type: "switch" } },
+  decline: { title: "Decline a step", fields: ["step"], event: { type: "decline" } },
+  heard: { title: "Acknowledge a step", fields: ["step"], event: { type: "ack" } },
+  off: { title: "Confirm that a MER is off", fields: ["mer", "seq"], event: { type: "ack" } },
+};
 const VERDICT_TRIES = 100;
 
 class ActionForm {
@@ -20,7 +26,6 @@ class ActionForm {
     this.form = this.dialog.querySelector("form");
     this.inputs = this.form.elements;
     this.turn = 0;
-    this.inputs.kind.append(...Object.entries(ACTIONS).map(([value, { title }]) => el("option", { value }, title)));
     this.inputs.kind.addEventListener("change", () => this.arrange());
     this.form.addEventListener("input", (event) => this.edited(event.target));
     this.form.addEventListener("focusin", (event) => this.suggest(event.target));
@@ -36,9 +41,10 @@ class ActionForm {
     board.map.onPick = (found) => this.picked(found ?? {});
   }
 
-  picked({ fault, line, mer, station }) {
+  picked({ fault, toggle, line, mer, station }) {
     if (document.body.dataset.access !== "act") return;
     if (fault) this.open("repair", { line: fault });
+    else if (toggle) this.open("switch", toggle);
     else if (line) this.open("fault", { line });
     else if (mer) this.open("pin", { mer });
     else if (station) this.open("pin", { station });
@@ -46,8 +52,10 @@ class ActionForm {
 
   open(action, fields) {
     const { inputs } = this;
-    const { fleet, conditions } = this.board.scene;
+    const { fleet, conditions, switching } = this.board.scene;
     if (!fleet) return;
+    this.actions = { ...ACTIONS, ...(switching && SWITCHING_ACTIONS) };
+    inputs.kind.replaceChildren(...Object.entries(this.actions).map(([value, { title }]) => el("option", { value }, title)));
     this.form.reset();
     this.district = this.board.map.network.chart.name;
     this.onlyTrying = action === "what-if";
@@ -62,14 +70,14 @@ class ActionForm {
   }
 
   arrange() {
-    const { title, fields } = ACTIONS[this.inputs.kind.value];
+    const { title, fields } = this.actions[this.inputs.kind.value];
     byId("action-title").textContent = this.onlyTrying ? "What if…" : title;
     for (const label of this.form.querySelectorAll("[data-field]")) {
       label.hidden = label.control.disabled = !fields.includes(label.dataset.field);
     }
     this.inputs.by.parentElement.hidden = this.inputs.by.disabled = this.onlyTrying;
     byId("send").hidden = byId("send").disabled = this.onlyTrying;
-    byId("try").hidden = ["approve", "mode"].includes(this.inputs.kind.value);
+    byId("try").hidden = ["approve", "mode", "heard", "off"].includes(this.inputs.kind.value);
     // Enter presses the first button, which in a what-if must not be the one that sends.
     byId("send").parentElement.prepend(byId(this.onlyTrying ? "try" : "send"));
     this.edited();
@@ -98,7 +106,7 @@ class ActionForm {
   }
 
   async submit(trying) {
-    const { title, fields, event } = ACTIONS[this.inputs.kind.value];
+    const { title, fields, event } = this.actions[this.inputs.kind.value];
     if (this.busy === this.turn || !fields.every((name) => this.inputs[name].reportValidity())) return;
     const given = fields.map((name) => [name, this.inputs[name].value]).filter(([, value]) => value);
     const filled = { ...event, ...Object.fromEntries(given) };

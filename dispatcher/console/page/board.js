@@ -27,7 +27,8 @@ class Board {
     fill(byId("flags"), flags.map((text) => text && el("span", { class: "chip" }, text)));
     fill(byId("figures"), figures(scene, now));
     showList("fleet", scene.fleet.map((unit) => unitRow(unit, now)), "The district has no MERs.");
-    showList("conditions", conditionRows(scene.conditions, now), "None.");
+    showList("conditions", [...conditionRows(scene.conditions, now), ...switchRows(scene.switching, now)], "None.");
+    showList("steps", scene.switching ? stepRows(scene, now) : [], scene.switching && "None yet.");
     showList("commands", scene.commands.map((command) => commandRow(command, now)), "None yet.");
     showList("alerts", scene.alerts.map((alert) => alertRow(alert, now)), "None.");
     showList("proposals", scene.proposals.map(proposalRow));

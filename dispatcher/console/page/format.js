@@ -27,9 +27,14 @@ const clock = {
 function describeOrder(order) {
   const until = order.until ? ` until ${clock.face(order.until)}` : "";
   const power = `${whole(order.power_kw)} kW${until}`;
+  const shed = order.shed_kw > 0 ? `; shed ${whole(order.shed_kw)} kW` : "";
+  const bounds = order.open ? `, with ${order.open} open` : "";
   switch (order.action) {
+    case "open": return `Open ${order.line}`;
+    case "close": return `Close ${order.line}`;
+    case "withdraw": return `Withdraw step ${order.withdraws}, ${order.line}`;
     case "go": return `Go to ${order.station}, arrive ${clock.face(order.arrive)}`;
-    case "serve": return `Serve at ${order.station}, ${power}`;
+    case "serve": return `Serve at ${order.station}, ${power}${bounds}${shed}`;
     case "charge": return `Charge at ${order.station}, ${power}`;
     default: return `Stand by at ${order.station}`;
   }

@@ -30,13 +30,16 @@ function unitRow(unit, now) {
     el("p", {}, command ? describeOrder(command) : `No command yet; ${DOING[unit.doing][1]} ${unit.station}`),
     why(command?.reason),
     notes.length && el("p", {}, strong(notes.join(". "))),
+    unit.live_at && command?.action === "standby" && row(
+      el("strong", { class: "bad" }, `May be live at ${unit.live_at}`),
+      actionButton("It is off", "off", { mer: name, seq: command.seq }, `Acknowledge that ${name} is off`)),
     pin && row(strong(`Pinned to ${pin}`), actionButton("Release", "release", { mer: name }, `Release ${name}`)));
 }
 
 function proposalRow(proposal) {
   const number = proposal.proposal;
   return el("li", {},
-    row(strong(proposal.mer), quiet(`no. ${number}, until ${clock.face(proposal.expires)}`),
+    row(strong(proposal.mer ?? "Switching"), quiet(`no. ${number}, until ${clock.face(proposal.expires)}`),
       actionButton("Approve", "approve", { proposal: number }, `Approve proposal ${number}`, "primary")),
     el("p", {}, describeOrder(proposal)),
     why(proposal.reason));
@@ -63,7 +66,7 @@ function commandRow(command, now) {
 }
 
 function alertRow(alert, now) {
-  const message = el("span", {}, alert.kind === "live_island" && el("strong", { class: "bad" }, "Danger: "), alert.message);
+  const message = el("span", {}, ["live_island", "breach"].includes(alert.kind) && el("strong", { class: "bad" }, "Danger: "), alert.message);
   return el("li", {}, row(when(alert.time, now), message));
 }
 

@@ -20,7 +20,7 @@ class FeederMap {
     this.canvas.addEventListener("pointermove", (event) => this.tell(event.buttons ? null : this.pick(event)));
     this.canvas.addEventListener("pointerleave", () => this.tell(null));
     addEventListener("theme", () => {
-      drawMapKey(byId("map-key"));
+      drawMapKey(byId("map-key"), this.network?.chart.switching);
       this.redraw();
     });
     drawMapKey(byId("map-key"));
@@ -29,6 +29,7 @@ class FeederMap {
   open(chart) {
     this.network = new Network(chart);
     this.scene = null;
+    drawMapKey(byId("map-key"), chart.switching);
     this.view.fit(this.network.extent);
     byId("schematic").hidden = !chart.schematic;
   }
@@ -37,7 +38,7 @@ class FeederMap {
     if (scene.grid !== this.scene?.grid || scene.conditions !== this.scene?.conditions) {
       this.network.update(scene.grid, scene.conditions.faults);
     }
-    const changed = ["grid", "conditions", "fleet", "trips"].some((name) => scene[name] !== this.scene?.[name]);
+    const changed = ["grid", "conditions", "fleet", "trips", "switching"].some((name) => scene[name] !== this.scene?.[name]);
     this.scene = scene;
     if (changed || (now !== this.now && Object.keys(scene.trips).length)) this.redraw();
     this.now = now;
@@ -60,8 +61,9 @@ class FeederMap {
     if (!this.scene) return;
     this.network.draw(pen, view);
     this.drawTrips(pen);
-    this.marks = [...this.places(), ...this.troubles(), ...this.mers()].filter((mark) => view.shows(mark.at));
-    for (const mark of this.marks) SYMBOLS[mark.symbol](pen, mark.at, mark.colour);
+    this.marks = [...this.places(), ...switchMarks(this.network, view, this.scene), ...this.troubles(), ...this.mers()]
+      .filter((mark) => view.shows(mark.at));
+    for (const mark of this.marks) SYMBOLS[mark.symbol](pen, mark.at, mark.colour, mark);
     this.drawLabels(pen);
   }
 
@@ -154,7 +156,9 @@ class FeederMap {
     const bus = nearest(chart.points, (other) => distance(point, other), 6 / view.scale);
     if (bus >= 0) {
       const name = chart.buses[bus];
-      return { tip: `Bus ${name}, ${SUPPLY[supply[bus]]}`, station: chart.every_bus_is_a_station && name };
+      const lit = this.scene.grid.lit?.findLast(({ buses }) => buses.includes(bus));
+      const how = lit ? LIT[lit.kind](lit.by) + (supply[bus] === "p" ? ", in part" : "") : SUPPLY[supply[bus]];
+      return { tip: `Bus ${name}, ${how}`, station: chart.every_bus_is_a_station && name };
     }
     const apart = ([a, b]) => distanceToLine(point, chart.points[a], chart.points[b]);
     const line = nearest(chart.ends, apart, 7 / view.scale);

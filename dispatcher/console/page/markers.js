@@ -19,6 +19,11 @@ const CROSS = [[0, -0.4], [0.6, -1], [1, -0.6], [0.4, 0], [1, 0.6], [0.6, 1], [0
   [-1, 0.6], [-0.4, 0], [-1, -0.6], [-0.6, -1]];
 const TRUCK = [[-1, -0.65], [0.3, -0.65], [0.3, -0.3], [0.7, -0.3], [1, 0.05], [1, 0.45], [0.75, 0.45],
   [0.65, 0.72], [0.4, 0.72], [0.3, 0.45], [-0.35, 0.45], [-0.45, 0.72], [-0.7, 0.72], [-0.8, 0.45], [-1, 0.45]];
+const HEXAGON = [[0, -1], [0.87, -0.5], [0.87, 0.5], [0, 1], [-0.87, 0.5], [-0.87, -0.5]];
+const BLADE_CLOSED = [[-1, 0], [1, 0]];
+const BLADE_OPEN = [[-0.7, 0.7], [0.7, -0.7]];
+const PADLOCK = [[-1, 1], [-1, -0.2], [-0.75, -0.2], [-0.6, -1.2], [0.6, -1.2], [0.75, -0.2], [0.4, -0.2],
+  [0.3, -0.85], [-0.3, -0.85], [-0.4, -0.2], [1, -0.2], [1, 1]];
 
 const SYMBOLS = {
   source: (pen, at) => shape(pen, at, 0.55, DIAMOND, theme.ink, theme.panel),
@@ -35,6 +40,26 @@ const SYMBOLS = {
   depot: (pen, at) => shape(pen, at, 0.48, HOUSE, theme.panel, theme.quiet),
   fault: (pen, at) => shape(pen, at, 0.55, CROSS, theme.dark, theme.panel),
   crew: (pen, at) => shape(pen, at, 0.6, TRIANGLE, theme.crew, theme.panel),
+  site: (pen, at) => {
+    shape(pen, at, 0.55, HEXAGON, theme.served, theme.panel);
+    shape(pen, at, 0.36, BOLT, theme.panel, "transparent");
+  },
+  // A disc with a bar across it if closed, and hollow if open; ringed while a step is under way.
+  switch: (pen, [x, y], colour = theme.ink, { open, locked, moving } = {}) => {
+    const disc = (size, inside) => {
+      pen.beginPath();
+      pen.arc(x, y, size * theme.rem, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: inside, strokeStyle: colour, lineWidth: 1.5 });
+      pen.fill();
+      pen.stroke();
+    };
+    pen.setLineDash([3, 2]);
+    if (moving) disc(0.64, theme.panel);
+    pen.setLineDash([]);
+    disc(0.38, open ? theme.panel : colour);
+    shape(pen, [x, y], 0.27, open ? BLADE_OPEN : BLADE_CLOSED, "transparent", open ? colour : theme.panel);
+    if (locked) shape(pen, [x + 0.58 * theme.rem, y - 0.3 * theme.rem], 0.28, PADLOCK, colour, "transparent");
+  },
   mer: (pen, at, colour = theme.ink) => shape(pen, at, 0.85, TRUCK, colour, theme.panel),
 };
 
@@ -74,18 +99,25 @@ class Labels {
   }
 }
 
-function drawMapKey(list) {
+function drawMapKey(list, switching) {
   const [wide, high] = [1.75 * theme.rem, 1.35 * theme.rem];
   const line = (kind) => (pen, [, y]) => {
     useStroke(pen, kind);
     pen.moveTo(0, y);
     pen.lineTo(wide, y);
     pen.stroke();
+    if (hollowOut(pen, kind)) pen.stroke();
+  };
+  const gear = (look, colour) => (pen, at) => SYMBOLS.switch(pen, at, colour, look);
+  const switches = switching && {
+    "Through a tie": line("t"), "Site on a MER": SYMBOLS.site, "Switch closed": gear({}),
+    "Switch open": gear({ open: true }), "Locked": gear({ locked: true }), "Step under way": gear({ moving: true }, theme.go),
   };
   const entries = Object.entries({
     "Grid": line("f"), "MER-served": line("s"), "Dark": line("d"), "Open": line("open"),
     "Unserved": SYMBOLS.unserved, "MER": SYMBOLS.mer, "Fault": SYMBOLS.fault, "Clearance": SYMBOLS.crew,
     "Source": SYMBOLS.source, "Station": SYMBOLS.station, "Charger": SYMBOLS.charger, "Depot": SYMBOLS.depot,
+    ...switches,
   });
   list.replaceChildren(...entries.map(([name, draw]) => {
     const canvas = el("canvas", { width: 2 * wide, height: 2 * high, style: `width:${wide}px;height:${high}px` });

@@ -4,6 +4,7 @@
 const STROKES = {
   open: { colour: "fed", width: 1, dash: [1, 4] },
   f: { colour: "fed", width: 1.5, dash: [] },
+  t: { colour: "tie", width: 4.5, dash: [], hollow: true },
   d: { colour: "dark", width: 2, dash: [5, 3] },
   s: { colour: "served", width: 4, dash: [] },
 };
@@ -13,6 +14,12 @@ function useStroke(pen, kind, weight = 1) {
   pen.strokeStyle = pen.fillStyle = theme[colour];
   pen.lineWidth = Math.max(width * weight, 1);
   pen.setLineDash(dash);
+}
+
+// A second stroke down the middle makes a double line.
+function hollowOut(pen, kind) {
+  if (STROKES[kind].hollow) Object.assign(pen, { strokeStyle: theme.panel, lineWidth: pen.lineWidth / 3 });
+  return STROKES[kind].hollow;
 }
 
 class Network {
@@ -37,7 +44,7 @@ class Network {
     const unused = points.map(() => []);
     ends.forEach((pair, line) => pair.forEach((bus) => unused[bus].push(line)));
     this.supply = grid.supply;
-    this.runs = { open: [], f: [], d: [], s: [] };
+    this.runs = { open: [], f: [], t: [], d: [], s: [] };
     const onward = (bus, kind) => {
       const passed = [];
       for (let line; (line = unused[bus].find((next) => kinds[next] === kind)) !== undefined; ) {
@@ -89,6 +96,7 @@ class Network {
     for (const [kind, runs] of Object.entries(this.runs)) {
       useStroke(pen, kind, roomy ? theme.rem / 14 : 0.6);
       for (const run of runs) strokeRun(pen, view, run);
+      if (hollowOut(pen, kind)) for (const run of runs) strokeRun(pen, view, run);
     }
     pen.setLineDash([]);
     if (roomy && this.supply) this.drawBuses(pen, view);

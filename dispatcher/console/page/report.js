@@ -18,16 +18,17 @@ class Report {
     byId("play").addEventListener("click", () => (this.playing ? this.seek(this.now) : this.play()));
     this.drawHistory();
     this.drawTotals(replay.totals);
-    byId("log").append(...replay.commands.map((command) => this.logRow(command)));
+    const orders = [...replay.commands, ...replay.steps].sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+    byId("log").append(...orders.map((order) => this.logRow(order)));
     this.show(this.start);
   }
 
   show(time) {
     const now = (this.now = Math.min(time, this.end));
     const recent = (records) => records.filter((record) => Date.parse(record.time) <= now).slice(-RECENT).reverse();
-    const { commands, alerts, rejected, remarks } = this.replay;
+    const { commands, steps, alerts, rejected, remarks } = this.replay;
     const { scene } = this.frames.findLast((frame) => frame.time <= now);
-    const lists = Object.entries({ commands, alerts, rejected, remarks }).map(([name, all]) => [name, recent(all)]);
+    const lists = Object.entries({ commands, steps, alerts, rejected, remarks }).map(([name, all]) => [name, recent(all)]);
     this.board.show({ ...scene, ...Object.fromEntries(lists) }, now);
     this.slider.value = Math.ceil((now - this.start) / MINUTE);
     this.slider.setAttribute("aria-valuetext", `${clock.day(now)} ${clock.face(now)}`);
@@ -63,6 +64,7 @@ class Report {
       figure("Left unserved", whole(totals.unserved_kwh), "kWh"),
       figure("Used in driving", whole(totals.travel_kwh), "kWh"),
       figure("Commands", whole(this.replay.commands.length), ""),
+      this.replay.chart.switching && figure("Switching steps", whole(this.replay.steps.length), ""),
     ]);
     fill(byId("violations"), this.replay.violations.map((text) => el("li", { class: "bad" }, `Limit broken at ${text}`)));
   }
@@ -73,7 +75,9 @@ class Report {
       this.seek(Date.parse(command.time));
       this.slider.focus();
     });
-    const cells = [String(command.seq), jump, command.mer, describeOrder(command), command.reason];
+    const outcome = command.step && !command.withdraws && (stepOutcome(command, this.replay.steps, this.end) || "not done");
+    const what = describeOrder(command) + (outcome ? ` (${outcome})` : "");
+    const cells = [command.step ? `Step ${command.step}` : String(command.seq), jump, command.mer, what, command.reason];
     return el("tr", {}, cells.map((cell) => el("td", {}, cell)));
   }
 }

@@ -18,7 +18,7 @@ const theme = {
   apply() {
     document.documentElement.dataset.theme = this.chosen ?? (this.system.matches ? "dark" : "light");
     const style = getComputedStyle(document.documentElement);
-    for (const name of ["panel", "ink", "quiet", "fed", "served", "dark", "go", "charge", "crew"]) {
+    for (const name of ["panel", "ink", "quiet", "fed", "served", "dark", "go", "charge", "crew", "tie"]) {
       this[name] = style.getPropertyValue(`--${name}`);
     }
     this.rem = parseFloat(style.fontSize);

@@ -3,15 +3,18 @@
 
 const MER_BARS = { go: "Travel", serve: "Serve", charge: "Charge", standby: "Stand by" };
 const ISLAND_BARS = { dark: "Dark", part: "In part", served: "Served", fed: "Grid" };
+const TIE_BARS = { ...ISLAND_BARS, tie: "Through a tie" };
+const SWITCH_BARS = { closed: "Closed", open: "Open" };
 
 function drawTimeline(holder, plan) {
   if (!plan) return fill(holder, [el("p", { class: "quiet" }, "There is no plan yet.")]);
   const stores = plan.mers.some((row) => row.energy_kwh);
+  const [islandBars, switches] = [plan.switches ? TIE_BARS : ISLAND_BARS, plan.switches ?? []];
   const peak = Math.max(...plan.dark_kw);
   const edges = [...plan.dark_kw.keys(), plan.spans].map((span) => span / plan.spans);
   const longest = Math.max(8, ...plan.mers.map(({ name }) => name.length), ...plan.islands.map(({ name }) => name.length + 7));
   holder.style.setProperty("--names", `min(${longest + 1}ch, 32%)`);
-  holder.classList.toggle("dense", plan.mers.length + plan.islands.length > 12);
+  holder.classList.toggle("dense", plan.mers.length + plan.islands.length + switches.length > 12);
   return fill(holder, [
     lane("axis", [], ticks(plan)),
     heading("Load cut off from the grid", { dark: "Dark", served: "Served by MERs" }),
@@ -20,8 +23,10 @@ function drawTimeline(holder, plan) {
     plan.mers.map((row) => lane(row.energy_kwh ? "stored" : "", [named(row.name)], [
       ...bars(plan, row, MER_BARS), row.energy_kwh && energyChart(row),
     ])),
-    heading("Islands", ISLAND_BARS),
-    plan.islands.map((row) => lane("", [named(row.name), quiet(`${whole(row.load_kw)} kW`)], bars(plan, row, ISLAND_BARS))),
+    switches.length && heading("Switches", SWITCH_BARS),
+    switches.map((row) => lane("", [named(row.name)], bars(plan, row, SWITCH_BARS))),
+    heading("Islands", islandBars),
+    plan.islands.map((row) => lane("", [named(row.name), quiet(`${whole(row.load_kw)} kW`)], bars(plan, row, islandBars))),
     !plan.islands.length && el("p", { class: "quiet" }, "The grid feeds every load."),
     plan.smaller_islands && el("p", { class: "quiet" }, `And ${whole(plan.smaller_islands)} smaller islands.`),
   ]);
@@ -58,7 +63,8 @@ function ticks(plan) {
 function bars(plan, row, names) {
   const face = (span) => clock.face(Date.parse(plan.time) + span * plan.span_min * MINUTE);
   return row.bars.map(({ start, end, kind, label }) => {
-    const where = names === MER_BARS ? ` ${kind === "go" ? "to" : "at"} ${label}` : "";
+    const where = names === MER_BARS ? ` ${kind === "go" ? "to" : "at"} ${label}`
+      : names === TIE_BARS && !["dark", "fed"].includes(kind) ? `: ${label}` : "";
     const energy = row.energy_kwh ? `, ${whole(row.energy_kwh[end])} kWh left` : "";
     const title = `${names[kind]}${where}, ${face(start)}–${face(end)}${energy}`;
     const style = `left:${percent(start / plan.spans)};width:${percent((end - start) / plan.spans)}`;
