@@ -45,7 +45,7 @@ def save_switching_model(problem: Problem, method: Method, path: Path) -> None:
     catalogue = catalogue_of(problem, _MOST_PICKUPS)
     if catalogue is None:
         raise InputError(
-            f"{path}: the switching model is too large to save, with over {_MOST_PICKUPS:,} pickups "
+            f"{path}: the model is too large to save, with over {_MOST_PICKUPS:,} pickups "
             "in all its spans; shorten horizon_min, lock some switches, or plan without --write"
         )
     if method == "compact":
