@@ -1,6 +1,5 @@
 """The demonstration: a real daemon and server, with simulated crews and a simulated clock."""
 
-import heapq
 import logging
 import os
 import secrets
@@ -10,7 +9,7 @@ import threading
 import time
 import webbrowser
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
@@ -25,8 +24,7 @@ from dispatcher.horizon.solvers.choice import SolverName, why_highs
 from dispatcher.orders.controller import Batch
 from dispatcher.reading.writing import write_bytes
 from dispatcher.replay.crews import Crews
-from dispatcher.replay.loop import Replay
-from dispatcher.replay.simulator import Simulator
+from dispatcher.replay.loop import score
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon, Setup
 from dispatcher.service.ingest.entries import read_entry
@@ -35,7 +33,7 @@ from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded
 from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fields
 from dispatcher.state.events import Answer, Approve, Event, Pin, Position, event_fields
-from dispatcher.state.fold import apply, in_order, initial_state
+from dispatcher.state.fold import in_order, initial_state
 from dispatcher.state.model import Command, Step
 from dispatcher.times import after, clock_face, minutes_between
 
@@ -153,33 +151,9 @@ class Demo:
         told = [event for event in events if not isinstance(event, Approve | Pin | Answer)]
         say()
         views.show_history(self._commands, self._start, self._end, district.zone)
-        views.show_totals(self._score(told))
+        views.show_totals(score(self._district, told, self._commands, self._end, self._steps))
         plans = (f"{count} by {how}" for how, count in self._solvers.most_common())
         say(f"Plans: {', '.join(plans)}.")
-
-    def _score(self, log: Sequence[Event]) -> Replay:
-        """A tie counts as restoring load only if the state holds the step that closed it."""
-        state = initial_state(self._district)
-        simulator = Simulator(self._district, state, log[0].time)
-        for item in heapq.merge(self._steps, log, self._commands, key=lambda item: item.time):
-            simulator.advance(min(item.time, self._end))
-            if isinstance(item, Command):
-                simulator.obey(item)
-            elif isinstance(item, Step):
-                others = {line: step for line, step in state.steps.items() if line != item.line}
-                state = state.but(steps=others if item.withdraws else others | {item.line: item})
-            else:
-                before, state = state, apply(self._district, state, item)
-                simulator.hear(item, before, state)
-        simulator.advance(self._end)
-        totals = simulator.totals
-        return Replay(
-            commands=tuple(self._commands),
-            restored_kwh=totals.restored_kwh,
-            weighted_kwh=totals.weighted_kwh,
-            travel_kwh=totals.travel_kwh,
-            unserved_kwh=totals.unserved_kwh,
-        )
 
     def _send(self, keyspace: Keyspace, now: datetime) -> None:
         due = [event for event in self._pending if event.time <= now]

@@ -49,7 +49,12 @@ def _outages(situation: Situation) -> Standing:
     state, sections = situation.state, situation.grid.sections
     feeding: dict[int | None, list[str]] = {}
     for mer, unit in state.fleet.items():
-        if (command := unit.connected(situation.now)) and command.action == "serve":
+        command = unit.connected(situation.now)
+        if (
+            command
+            and command.action == "serve"
+            and not situation.district.feeds_site(unit.station)
+        ):
             feeding.setdefault(situation.grid.island(unit.station), []).append(mer)
 
     def alerts(what: str, name: str, outage: Outage, beside: list[int]) -> Standing:

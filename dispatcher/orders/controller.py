@@ -303,7 +303,7 @@ class Controller:
         wanted = wanted_orders(situation, request, reply, may_leave)
         turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
         wanted |= {m: o for m, o in turns.items() if not situation.live.is_rated(o.station)}
-        self._note(desk.carry_out(situation, intent, sequence))
+        self._note(desk.carry_out(situation, sequence))
         return releasable(self._at(now), intent, sequence, wanted)
 
     def _note(self, done: desk.Done) -> None:

@@ -141,7 +141,7 @@ def with_team_mates(situation: Situation, order: Order, number: int) -> list[Ord
         for proposal in (unit.proposal for unit in situation.state.fleet.values())
         if proposal and proposal.action == "serve" and live.lights(proposal.station) == blocks
     ]
-    why = against_serving(live, blocks, team, new=True)
+    why = against_serving(live, blocks, team, exact=True)
     if feeding_at(situation.district, order):
         if others := set(live.mers_on(blocks)) - {mate.mer for mate in team}:
             why = f"{min(others)} may be live on the same lines"

@@ -20,8 +20,9 @@ from dispatcher.replay.simulator import Simulator
 from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.forecast import forecast
-from dispatcher.state.model import Command, Frozen, MerState, Proposal, StepProposal
+from dispatcher.state.model import Command, Frozen, MerState, Proposal, Step, StepProposal
 from dispatcher.state.receipts import Repeats
+from dispatcher.state.stamps import put
 from dispatcher.times import minutes_between
 
 _LONG_CALM_MIN = 24 * 60  # a log may hold years between two storms, or one misdated event
@@ -181,15 +182,21 @@ def _busy(unit: MerState, now: datetime) -> bool:
 
 
 def score(
-    district: DistrictIndex, log: Sequence[Event], commands: Sequence[Command], end: datetime
+    district: DistrictIndex,
+    log: Sequence[Event],
+    commands: Sequence[Command],
+    end: datetime,
+    steps: Sequence[Step] = (),
 ) -> Replay:
-    """What MERs deliver by following commands that were made elsewhere."""
+    """What MERs deliver by following commands and steps that were made elsewhere."""
     state = initial_state(district)
     simulator = Simulator(district, state, log[0].time)
-    for item in heapq.merge(log, commands, key=lambda item: item.time):
+    for item in heapq.merge(steps, log, commands, key=lambda item: item.time):
         simulator.advance(min(item.time, end))
         if isinstance(item, Command):
             simulator.obey(item)
+        elif isinstance(item, Step):  # what a switch brings counts only if it was ordered
+            state = state.but(steps=put(state.steps, item.line, item))
         else:
             before, state = state, apply(district, state, item)
             simulator.hear(item, before, state)

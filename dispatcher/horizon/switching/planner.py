@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from dispatcher.bits import has, members
 from dispatcher.horizon.checker import BadPlan, check_fleet
 from dispatcher.horizon.deadline import Deadline
@@ -48,6 +50,8 @@ def plan_switching(
         )
 
     edge = problem.outlook.district.settings.change_threshold_kwh * problem.rolling + 1e-6
+    if _only_starts_sooner(max(found, key=lambda pair: pair[0].value)[0], kept):
+        edge = 1e-6
     found.sort(key=lambda pair: -pair[0].value - edge * (pair[0] is kept))
     if problem.rolling and found[0][0] is not kept:
         found.insert(0, (steadied(problem, found[0][0], deadline), found[0][1]))
@@ -109,6 +113,14 @@ def _improve(
     keep(exact.solve(best(), solver, deadline.share(0.2), 0.002, reroute=False), "branch and bound")
     keep(exact.solve(best(), solver, deadline, gap), "branch and bound")
     return "compact" if compact else "flow"
+
+
+def _only_starts_sooner(new: Draft, old: Draft) -> bool:
+    """Setting an idle MER to work where it stands need not clear the change threshold."""
+    at_work = old.power[:, 0] != 0
+    same = (new.routes[:, 0] == old.routes[:, 0]).all() and new.tied[0] == old.tied[0]
+    same &= np.allclose(new.power[at_work, 0], old.power[at_work, 0])
+    return bool(same and (new.power[~at_work, 0] > 0).any())
 
 
 def _first_sound(

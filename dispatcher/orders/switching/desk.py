@@ -6,7 +6,6 @@ from datetime import datetime
 from dispatcher.orders.alerts import Alert, Standing
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import steps
-from dispatcher.orders.switching.intent import Intent
 from dispatcher.orders.switching.sequence import Sequence
 from dispatcher.orders.switching.steps import Way
 from dispatcher.state import events
@@ -67,7 +66,7 @@ def take_back(situation: Situation) -> Done:
     return done
 
 
-def carry_out(situation: Situation, intent: Intent, sequence: Sequence) -> Done:
+def carry_out(situation: Situation, sequence: Sequence) -> Done:
     """Publish or propose what may go out, and withdraw what the plan has given up."""
     state, live, done = situation.state, situation.live, Done(situation.state, situation.now)
     wanted = live.names(sequence.wanted)
@@ -77,7 +76,7 @@ def carry_out(situation: Situation, intent: Intent, sequence: Sequence) -> Done:
     ready = live.names(sequence.opens | sequence.closes)
     kept = {line: proposal for line, proposal in state.step_proposals.items() if line in ready}
     done.state = done.state.but(step_proposals=kept)
-    for wish in steps.wishes(live, intent, sequence):
+    for wish in steps.wishes(live, sequence):
         if mode(situation.district, state) == "auto":
             done.issue(*wish)
         else:

@@ -6,6 +6,7 @@ from datetime import datetime
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
+from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 
 
@@ -31,9 +32,30 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
         for move in moves
         if move.span <= held[index[move.line]] + 1 and state.stuck.get(move.line, now) <= now
     )
+    next_up = (move for move in moves if move.span == held[index[move.line]] + 2 > 2)
+    live = Live(district, state, now)
+    due += tuple(m for m in next_up if m.line not in state.stuck and _is_harmless(live, plan, m))
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
     return Intent(due, later, state.switched | at_once, facts_of(state))
+
+
+def _is_harmless(live: Live, plan: Plan, move: Operation) -> bool:
+    """Whether it opens a part that stays dark until then anyway.
+
+    A MER arrives up to a span sooner than planned, so such a manual open is ordered a span early.
+    """
+    feeder = live.feeder
+    closing = feeder.edges(
+        m.line for m in plan.switching or () if m.span < move.span and m.action == "close"
+    )
+    circuit = live.with_closed(live.closed | closing)
+    part = feeder.reach(feeder.beside(feeder.edges([move.line])), circuit.sound)
+    lit = circuit.fed
+    for leg in (leg for route in plan.routes for leg in route.legs):
+        if any(kw > 0 for kw in (leg.power_kw or ())[: max(move.span - leg.first, 0)]):
+            lit |= live.lights(leg.station, circuit) * (not live.district.feeds_site(leg.station))
+    return move.action == "open" and not part & lit
 
 
 def facts_of(state: State) -> tuple[object, ...]:

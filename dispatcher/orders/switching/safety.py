@@ -64,15 +64,15 @@ def _hang_together(live: Live, stations: Sequence[str], opened: Bits) -> bool:
     return not blocks & ~live.feeder.reach(first, edges)
 
 
-def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], new: bool) -> str | None:
-    """Why these MERs must not light a part. What is `new` must be ordered for its whole load."""
+def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], exact: bool) -> str | None:
+    """Why these MERs must not light a part. If `exact`, their orders must cover its load."""
     feeder, settings = live.feeder, live.district.settings
     site = not blocks & ~feeder.sites
     if not site and (closing := live.names(feeder.touching(blocks) & live.closing)):
         return f"switch {closing[0]} may be closed onto it"
     if not site and live.circuit.loops_in(blocks):
         return "its lines form a loop"
-    if new and not _hang_together(live, [order.station for order in orders], 0):
+    if not _hang_together(live, [order.station for order in orders], 0):
         return "a switch between the MERs is being opened"
     firm = live.load_kw(firm=True)
     load, given = (
@@ -81,13 +81,13 @@ def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], new: bool
     )
     models = [spec(live.district, live.state, order.mer) for order in orders]
     if load > given * (1 + _SLACK) + KW:
-        # It would give more than it was told to, and what has just been added to it is cold.
-        needed = load + (load - given) * (settings.cold_load - 1) * bool(settings.cold_min)
+        # It gives more than it was told to until the next plan, which only spare rating allows.
+        needed = load * (settings.cold_load if settings.cold_min else 1)
         ratings = (
             min(model.power_kw or needed, live.district.station(order.station).max_kw or needed)
             for model, order in zip(models, orders, strict=True)
         )
-        if new or len(orders) > 1 or needed > sum(ratings):
+        if exact or len(orders) > 1 or needed > sum(ratings):
             return f"its load is now {load:,.0f} kW, which is more than it can carry"
     full = live.load_kw()
     if sum(full[block] for block in members(blocks)) < sum(model.min_kw for model in models) - KW:
@@ -101,19 +101,22 @@ def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], new: bool
     return None
 
 
-def endangered(live: Live, stopping: Mapping[str, object]) -> dict[str, str]:
-    """The serving MERs that must stop, each with why, beside those that are `stopping` anyway."""
+def endangered(live: Live, stopping: Mapping[str, object], planned: bool = False) -> dict[str, str]:
+    """The serving MERs that must stop, each with why, beside those that are `stopping` anyway.
+
+    Once a plan has been made, none goes on giving more than it was told to.
+    """
     found: dict[str, str] = {}
     for team in live.teams:
-        why = _team_fails(live, team, stopping)
+        why = _team_fails(live, team, stopping, planned)
         found |= {mer: why for mer in sorted(team.mers) if why and mer not in stopping}
     return found
 
 
-def _team_fails(live: Live, team: Team, stopping: Mapping[str, object]) -> str | None:
+def _team_fails(live: Live, team: Team, stopping: Mapping[str, object], planned: bool) -> str | None:
     if gone := sorted(team.mers & stopping.keys()):
         return f"it runs in parallel with {gone[0]}, which is stopping"
-    return against_serving(live, team.blocks, team.commands, new=False)
+    return against_serving(live, team.blocks, team.commands, exact=planned)
 
 
 def against_charging(

@@ -8,7 +8,6 @@ from dispatcher.bits import has, members
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.intent import Intent
 from dispatcher.orders.switching.safety import against_step
 from dispatcher.orders.switching.sequence import Sequence
 from dispatcher.state.grid.live import Live
@@ -20,9 +19,9 @@ from dispatcher.times import after
 Way = Literal["open", "close"]
 
 
-def wishes(live: Live, intent: Intent, sequence: Sequence) -> Iterator[tuple[str, Way, str]]:
+def wishes(live: Live, sequence: Sequence) -> Iterator[tuple[str, Way, str]]:
     """The line, action and reason of each step that may go out."""
-    feeder, then = live.feeder, live.with_closed(live.feeder.closed(intent.switched))
+    feeder, then = live.feeder, live.with_closed(live.closed ^ sequence.wanted)
     load = live.load_kw()
     for edge in members(sequence.opens):
         if has(live.circuit.sound & live.breached, edge):
@@ -39,7 +38,7 @@ def wishes(live: Live, intent: Intent, sequence: Sequence) -> Iterator[tuple[str
         if dark := then.fed & ~without.fed & ~live.circuit.fed:
             kw = sum(load[block] for block in members(dark))
             reason = f"Bring the grid to {kw:,.0f} kW at bus {feeder.label(dark)}."
-        elif live.state.faults or live.state.lost_sources:
+        elif live.state.faults or live.state.lost_sources or not has(feeder.normal, edge):
             reason = "Join the lines that are to be lit together."
         else:
             reason = "Bring it back to normal."

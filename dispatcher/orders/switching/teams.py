@@ -56,7 +56,7 @@ def releasable(
     reasons = {mer: f"Stand down, and confirm that it is off: {why}." for mer, why in stop.items()}
     reasons |= {
         mer: f"Stand down: {why}."
-        for mer, why in endangered(live, stopping).items()
+        for mer, why in endangered(live, stopping, planned=True).items()
         if not orders.get(mer)
     }
     for mer, order in wanted.items():
@@ -82,16 +82,16 @@ def _is_ready(
         return False
     if not site and live.feeder.touching(blocks) & sequence.closes:
         return False
-    if any(map(situation.objection, team)) or against_serving(live, blocks, team, new=True):
+    if any(map(situation.objection, team)) or against_serving(live, blocks, team, exact=True):
         return False
     running = next((other.mers for other in live.teams if other.blocks == blocks), mers)
     if running != mers:
         for mer in running:
             stop.setdefault(mer, "MERs in parallel start and stop together")
     # One that has been stood down may start again on its own, but with others only from rest.
-    allowed = (
-        mers if len(mers) == 1 or any(other.blocks == blocks for other in live.teams) else set()
-    )
+    fleet = situation.state.fleet
+    stood_down = {m for m in mers if (command := fleet[m].command) and command.action == "standby"}
+    allowed = mers - stood_down if len(mers) > 1 else mers
     return running == mers and (site or allowed.issuperset(live.mers_on(blocks)))
 
 
