@@ -49,7 +49,11 @@ def study(
     outages: Outages = None,
     policies: Annotated[
         str | None,
-        typer.Option(metavar="NAME,...", help="The rivals, of rule, foresight and single-plan"),
+        typer.Option(
+            metavar="NAME,...",
+            help="The rivals, of rule, foresight and single-plan; "
+            "with switching, of rule, ties-only and mers-only",
+        ),
     ] = None,
     first_answer: Annotated[
         float | None,
@@ -67,7 +71,8 @@ def study(
 
     district = args.index_of(path)
     file, own = district.file, len(district.file.fleet)
-    climate, chosen = _climate(kind, outages, file), _policies(policies, kind)
+    switching = district.settings.switching
+    climate, chosen = _climate(kind, outages, file), _policies(policies, kind, switching)
     with_fleet(file, own)  # these two refuse an unfit district before any process starts
     make_storm(district, seed, faults, climate)
     options = make_options(district.settings, solver="highs", time_limit_s=time_limit)
@@ -80,7 +85,8 @@ def study(
         for policy in (chosen if size == own else chosen[:1])
     ]
     scores = run_trials(trials, output / f"study-{file.name}.jsonl", jobs)
-    results = Results(list(track(scores, "Trials", len(trials), console=console(stderr=True))))
+    finished = list(track(scores, "Trials", len(trials), console=console(stderr=True)))
+    results = Results(finished, switching)
     show_study(results, own)
     write_study(results, own, file.name, output)
 
@@ -95,18 +101,24 @@ def _climate(kind: str, outages: list[Path] | None, district: "District") -> "Cl
     return Climate(kind == "mild", records)
 
 
-def _policies(text: str | None, kind: str) -> list[str]:
+def _policies(text: str | None, kind: str, switching: bool) -> list[str]:
     """The dispatcher always runs, since the others are measured against it."""
     from dispatcher.reading.names import Names
-    from dispatcher.study.trials import POLICIES
+    from dispatcher.study.trials import POLICIES, SWITCHING_POLICIES
 
+    known = SWITCHING_POLICIES if switching else POLICIES
     if text is None:  # a real storm has hardly begun when the single plan is made
-        return [policy for policy in POLICIES if kind == "mild" or policy != "single plan"]
-    names = Names("policy", POLICIES)
+        return [policy for policy in known if kind == "mild" or policy != "single plan"]
+    names = Names("policy", tuple(dict.fromkeys(POLICIES + SWITCHING_POLICIES)))
     chosen = {names.find(word.strip().replace("-", " ")) for word in text.split(",")}
+    choices = "rule,ties-only,mers-only" if switching else "rule,foresight,single-plan"
+    advice = f"--policies takes some of dispatcher,{choices}"
     if None in chosen:
-        raise InputError("--policies takes some of dispatcher,rule,foresight,single-plan")
-    return [policy for policy in POLICIES if policy in {"dispatcher", *chosen}]
+        raise InputError(advice)
+    if unfit := sorted(name.replace(" ", "-") for name in chosen if name and name not in known):
+        why = "knows nothing of switching" if switching else "needs `settings.switching`"
+        raise InputError(f"{unfit[0]} {why}; for this district, {advice}")
+    return [policy for policy in known if policy in {"dispatcher", *chosen}]
 
 
 def _sizes(text: str | None) -> list[int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from dispatcher.cli.terminal import say, show_table
 from dispatcher.reading.writing import write_bytes, write_csv
 from dispatcher.study.picture import draw, png
-from dispatcher.study.statistics import MEASURES, Estimate, Results
+from dispatcher.study.statistics import Estimate, Results
 from dispatcher.study.trials import Score
 
 
@@ -24,12 +24,19 @@ def _scope(results: Results, size: int) -> str:
     )
 
 
-_FORMS = dict(zip(MEASURES, (",.0f", ".2f", ",.1f", ",.1f", ",.1f"), strict=True))
-_HEADERS = [f"{label}>" for label in MEASURES.values()]
+def _forms(results: Results) -> dict[str, str]:
+    unusual = {"weighted_kwh": ",.0f", "critical_dark_h": ".2f"}
+    return {measure: unusual.get(measure, ",.1f") for measure in results.measures}
+
+
+def _headers(results: Results) -> list[str]:
+    return [f"{label}>" for label in results.measures.values()]
 
 
 def _means(results: Results, size: int, policy: str) -> list[str]:
-    cells = [format(results.values(size, policy, m).mean(), form) for m, form in _FORMS.items()]
+    cells = [
+        format(results.values(size, policy, m).mean(), form) for m, form in _forms(results).items()
+    ]
     for measure, form in (("commands", ".1f"), ("idle_trips", ".1%")):
         value = results.per_trip(size, policy, measure)
         cells.append("" if math.isnan(value) else format(value, form))
@@ -41,13 +48,13 @@ def _means(results: Results, size: int, policy: str) -> list[str]:
 def _show_leads(results: Results, size: int) -> None:
     say("The dispatcher less each rival, paired by storm, with 95 % intervals", "bold")
     show_table(
-        ["Rival", *_HEADERS],
+        ["Rival", *_headers(results)],
         (
             (
                 policy,
                 *(
                     _interval(results.lead(size, policy, m), f"+{form}")
-                    for m, form in _FORMS.items()
+                    for m, form in _forms(results).items()
                 ),
             )
             for policy in results.policies[1:]
@@ -59,7 +66,13 @@ def show_study(results: Results, size: int) -> None:
     foreseen = "foresight" in results.policies
     say(f"Means over {_scope(results, size)}", "bold")
     show_table(
-        ["Policy", *_HEADERS, "Commands a trip>", "No work>", *["Of foresight>"] * foreseen],
+        [
+            "Policy",
+            *_headers(results),
+            "Commands a trip>",
+            "No work>",
+            *["Of foresight>"] * foreseen,
+        ],
         ((policy, *_means(results, size, policy)) for policy in results.policies),
     )
     if len(results.policies) > 1:

@@ -13,7 +13,7 @@ from dispatcher.study.field import Step
 from dispatcher.study.prospects import Prospects
 
 _NO_LIMIT_KW = 1e12  # finite, so that claims can be added and subtracted
-_UNLIKELY = 0.1  # no trip is made on a smaller chance that the island is still dark
+UNLIKELY = 0.1  # no trip is made on a smaller chance that the island is still dark
 
 
 class Board:
@@ -110,7 +110,7 @@ class Board:
                 if power <= most or power < mer.min_kw:
                     continue
                 spare = self._spare_kwh(truck, station, minutes)
-                if spare <= 1e-6 or self._prospects.chance(station, minutes) < _UNLIKELY:
+                if spare <= 1e-6 or self._prospects.chance(station, minutes) < UNLIKELY:
                     continue
                 most = power  # a farther station is worth a look only if it takes more
                 for kw in self._powers(mer, island, taken, power):
@@ -138,7 +138,7 @@ class Board:
         powers = self._powers(mer, island, taken, mer.power_kw or _NO_LIMIT_KW)
         if len(powers) < 2:
             return math.inf
-        left, refill_h = truck.energy - mer.reserve_kwh, self._refill_h(truck)
+        left, refill_h = truck.energy - mer.reserve_kwh, self._refill_h(mer, truck.station)
         usable = mer.capacity_kwh - mer.reserve_kwh
 
         def on_this_store(kw: float) -> float:
@@ -157,12 +157,12 @@ class Board:
         tiers = (kw - taken for kw in self._prospects.demand(island).tiers())
         return sorted({min(max(kw, mer.min_kw), most) for kw in tiers if kw > 1e-6}, reverse=True)
 
-    def _refill_h(self, truck: SimulatedMer) -> float:
+    def _refill_h(self, mer: Mer, origin: str) -> float:
         """To the best live charger, from empty to full, and back."""
-        mer, district = truck.mer, self._district
+        district = self._district
         drawn = mer.acceptable_kwh(mer.reserve_kwh)
         hours = (
-            2 * district.trip_min(mer, truck.station, name, ()) / 60
+            2 * district.trip_min(mer, origin, name, ()) / 60
             + drawn / min(mer.charge_rate_kw, district.station(name).charge_kw)
             for name in self._chargers(mer)
             if mer.charge_rate_kw

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.solution import Options
@@ -12,15 +13,18 @@ from dispatcher.orders.situation import Situation
 from dispatcher.replay.loop import ReplayLoop
 from dispatcher.replay.simulator import Simulator, Totals
 from dispatcher.replay.truck import SimulatedMer
-from dispatcher.state.events import Event, Position
+from dispatcher.state.events import Event, Position, Switch
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.model import Action, Command
+from dispatcher.state.model import Step as SwitchStep
 from dispatcher.study.storms import START, Storm
 from dispatcher.study.tally import Tally, tally
 from dispatcher.times import after, minutes_between
 
 Step = tuple[str, Action, str, float]  # MER, action, station, kW
 Policy = Callable[[Situation, dict[str, SimulatedMer]], Iterator[Step]]
+Operations = dict[str, Literal["open", "close"]]  # by line: the steps that should be in force
+SwitchingPolicy = Callable[[Situation, dict[str, SimulatedMer]], tuple[list[Step], Operations]]
 _REPORTED_AT = 0.8  # share of its expected trip after which a crew says that it will be late
 
 
@@ -45,9 +49,11 @@ def run_dispatcher(
         if now >= storm.end:
             break
         times = (e.time for e in (*storm.events, *crews.reports.values()) if e.time > now)
-        now = min([storm.end, loop.controller.wake_at(now), *times])
+        deeds = (time for time in crews.deeds if time > now)
+        now = min([storm.end, loop.controller.wake_at(now), *times, *deeds])
     told.sort(key=lambda event: event.time)
-    return Outcome(loop.simulator.totals, tally(district, result.commands, storm.end)), told
+    counts = tally(district, result.commands, storm.end, len(result.switching or ()))
+    return Outcome(loop.simulator.totals, counts), told
 
 
 class _Crews:
@@ -57,12 +63,14 @@ class _Crews:
         self._district, self._storm = district, storm
         self._heading = {name: mer.start for name, mer in district.fleet.items()}
         self.reports: dict[str, Position] = {}  # by MER, not yet sent
+        self.deeds: set[datetime] = set()  # when switches are to move, which may start a trip
 
     def due(self, now: datetime) -> list[Position]:
         names = [name for name, report in self.reports.items() if report.time <= now]
         return [self.reports.pop(name) for name in names]
 
     def hear(self, loop: ReplayLoop, batch: Batch) -> None:
+        self.deeds.update(_deed(self._district, step) for step in batch.steps)
         # A thorough answer may overrule the first in one instant, so only the last word counts.
         for name, command in {command.mer: command for command in batch.commands}.items():
             to, now, truck = command.station, command.time, loop.simulator.trucks[name]
@@ -82,30 +90,97 @@ class _Crews:
 
 def run_policy(district: DistrictIndex, storm: Storm, policy: Policy) -> Outcome:
     """Ask a policy at every tick, which is whenever anything can have changed."""
-    state, coming, given = initial_state(district), list(storm.events), list[Command]()
-    simulator = Simulator(district, state, START)
-    while (now := simulator.now) < storm.end:
-        while coming and coming[0].time <= now:
-            before, state = state, apply(district, state, coming[0])
-            simulator.hear(coming.pop(0), before, state)
+    field = _Field(district, storm)
+    while (now := field.simulator.now) < storm.end:
+        field.hear_news()
         end = after(now, storm.tick_min)
-        for mer, action, station, kw in list(
-            policy(Situation(district, state, now), simulator.trucks)
-        ):
-            truck = simulator.trucks[mer]
-            command = Command(
-                seq=len(given) + 1, time=now, mer=mer, action=action, station=station, reason=""
-            )
+        field.obey(list(policy(field.situation(), field.simulator.trucks)), end)
+        field.simulator.advance(end)
+    return field.outcome()
+
+
+def run_switching_policy(district: DistrictIndex, storm: Storm, policy: SwitchingPolicy) -> Outcome:
+    """Ask at every tick, and again whenever a switch has moved. Crews answer at once."""
+    field, tick = _Field(district, storm), START
+    while (now := field.simulator.now) < storm.end:
+        field.hear_news()
+        tick = tick if tick > now else after(now, storm.tick_min)
+        # It is asked before a switch that is due moves, so that news can still withdraw the step.
+        work, operations = policy(field.situation(), field.simulator.trucks)
+        field.obey(work, tick)
+        field.order(operations)
+        if not field.operate():
+            field.simulator.advance(min([tick, *field.deeds.values()]))
+    return field.outcome()
+
+
+class _Field:
+    """The trucks and switches under a rival policy, and what it has told them."""
+
+    def __init__(self, district: DistrictIndex, storm: Storm) -> None:
+        self._district, self._storm, self._coming = district, storm, list(storm.events)
+        self._state, self._given, self._steps = initial_state(district), list[Command](), 0
+        self.simulator = Simulator(district, self._state, START)
+        self.deeds: dict[str, datetime] = {}  # when each switch that is ordered will move
+
+    def situation(self) -> Situation:
+        return Situation(self._district, self._state, self.simulator.now)
+
+    def outcome(self) -> Outcome:
+        counts = tally(self._district, self._given, self._storm.end, self._steps)
+        return Outcome(self.simulator.totals, counts)
+
+    def hear_news(self) -> None:
+        while self._coming and self._coming[0].time <= self.simulator.now:
+            self._hear(self._coming.pop(0))
+
+    def _hear(self, event: Event) -> None:
+        before, self._state = self._state, apply(self._district, self._state, event)
+        self.simulator.hear(event, before, self._state)
+
+    def obey(self, work: list[Step], until: datetime) -> None:
+        now = self.simulator.now
+        for mer, action, station, kw in work:
+            truck, seq = self.simulator.trucks[mer], len(self._given) + 1
+            command = Command(seq=seq, time=now, mer=mer, action=action, station=station, reason="")
             if action == "go":
-                minutes = storm.trip_min(district, truck.mer, truck.station, station)
+                minutes = self._storm.trip_min(self._district, truck.mer, truck.station, station)
                 command = command.but(arrive=after(now, minutes))
             elif kw:
-                command = command.but(power_kw=kw, until=end)
+                command = command.but(power_kw=kw, until=until)
             if _differs(truck.command, command):
-                given.append(command)
-            simulator.obey(command)
-        simulator.advance(end)
-    return Outcome(simulator.totals, tally(district, given, storm.end))
+                self._given.append(command)
+            self.simulator.obey(command)
+
+    def order(self, operations: Operations) -> None:
+        """Publish the steps that are new, and withdraw those that are no longer among them."""
+        now, old = self.simulator.now, self._state.steps
+        steps = {line: step for line, step in old.items() if operations.get(line) == step.action}
+        self.deeds = {line: self.deeds[line] for line in steps}
+        self._steps += len(old) - len(steps)
+        for line, action in operations.items():
+            if line not in steps:
+                self._steps += 1
+                steps[line] = SwitchStep(
+                    step=self._steps, time=now, line=line, action=action, reason=""
+                )
+                self.deeds[line] = _deed(self._district, steps[line])
+        self._state = self._state.but(steps=steps)
+
+    def operate(self) -> bool:
+        """Move the switches that are due, and say whether there were any."""
+        now = self.simulator.now
+        due = [line for line, time in self.deeds.items() if time <= now]
+        for line in due:
+            del self.deeds[line]
+            opened = self._state.steps[line].action == "open"
+            self._hear(Switch(type="switch", time=now, line=line, open=opened))
+        return bool(due)
+
+
+def _deed(district: DistrictIndex, step: SwitchStep) -> datetime:
+    grid = district.grid
+    return after(step.time, float(grid.operate_min[grid.lines.names.index[step.line]]))
 
 
 def _differs(old: Command | None, new: Command) -> bool:

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from dispatcher.study.statistics import MEASURES, Results
+from dispatcher.study.statistics import Results
 
 _OURS, _OTHERS = "#1f6fb2", "#9aa5b1"
 
@@ -19,13 +19,13 @@ def png(figure: Figure) -> bytes:
 
 def draw(results: Results, size: int, title: str) -> Figure:
     """A panel for each measure, and one for fleet sizes if there are several."""
-    panels = len(MEASURES) + (len(results.fleet_sizes) > 1)
+    panels = len(results.measures) + (len(results.fleet_sizes) > 1)
     with matplotlib.rc_context(
         {"axes.spines.top": False, "axes.spines.right": False, "font.size": 10}
     ):
         figure = Figure(figsize=(2.9 * panels + 0.8, 3.3), layout="constrained")
         axes = figure.subplots(1, panels)
-        for axis, (measure, label) in zip(axes, MEASURES.items(), strict=False):
+        for axis, (measure, label) in zip(axes, results.measures.items(), strict=False):
             means = [results.values(size, policy, measure).mean() for policy in results.policies]
             margins = [results.lead(size, policy, measure).margin for policy in results.policies]
             colours = [_OURS, *[_OTHERS] * (len(results.policies) - 1)]
@@ -39,7 +39,7 @@ def draw(results: Results, size: int, title: str) -> Figure:
             axis.tick_params(labelleft=axis is axes[0], length=0)
             axis.spines["bottom"].set_visible(False)
             axis.invert_yaxis()
-        if panels > len(MEASURES):
+        if panels > len(results.measures):
             sizes = results.fleet_sizes
             kwh = [results.values(n, "dispatcher", "weighted_kwh").mean() for n in sizes]
             axes[-1].plot(sizes, kwh, "o-", color=_OURS)

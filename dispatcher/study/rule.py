@@ -8,6 +8,7 @@ charger. It recharges when it is low, if it can, and when it has nothing else to
 """
 
 from collections.abc import Iterator
+from datetime import datetime
 
 from dispatcher.orders.situation import Situation
 from dispatcher.replay.truck import SimulatedMer
@@ -25,10 +26,14 @@ class Rule:
         self._charging: set[str] = set()
 
     def __call__(self, situation: Situation, trucks: dict[str, SimulatedMer]) -> Iterator[Step]:
-        board = Board(situation, trucks, self._hours)
+        return self.hand_out(Board(situation, trucks, self._hours), trucks, situation.now)
+
+    def hand_out(
+        self, board: Board, trucks: dict[str, SimulatedMer], now: datetime
+    ) -> Iterator[Step]:
         free, serving = [], []
         for name, truck in trucks.items():
-            if not truck.parked(situation.now):
+            if not truck.parked(now):
                 if name not in self._charging:
                     board.claim(truck.mer, truck.station)
             elif (

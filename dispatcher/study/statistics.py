@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dispatcher.arrays import Floats
-from dispatcher.study.trials import POLICIES, Score
+from dispatcher.study.trials import POLICIES, SWITCHING_POLICIES, Score
 
 MEASURES = {
     "weighted_kwh": "Weighted kWh",
@@ -34,10 +34,12 @@ class Estimate:
 
 
 class Results:
-    def __init__(self, scores: Sequence[Score]) -> None:
+    def __init__(self, scores: Sequence[Score], switching: bool = False) -> None:
+        self.measures = MEASURES | ({"steps": "Steps"} if switching else {})
+        known = SWITCHING_POLICIES if switching else POLICIES
         self.scores = sorted(scores, key=lambda score: (score.fleet_size, score.seed, score.policy))
         self.fleet_sizes = sorted({score.fleet_size for score in scores})
-        self.policies = [name for name in POLICIES if any(s.policy == name for s in scores)]
+        self.policies = [name for name in known if any(s.policy == name for s in scores)]
         self.storms = len({score.seed for score in scores})
 
     def values(self, size: int, policy: str, measure: str) -> Floats:

@@ -13,9 +13,12 @@ class Tally:
     commands: int
     trips: int
     idle_trips: int  # given up on the road, or followed by no `serve` or `charge` there
+    steps: int = 0  # of switching, withdrawals included
 
 
-def tally(district: DistrictIndex, commands: Iterable[Command], end: datetime) -> Tally:
+def tally(
+    district: DistrictIndex, commands: Iterable[Command], end: datetime, steps: int = 0
+) -> Tally:
     """A `go` that only retimes a trip is no new one, and a trip under way at `end` is not idle."""
     heading = {name: mer.start for name, mer in district.fleet.items()}
     unpaid: dict[str, datetime] = {}  # the arrival of each trip that has led to no work so far
@@ -30,4 +33,4 @@ def tally(district: DistrictIndex, commands: Iterable[Command], end: datetime) -
         elif command.power_kw and command.station == heading[mer]:
             unpaid.pop(mer, None)
         heading[mer] = command.station
-    return Tally(count, trips, idle + sum(arrive < end for arrive in unpaid.values()))
+    return Tally(count, trips, idle + sum(arrive < end for arrive in unpaid.values()), steps)

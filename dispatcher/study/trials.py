@@ -16,18 +16,21 @@ from dispatcher.errors import InputError
 from dispatcher.horizon import compiled
 from dispatcher.horizon.solution import Options
 from dispatcher.state.model import Frozen
-from dispatcher.study.field import run_dispatcher, run_policy
+from dispatcher.study.field import run_dispatcher, run_policy, run_switching_policy
 from dispatcher.study.rule import Rule
 from dispatcher.study.scripts import Script, first_plan, foresight
 from dispatcher.study.storms import REAL, Climate, make_storm
+from dispatcher.study.switching.rule import SwitchingRule
 
 POLICIES = ("dispatcher", "single plan", "rule", "foresight")
+SWITCHING_POLICIES = ("dispatcher", "rule", "ties only", "mers only")
 _ONCE = {"single plan": 10, "foresight": 50}  # those that plan once get this many solves' time
 _FIRST_SHARE = 0.25  # of the time limit: the most that a first answer gets, unless it is given
 _STUDY = ("board", "field", "prospects", "rule", "scripts", "storms", "tally", "timings", "trials")
 _SCORING = (
     *(f"{part}/**/*.py" for part in ("district", "horizon", "orders", "replay", "state")),
     *(f"study/{part}.py" for part in _STUDY),
+    "study/switching/*.py",
 )
 
 
@@ -73,6 +76,7 @@ class Score(Frozen):
     bound: float | None = None  # of foresight
     trips: int = 0
     idle_trips: int = 0  # that ended in no work
+    steps: int = 0  # of switching
 
 
 def with_fleet(district: District, size: int) -> District:
@@ -100,15 +104,30 @@ def _hurried(trial: Trial) -> District:
     return trial.district.model_copy(update={"settings": settings})
 
 
+def _deprived(district: District, policy: str) -> District:
+    """The district without its fleet, or with its ties locked, if the policy does without them."""
+    if policy == "ties only":
+        return district.model_copy(update={"fleet": ()})
+    if policy == "mers only":
+        lines = tuple(
+            line.model_copy(update={"locked": True}) if line.switch and line.open else line
+            for line in district.lines
+        )
+        return district.model_copy(update={"lines": lines})
+    return district
+
+
 def run_trial(trial: Trial) -> Score:
     storm = make_storm(DistrictIndex(trial.district), trial.seed, trial.faults, trial.climate)
     district, options, bound = (
-        DistrictIndex(with_fleet(_hurried(trial), trial.fleet_size)),
+        DistrictIndex(_deprived(with_fleet(_hurried(trial), trial.fleet_size), trial.policy)),
         trial.options,
         None,
     )
-    if trial.policy == "dispatcher":
+    if trial.policy in {"dispatcher", "ties only", "mers only"}:
         outcome = run_dispatcher(district, storm, options)[0]
+    elif trial.policy == "rule" and district.settings.switching:
+        outcome = run_switching_policy(district, storm, SwitchingRule(storm.tick_min))
     elif trial.policy == "rule":
         outcome = run_policy(district, storm, Rule(storm.tick_min))
     else:

@@ -1,0 +1,1 @@
+"""The rule of thumb in a district with switching."""
