@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import dispatcher
+from dispatcher.cli.study import study
 from dispatcher.district.index import DistrictIndex
+from dispatcher.errors import InputError
 from dispatcher.runs import make_options
 from dispatcher.study.field import run_switching_policy
 from dispatcher.study.storms import MILD, Storm, make_storm
@@ -113,6 +115,5 @@ def test_a_study_shows_what_ties_and_mers_each_restore_and_resumes(tmp_path):
 def test_a_policy_that_does_not_suit_the_district_is_refused(tmp_path, data, policy, why):
     path = tmp_path / "tiny.json"
     path.write_text(json.dumps(data))
-    refused = cli("study", path, "--policies", policy, "-o", tmp_path)
-    assert refused.returncode == 2
-    assert f"{policy} {why}" in refused.stderr
+    with pytest.raises(InputError, match=f"{policy} {why}"):
+        study(path, policies=policy, output=tmp_path)

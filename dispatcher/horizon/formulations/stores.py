@@ -57,7 +57,7 @@ class Stores:
             (s.energy, s.floor, s.ceiling, s.efficiency, s.drive_kwh) if s else (0, 0, 0, 1, 0)
             for s in stores
         ]
-        start, floor, ceiling, self.efficiency, drive = np.reshape(figures, (-1, 5)).T[:, :, None]
+        start, floor, ceiling, self.efficiency, drive = np.array(figures, float).reshape(-1, 5).T[:, :, None]
         way_home = self._at_stays(
             [np.minimum(s.floors, s.ceiling + 1) - s.floor if s else none for s in stores]
         )

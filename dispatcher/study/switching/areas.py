@@ -64,18 +64,26 @@ class Survey:
             excess = self._overloads(area, self._kw).items()
             return all(kw <= borne.get(rating, 0) + KW for rating, kw in excess)
 
+        def worth(area: Area) -> float:
+            return self.worth(area.blocks)
+
+        def each_tie(area: Area, usable: Bits) -> list[Area]:
+            exits = usable & feeder.touching(area.blocks)
+            grown = (
+                self._grow(area, usable & ~exits | 1 << edge, ~0, fits)
+                for edge in members(exits & ~area.edges)
+            )
+            return [found for found in grown if found != area]
+
+        def greedily(area: Area, usable: Bits) -> Area:
+            while grown := each_tie(area, usable):
+                area = max(grown, key=worth)
+            return area
+
         def by_ties(area: Area, usable: Bits) -> Area:
-            """The tie that brings most, and so on."""
-            while True:
-                exits = usable & feeder.touching(area.blocks)
-                grown = [
-                    self._grow(area, usable & ~exits | 1 << edge, ~0, fits)
-                    for edge in members(exits & ~area.edges)
-                ]
-                best = max([area, *grown], key=lambda found: self.worth(found.blocks))
-                if best is area:
-                    return area
-                area = best
+            """Each tie is tried as the first, since it may take what another could have fed."""
+            ends = (greedily(first, usable) for first in each_tie(area, usable))
+            return max(ends, key=worth, default=area)
 
         kept = by_ties(by_ties(normal, self._usable & (live.closed | live.closing)), self._usable)
         fresh = by_ties(normal, self._usable)
