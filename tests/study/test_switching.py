@@ -15,7 +15,7 @@ from dispatcher.study.field import run_switching_policy
 from dispatcher.study.storms import MILD, Storm, make_storm
 from dispatcher.study.switching.rule import SwitchingRule
 from dispatcher.study.trials import SWITCHING_POLICIES, Trial, run_trial
-from tests.support import cli, log, mer, stations, tiny_data
+from tests.support import log, mer, stations, tiny_data
 
 BENCHMARK = Path(__file__).parents[2] / "benchmarks" / "districts" / "ieee123-switching.json"
 
@@ -85,12 +85,12 @@ def test_the_rule_breaks_no_limit_on_the_benchmark_where_no_tie_is_faulted(seed)
     assert min(score.weighted_kwh, score.steps, score.commands) > 0
 
 
-def test_a_study_shows_what_ties_and_mers_each_restore_and_resumes(tmp_path):
+def test_a_study_shows_what_ties_and_mers_each_restore_and_resumes(tmp_path, capsys):
     path = tmp_path / "tiny.json"
     path.write_text(json.dumps(tied(fleet=[mer(power_kw=100)], stations=stations())))
-    words = ("study", path, "--storms", 1, "--kind", "mild", "--faults", 1, "--seed", 1)
-    words += ("--jobs", 1, "--time-limit", 0.05, "-o", tmp_path)
-    assert "Steps" in cli(*words).stdout
+    flags = {"storms": 1, "kind": "mild", "faults": 1, "seed": 1, "time_limit": 0.05, "jobs": 1}
+    study(path, output=tmp_path, **flags)
+    assert "Steps" in capsys.readouterr().out
     with (tmp_path / "study-tiny.csv").open(encoding="utf-8-sig") as file:
         rows = {row["policy"]: row for row in csv.DictReader(file)}
     assert set(rows) == set(SWITCHING_POLICIES)
@@ -101,7 +101,7 @@ def test_a_study_shows_what_ties_and_mers_each_restore_and_resumes(tmp_path):
     assert (tmp_path / "study-tiny.png").read_bytes().startswith(b"\x89PNG")
 
     journal = (tmp_path / "study-tiny.jsonl").read_text()
-    assert cli(*words, "--policies", "ties-only").returncode == 0
+    study(path, output=tmp_path, policies="ties-only", **flags)
     assert (tmp_path / "study-tiny.jsonl").read_text() == journal
 
 
