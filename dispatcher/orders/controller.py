@@ -301,6 +301,12 @@ class Controller:
             return {}
         sequence = sequence_of(situation.live, intent)
         wanted = wanted_orders(situation, request, reply, may_leave)
+        if not (request.thorough or request.hint) and (self._unproven or self._out):
+            # No customer is cut off for a move that the thorough answer may yet take back.
+            serving = {
+                command.mer for command in situation.live.working if command.action == "serve"
+            }
+            wanted = {m: o for m, o in wanted.items() if o.action != "go" or m not in serving}
         turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
         wanted |= {m: o for m, o in turns.items() if not situation.live.is_rated(o.station)}
         self._note(desk.carry_out(situation, sequence))

@@ -94,8 +94,9 @@ def _with_switching(district: DistrictIndex, request: Request, deadline: Deadlin
     problem = rolling_problem(district, state, request.now)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
     last = [
-        as_planned(problem, plan, _laid(problem.window, moves or {}))
+        as_planned(problem, plan, _laid(problem.window, moves or {}), early)
         for plan, moves in zip(request.earlier, (planned, request.hint), strict=True)
+        for early in (0, 1)  # trips are rounded up to spans, so a MER may well arrive one early
         if plan
     ]
     draft, plan = plan_switching(problem, request.options, deadline, last)

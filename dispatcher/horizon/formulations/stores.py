@@ -27,7 +27,8 @@ class Stores:
         self._energy_balance()
 
     def _at_stays(self, by_station: Sequence[Floats]) -> Floats:
-        return np.reshape(by_station, (-1, len(self._window.stations)))[self._mer, self._station]
+        shape = len(by_station), len(self._window.stations)
+        return np.reshape(by_station, shape)[self._mer, self._station]
 
     def charging(self) -> Ints:
         """A column for each stay."""

@@ -24,10 +24,10 @@ def as_now(problem: Problem) -> Draft:
     return _read(problem, window.resting, kw[:, None] * here, [problem.ordered] * window.spans)
 
 
-def as_planned(problem: Problem, last: Plan, routes: Ints) -> Draft:
-    """`routes` are the last plan's, laid on this window."""
+def as_planned(problem: Problem, last: Plan, routes: Ints, early: int) -> Draft:
+    """On its own routes, laid on this window. Its work and switching come `early` spans sooner."""
     window, feeder = problem.window, problem.feeder
-    shift = int(minutes_between(last.time, window.time) / window.span_min + 0.5)
+    shift = int(minutes_between(last.time, window.time) / window.span_min + 0.5) + early
     then = (np.arange(window.spans) + shift).clip(
         0, last.spans - 1
     ) + 1  # its span, for each of ours

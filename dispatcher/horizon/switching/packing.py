@@ -38,7 +38,8 @@ class Packing:
 
     def add_to(self, model: Builder, fleet: Sequence[Parking]) -> None:
         problem, self._model = self._problem, model
-        self._x = np.array([p.x for p in fleet], int).reshape(-1, *problem.window.cell.shape)
+        shape = len(fleet), *problem.window.cell.shape
+        self._x = np.array([p.x for p in fleet], int).reshape(shape)
         self._y = model.columns("pickup", self._span.shape, integer=True)
         model.offset += sum(
             problem.loads.of(epoch.home.fed).worth[span] - problem.loads.of(epoch.as_is).worth[span]

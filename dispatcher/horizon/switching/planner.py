@@ -36,8 +36,10 @@ def plan_switching(
     assert idle is not None
     kept = best_of(problem, [*last, as_now(problem)]) or idle
     search = Search(problem, options.tuning)
-    found: list[tuple[Draft, Finder]] = [(search.construct(idle, work.share(0.8)), "construction")]
-    found += [(kept, "last plan" if last else "construction"), (idle, "construction")]
+    found: list[tuple[Draft, Finder]] = [(kept, "last plan" if last else "construction")]
+    if kept.power.any():
+        found.append((search.mend(kept, work.share(0.5)), "neighbourhood search"))
+    found += [(search.construct(idle, work.share(0.8)), "construction"), (idle, "construction")]
     method, warnings = "greedy", []
     try:
         if options.failure:
@@ -120,7 +122,7 @@ def _only_starts_sooner(new: Draft, old: Draft) -> bool:
     at_work = old.power[:, 0] != 0
     same = (new.routes[:, 0] == old.routes[:, 0]).all() and new.tied[0] == old.tied[0]
     same &= np.allclose(new.power[at_work, 0], old.power[at_work, 0])
-    return bool(same and (new.power[~at_work, 0] > 0).any())
+    return bool(same and new.power[~at_work, 0].any())
 
 
 def _first_sound(

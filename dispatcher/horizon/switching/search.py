@@ -15,7 +15,7 @@ from dispatcher.horizon.switching.stays import promise, staying, withdraw
 from dispatcher.horizon.switching.ties import retie, untie
 from dispatcher.horizon.tuning import Tuning
 
-_TRIED = 3  # stations, for a stay
+_TRIED = 3  # stations, for a stay; and idle MERs, however short the time
 _TEAM_SHARE = 0.25  # of the tries: MERs go to work in parallel
 
 
@@ -42,6 +42,23 @@ class Search:
         for j in self._mers:
             found = self._put_back(best.copy(), [j], 0, simply=deadline.passed)
             best = found if found and found.value > best.value else best
+        return best
+
+    def mend(self, best: Draft, deadline: Deadline) -> Draft:
+        """Give each tie and MER one try, the idle MERs first and whatever the time."""
+        idle = [j for j in self._mers if best.routes[j, 0] >= 0 and not best.power[j, 0]]
+        for agent in (
+            *idle,
+            *(~tie for tie in self._ties),
+            *(j for j in self._mers if j not in idle),
+        ):
+            if deadline.passed and agent not in idle[:_TRIED]:
+                break
+            draft = best.copy()
+            if agent < 0:
+                untie(draft, ~agent)
+            found = self._put_back(draft, [agent], 0)
+            best = found if found and found.value > best.value + 1e-6 else best
         return best
 
     def improve(self, best: Draft, deadline: Deadline, patience: float) -> Draft:
@@ -96,7 +113,11 @@ class Search:
     ) -> Draft | None:
         for agent in agents:
             if agent < 0:
-                share = 1 if self._random.random() < 0.7 else self._random.choice([0.3, 0.6])
+                share = (
+                    1
+                    if not noise or self._random.random() < 0.7
+                    else self._random.choice([0.3, 0.6])
+                )
                 retie(self._problem, self._menus, draft, ~agent, share)
             elif self._router is None or simply:
                 draft = self._best_stay(draft, [agent], noise) or draft

@@ -113,7 +113,9 @@ def endangered(live: Live, stopping: Mapping[str, object], planned: bool = False
     return found
 
 
-def _team_fails(live: Live, team: Team, stopping: Mapping[str, object], planned: bool) -> str | None:
+def _team_fails(
+    live: Live, team: Team, stopping: Mapping[str, object], planned: bool
+) -> str | None:
     if gone := sorted(team.mers & stopping.keys()):
         return f"it runs in parallel with {gone[0]}, which is stopping"
     return against_serving(live, team.blocks, team.commands, exact=planned)
