@@ -1,4 +1,4 @@
-"""Runs the storm, the Sentinel failover and the Cluster. Exits 1 if a promise was broken."""
+"""Runs two storms, the Sentinel failover and the Cluster. Exits 1 if a promise was broken."""
 
 import argparse
 import shutil
@@ -39,11 +39,15 @@ def report(name, run):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
     parser.add_argument("--faults", type=int, default=1_000)
+    parser.add_argument("--switching-faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", choices=["storm", "sentinel", "cluster"])
+    parser.add_argument("--only", choices=["storm", "switching", "sentinel", "cluster"])
     given = parser.parse_args()
     runs = {
         "storm": lambda f: run_storm(f, seeded_faults(given.faults, given.seed), given.seed),
+        "switching": lambda f: run_storm(
+            f, seeded_faults(given.switching_faults, given.seed), given.seed, switching=True
+        ),
         "sentinel": lambda f: run_sentinel(f, given.seed),
         "cluster": lambda f: run_cluster(f, given.seed),
     }

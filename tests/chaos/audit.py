@@ -53,14 +53,17 @@ def _against_fold(room, district, entries):
             seen.update(marks.both if marks else ())
         except dispatcher.InputError:
             rejected.append(entry_id)
-        lines_out[entry_id] = set(state.faults)
+        opened = (line.id for line in district.lines if state.switched.get(line.id, line.open))
+        lines_out[entry_id] = {*state.faults, *opened}
 
     yield from serves_into_clearances(room, district, entries, lines_out)
     if _reported(State.model_validate(room.state)) != _reported(state):
         yield "the reported state is not the fold of the stream"
     if int(status["applied"]) + int(status["rejected"]) != consumed + len(entries):
         yield "`applied` and `rejected` do not sum to the entries"
-    ids = {entry_id for entry_id, _ in entries}
+    # Whether an `ack` is in time depends on the orders given, which the fold does not know.
+    ids = {entry_id for entry_id, fields in entries if fields["type"] != "ack"}
+    rejected = [entry_id for entry_id in rejected if entry_id in ids]
     if [entry["entry"] for entry in room.stream("rejected") if entry["entry"] in ids] != rejected:
         yield "`rejected` does not hold each bad entry once"
 

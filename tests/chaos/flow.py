@@ -13,16 +13,18 @@ from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import flatten
 from dispatcher.times import iso
+from tests.live import tied_data
 from tests.support import mer, tiny_data
 
 _EVERY_S = 0.025
 _LINES, _BUSES = ["grid-a", "a-b", "b-c", "grid-d"], ["a", "b", "c", "d"]
+SWITCHES = {"b-c": "b-c", "L2": "b-c", "tie": "c-d", "L4": "c-d"}  # by each id that they may have
 
 
-def district_file(folder, name, renamed=False, extra_mer=True):
+def district_file(folder, name, renamed=False, extra_mer=True, switching=False):
     """The tiny district with trips of a second or two, so that commands keep coming."""
     fleet = [mer(f"m{number}", speed_kmh=3600) for number in range(1, 3 + extra_mer)]
-    data = tiny_data({"horizon_min": 60}, name=name, fleet=fleet)
+    data = (tied_data if switching else tiny_data)({"horizon_min": 60}, name=name, fleet=fleet)
     for number, line in enumerate(data["lines"] * renamed):
         line["id"] = f"L{number}"
     path, draft = folder / f"{name}.json", folder / f"{name}.new"
@@ -65,8 +67,20 @@ def clearance_story(rng):
     yield from [None] * rng.randrange(40)
 
 
+def switching_story(rng):
+    """An outage that the tie can end, or a MER must. Steps need lulls, so most of it is no news."""
+    lines = rng.choice([["a-b"], ["grid-a"], ["grid-d"], ["a-b", "grid-d"]])
+    lull = [{"type": "hold", "active": False}] * rng.randint(15, 40)
+    yield from ({"type": "fault", "line": line, "eta_min": 120} for line in lines)
+    yield from lull * len(lines)
+    yield {"type": "position", "mer": rng.choice(["m1", "m2"]), "station": rng.choice(_BUSES)}
+    yield from lull
+    yield from ({"type": "repair", "line": line} for line in lines)
+    yield from lull
+
+
 class Flow:
-    def __init__(self, url, name, seed):
+    def __init__(self, url, name, seed, switching=False):
         self._server, self._key, self._rng = (
             parse_url(url),
             key(name, "events"),
@@ -74,7 +88,12 @@ class Flow:
         )
         self._stop, self._thread = threading.Event(), threading.Thread(target=self._run)
         self.acknowledged, self.published = [], 0
-        self._clearances = chain.from_iterable(map(clearance_story, repeat(self._rng)))
+        stories = map(clearance_story, repeat(self._rng))
+        self._events = map(random_event, repeat(self._rng))
+        if switching:
+            stories = (chain([None] * 200, story) for story in stories)
+            self._events = chain.from_iterable(map(switching_story, repeat(self._rng)))
+        self._clearances = chain.from_iterable(stories)
 
     def __enter__(self):
         self._thread.start()
@@ -88,7 +107,7 @@ class Flow:
         while not self._stop.wait(_EVERY_S):
             with contextlib.suppress(redis.RedisError), self._server.connect(self._key) as link:
                 while not self._stop.wait(_EVERY_S):
-                    self._send(link, random_event(self._rng))
+                    self._send(link, next(self._events))
                     if clearance := next(self._clearances):
                         self._add(link, clearance)
 

@@ -8,7 +8,8 @@ import time
 
 from tests.chaos.clearances import glimpse, lost_clearances
 from tests.chaos.crew import Crew, Outcome
-from tests.chaos.flow import Flow, district_file
+from tests.chaos.flow import SWITCHES, Flow, district_file
+from tests.chaos.operator import Operator, faults_in_steps
 from tests.chaos.wire import Wire
 from tests.live import eventually, paused, server_in
 
@@ -36,8 +37,8 @@ def seeded_faults(count, seed):
 
 
 class Faults:
-    def __init__(self, folder, server, crew, wires, seed):
-        self._folder, self._edits = folder, 0
+    def __init__(self, folder, server, crew, wires, seed, switching):
+        self._folder, self._edits, self._switching = folder, 0, switching
         self._server, self._crew, self._wires, self._rng = server, crew, wires, random.Random(seed)
         self._leader, self.takeovers = 0, []
 
@@ -67,12 +68,13 @@ class Faults:
     def edit_district(self):
         """Rename every line, or take a MER out or put it back. The daemons' files then differ."""
         self._edits += 1
-        district_file(self._folder, NAME, self._edits % 4 in (1, 2), self._edits % 4 in (0, 1))
+        renamed, extra_mer = self._edits % 4 in (1, 2), self._edits % 4 in (0, 1)
+        district_file(self._folder, NAME, renamed, extra_mer, self._switching)
         self.kill_standby()
         self.kill_leader()
 
     def undo_edits(self):
-        district_file(self._folder, NAME)
+        district_file(self._folder, NAME, switching=self._switching)
         self._leader = self._crew.leader(NAME)
         self.kill_standby()
         self.kill_leader()
@@ -107,9 +109,11 @@ class Faults:
             wire.cut()
 
     def lose_reply(self):
-        """To a commit that holds a command, or else to a copy from the channel."""
+        """To a commit that holds a command or a step, or else to a copy from the channel."""
         before = sum(wire.replies_lost for wire in self._wires)
-        words = self._rng.choice([b"PUBLISH\r\n$20\r\nmer:{storm}:commands"] * 3 + [b":copied:"])
+        steps = [b"PUBLISH\r\n$21\r\nmer:{storm}:switching"] * 4 * self._switching
+        commands = [b"PUBLISH\r\n$20\r\nmer:{storm}:commands"] * 3
+        words = self._rng.choice([*commands, b":copied:", *steps])
         for wire in self._wires:
             wire.lose_reply_to(words)
         eventually(lambda: sum(wire.replies_lost for wire in self._wires) > before, 60)
@@ -117,8 +121,8 @@ class Faults:
             wire.lose_reply_to(None)
 
 
-def run_storm(folder, names, seed):
-    outcome, files, glimpses = Outcome(), [district_file(folder, NAME)], []
+def run_storm(folder, names, seed, switching=False):
+    outcome, files, glimpses = Outcome(), [district_file(folder, NAME, switching=switching)], []
     with (
         server_in(folder / "server") as server,
         Wire(server.port) as first,
@@ -126,8 +130,12 @@ def run_storm(folder, names, seed):
         Crew(folder, files, server.url, [first.url, second.url]) as crew,
     ):
         crew.wait_until_ready()
-        faults = Faults(folder, server, crew, [first, second], seed)
-        with Flow(server.url, NAME, seed) as flow:
+        faults = Faults(folder, server, crew, [first, second], seed, switching)
+        operator = Operator(server.url, NAME, SWITCHES)
+        with (
+            Flow(server.url, NAME, seed, switching) as flow,
+            operator if switching else contextlib.nullcontext(),
+        ):
             crew.wait_for_progress(NAME)
             for name in names:
                 faults.strike(name)
@@ -137,6 +145,10 @@ def run_storm(folder, names, seed):
         crew.wait_until_ready()
         crew.audit({NAME: flow}, outcome)
         outcome.faults += lost_clearances(crew.room(NAME), glimpses)
+        outcome.faults += faults_in_steps(crew.room(NAME), operator.seen)
+        if switching:
+            outcome.count("steps", len(steps := crew.room(NAME).steps))
+            outcome.faults += ["there is no step"] * (not steps)
     if times := sorted(faults.takeovers):
         outcome.figures["takeover, median s"] = round(times[len(times) // 2], 1)
         outcome.figures["takeover, longest s"] = round(times[-1], 1)

@@ -4,8 +4,10 @@ import pytest
 
 from tests.chaos.audit import faults_found
 from tests.chaos.clearances import glimpse, lost_clearances
+from tests.chaos.operator import faults_in_steps
 from tests.chaos.storm import EACH_ONCE, run_storm
 from tests.service.rig import heartbeats, quick_daemon, wait_for_commands
+from tests.service.test_steps import close_the_tie, tied
 from tests.support import mer, tiny
 
 
@@ -38,6 +40,17 @@ def test_the_audit_finds_a_broken_promise(room, tamper, words):
     assert faults_found(room, tiny()) == []
     tamper(room)
     assert any(words in fault for fault in faults_found(room, tiny()))
+
+
+def test_the_audit_finds_a_doubled_step_and_a_lost_one(room):
+    with quick_daemon(room.url, tied()):
+        close_the_tie(room)
+    seen = dict(room.redis.xrange(room.key("switching")))
+    assert list(faults_in_steps(room, seen)) == []
+    room.redis.xadd(room.key("switching"), room.stream("switching")[0])
+    assert list(faults_in_steps(room, seen)) == ["`step` has a gap or a repeat"]
+    room.redis.delete(room.key("switching"), room.key("steps"))
+    assert len(list(faults_in_steps(room, seen))) == 4
 
 
 def test_the_audit_finds_a_lost_clearance_and_a_serve_into_one(room):

@@ -159,7 +159,8 @@ def test_proposed_steps_are_approved_answered_and_shown(room, tmp_path):
         assert "Locked until reported closed: b-c" in table
         room.tell(f"approve proposal={proposal['proposal']}")
         assert "1 applied" in cli("send", file, "ack", "--step", 1, "--redis", room.url).stdout
-        shown = json.loads(cli("status", file, "--json", "--redis", room.url).stdout)["switching"]
+        lines = cli("status", file, "--json", "--redis", room.url).stdout.splitlines()
+        shown = json.loads(next(line for line in lines if '"alive"' in line))["switching"]
         assert [(s["line"], s["acknowledged"]) for s in shown["steps"]] == [("tie", True)]
         room.tell("decline step=1")
     assert list(room.state["stuck"]) == ["tie"]
