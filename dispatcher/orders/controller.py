@@ -27,12 +27,13 @@ from dispatcher.orders.replan import Moves, Reply, Request
 from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
-from dispatcher.orders.switching.intent import facts_of, intent_of
+from dispatcher.orders.switching.intent import intent_of
 from dispatcher.orders.switching.sequence import sequence_of
 from dispatcher.orders.switching.teams import releasable
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import due_times, mode
+from dispatcher.state.grid.names import with_ends
 from dispatcher.state.model import Command, Order, Proposal, State, Step, StepProposal
 from dispatcher.state.receipts import Receipt, receive
 from dispatcher.state.stamps import without_the_future
@@ -297,7 +298,7 @@ class Controller:
         """Publish the steps that a plan allows by now, and return the orders that it allows."""
         situation = self._at(now)
         intent = intent_of(self.district, request.state, request.now, reply.plan)
-        if intent.facts != facts_of(self._state):
+        if not intent.holds_in(self._state):
             return {}
         sequence = sequence_of(situation.live, intent)
         wanted = wanted_orders(situation, request, reply, may_leave)
@@ -313,7 +314,8 @@ class Controller:
         return releasable(self._at(now), intent, sequence, wanted)
 
     def _note(self, done: desk.Done) -> None:
-        self._state = done.state
+        lines = [*done.state.steps, *done.state.step_proposals]
+        self._state = with_ends(self.district, done.state, lines)
         self._batch.steps += done.steps
         self._batch.proposals += done.proposals
         self._batch.alerts += done.alerts

@@ -15,7 +15,17 @@ class Intent:
     due: tuple[Operation, ...]  # to be ordered now, so as to be done in time
     later: tuple[Operation, ...]  # the first of each other switch
     first_span: dict[str, bool]  # as `State.switched`, in the plan's first span
-    facts: tuple[object, ...]  # about the grid, on which it rests
+    made_from: State
+
+    def holds_in(self, state: State) -> bool:
+        """Other news leaves it worth following, since each step is checked as it goes out."""
+        then = self.made_from
+        repaired = (
+            then.faults.keys() - state.faults,
+            then.lost_sources.keys() - state.lost_sources,
+        )
+        same = (then.hold, then.locked, then.stuck) == (state.hold, state.locked, state.stuck)
+        return same and not any(repaired)
 
     @property
     def switched(self) -> dict[str, bool]:
@@ -37,7 +47,7 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     due += tuple(m for m in next_up if m.line not in state.stuck and _is_harmless(live, plan, m))
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
-    return Intent(due, later, state.switched | at_once, facts_of(state))
+    return Intent(due, later, state.switched | at_once, state)
 
 
 def _is_harmless(live: Live, plan: Plan, move: Operation) -> bool:
@@ -56,8 +66,3 @@ def _is_harmless(live: Live, plan: Plan, move: Operation) -> bool:
         if any(kw > 0 for kw in (leg.power_kw or ())[: max(move.span - leg.first, 0)]):
             lit |= live.lights(leg.station, circuit) * (not live.district.feeds_site(leg.station))
     return move.action == "open" and not part & lit
-
-
-def facts_of(state: State) -> tuple[object, ...]:
-    outages = sorted(state.faults), sorted(state.lost_sources), state.disputed
-    return *outages, state.clearances, state.loads, state.locked, state.stuck, state.hold

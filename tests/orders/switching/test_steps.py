@@ -5,7 +5,8 @@ import json
 import pytest
 
 from dispatcher.errors import Refusal
-from tests.support import minute, replay
+from dispatcher.orders.replan import replan
+from tests.support import at, event, minute, replay
 from tests.switched import NO_TIE, OUT, Desk, feeder, generator
 
 FAULT = OUT[1]
@@ -167,3 +168,13 @@ def test_a_replay_plays_the_operator_who_takes_operate_min():
     assert steps == [(0, "open", "bc", 0), (0, "close", "tie", 30), (120, "open", "tie", None)]
     assert json.loads(result.to_json())["switching"][-1]["done"] is None
     assert result.weighted_kwh == pytest.approx(600 * 1.5)
+
+
+def test_a_steady_feed_of_loads_does_not_starve_the_switching():
+    desk = Desk(feeder())
+    controller = desk.controller
+    controller.receive(event(*OUT), at(0))
+    request = controller.request(at(0))
+    controller.receive(event(0, "load bus=d load_kw=51"), at(0))
+    controller.deliver(request, replan(desk.district, request), at(0))
+    assert [step.line for step in controller.drain().steps] == ["bc"]
