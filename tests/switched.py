@@ -66,8 +66,11 @@ class Desk:
 
     def __init__(self, district):
         self.district = DistrictIndex(district)
-        options = make_options(district.settings, solver="highs", time_limit_s=1)
-        self.controller = Controller(self.district, initial_state(self.district), options, False)
+        self.restart(initial_state(self.district))
+
+    def restart(self, state):
+        options = make_options(self.district.settings, solver="highs", time_limit_s=1)
+        self.controller = Controller(self.district, state, options, hurried=False)
 
     @property
     def state(self):

@@ -277,6 +277,7 @@ class State(Frozen):
     stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
     removed: dict[str, Command] = {}  # the stand-downs of MERs taken out of the file while at work
+    left_live: dict[str, str] = {}  # those of them that may still feed the lines, and where
 
     def doubting(self, subject: str, message: str) -> "State":
         """Note something about the event in hand, for an alert and for its sender."""

@@ -122,7 +122,18 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
     }
     units = keep("the MER", state.fleet, district.fleet | aid)
     for name, command in state.removed.items():
-        units.setdefault(name, MerState(station=command.station, command=command))
+        live_at = state.left_live.get(name)
+        units.setdefault(name, MerState(station=command.station, command=command, live_at=live_at))
+    removed, left_live = dict(state.removed), dict(state.left_live)
+    for name, unit in state.fleet.items():
+        if name not in units and unit.live_at and unit.command:
+            left_live[name] = unit.live_at
+            removed |= {name: unit.command} if unit.command.action == "standby" else {}
+    left_live = {
+        name: station
+        for name, station in left_live.items()
+        if district.settings.switching and station in stations and name not in district.fleet | aid
+    }
     switches = {
         name
         for name in switches_in(state)
@@ -151,7 +162,8 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
             name: _fit(district, mer, units.get(name), dropped)
             for name, mer in (district.fleet | aid).items()
         },
-        removed={k: v for k, v in state.removed.items() if k not in district.fleet | aid},
+        removed={k: v for k, v in removed.items() if k not in district.fleet | aid},
+        left_live=left_live,
     )
     return state, dropped
 

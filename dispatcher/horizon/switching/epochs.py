@@ -147,7 +147,7 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
         risky = covered | feeder.beside(feeder.cut(disputed).edges)
         risky |= bits(feeder.of_bus[[feeder.grid.buses.index[bus] for bus in doubtful]])
         looped = feeder.beside(Circuit(feeder, joined, sources).looping)
-        yield Epoch(
+        epoch = Epoch(
             feeder,
             first,
             end,
@@ -161,6 +161,19 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
             barred=feeder.reach(cut.dead | ((risky | looped) & ~as_is.fed), joined),
             no_mer=feeder.reach(risky | looped, joined),
         )
+        yield epoch if outlook.chance is None else _without_overloading_sites(epoch)
+
+
+def _without_overloading_sites(epoch: Epoch) -> Epoch:
+    """In the loop, a site below an overload that no switch can end is left to the MERs."""
+    home, feeder = epoch.home, epoch.feeder
+    over = home.overloads(epoch.kw).keys()
+    sites = (
+        bits(site for site in members(feeder.sites & home.fed) if over & set(home.way_up(site)))
+        if over
+        else 0
+    )
+    return replace(epoch, joined=epoch.joined & ~feeder.touching(sites)) if sites else epoch
 
 
 def _firsts(outlook: Outlook, held: list[int]) -> list[int]:

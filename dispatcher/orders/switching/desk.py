@@ -51,6 +51,8 @@ def take_back(situation: Situation) -> Done:
             continue
         if step.action == "withdraw":
             done.state = without_step(done.state, step)
+            message = f"Withdrawal {step.step} was not answered; {step.line} counts as unmoved."
+            done.alert("step", step.line, message)
         else:
             done.withdraw(
                 step, f"it has not been reported done in {minutes_between(step.time, now):,.0f} min"
@@ -117,9 +119,10 @@ def watch(situation: Situation) -> Standing:
     def alert(kind: str, subject: str, message: str) -> tuple[str, Alert]:
         return "", Alert(time=now, kind=kind, subject=subject, message=message)
 
+    served = sum(team.blocks for team in live.teams if not team.blocks & ~live.feeder.sites)
     for line in map(live.feeder.name, live.loops):
         yield alert("breach", line, f"The live grid has a loop, or two sources, through {line}.")
-    for rating, excess in live.overloads(live.circuit).items():
+    for rating, excess in live.overloads(live.circuit, off=served).items():
         name = live.rating_name(rating)
         yield alert(
             "breach", name.partition(" ")[2], f"The {name} is {excess:,.0f} kW over its rating."
@@ -135,9 +138,10 @@ def watch(situation: Situation) -> Standing:
 
 def unconfirmed(situation: Situation) -> dict[str, datetime]:
     """The MERs that have been told to stop and may still be live, with when to raise an alert."""
-    wait = situation.district.settings.unanswered_min
+    state, wait = situation.state, situation.district.settings.unanswered_min
+    commands = state.removed | {mer: unit.command for mer, unit in state.fleet.items()}
     return {
-        mer: after(unit.command.time, wait)
-        for mer, unit in situation.state.fleet.items()
-        if unit.live_at and unit.command and unit.command.action != "serve"
+        mer: after(command.time, wait)
+        for mer in situation.live.live_at
+        if (command := commands.get(mer)) and command.action != "serve"
     }

@@ -8,6 +8,7 @@ from dispatcher.state.forecast import spec
 from dispatcher.state.grid.live import Live, Team
 from dispatcher.state.model import Order
 
+LEAST_SHED_KW = 0.05
 _SLACK = 1e-6  # share by which kW that should be equal may differ
 
 
@@ -74,11 +75,10 @@ def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], exact: bo
         return "its lines form a loop"
     if not _hang_together(live, [order.station for order in orders], 0):
         return "a switch between the MERs is being opened"
-    firm = live.load_kw(firm=True)
-    load, given = (
-        sum(firm[block] for block in members(blocks)),
-        sum(o.power_kw or 0 for o in orders),
-    )
+    firm, full = live.load_kw(firm=True), live.load_kw()
+    least, most = (sum(kw[block] for block in members(blocks)) for kw in (firm, full))
+    load = max(least, most - max(order.shed_kw or 0 for order in orders) - LEAST_SHED_KW)
+    given = sum(order.power_kw or 0 for order in orders)
     models = [spec(live.district, live.state, order.mer) for order in orders]
     if load > given * (1 + _SLACK) + KW:
         # It gives more than it was told to until the next plan, which only spare rating allows.
@@ -89,12 +89,11 @@ def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], exact: bo
         )
         if exact or len(orders) > 1 or needed > sum(ratings):
             return f"its load is now {load:,.0f} kW, which is more than it can carry"
-    full = live.load_kw()
-    if sum(full[block] for block in members(blocks)) < sum(model.min_kw for model in models) - KW:
+    if most < sum(model.min_kw for model in models) - KW:
         return "its load is now below its minimum"
     drawn = [kw * has(blocks, block) for block, kw in enumerate(firm)]
     for order in orders if not site and given else ():
-        drawn[live.block(order.station)] -= load * (order.power_kw or 0) / given
+        drawn[live.block(order.station)] -= least * (order.power_kw or 0) / given
     for rating, kw in live.circuit.spare_kw(drawn).items() if not site else ():
         if kw < -KW:
             return f"it overloads {live.rating_name(rating)}"

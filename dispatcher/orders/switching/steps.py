@@ -109,10 +109,9 @@ def approved(situation: Situation, number: int) -> StepProposal | None:
 
 
 def overdue_at(district: DistrictIndex, state: State, step: Step) -> datetime:
-    """A step that has been acknowledged is given twice as long."""
+    """A step that has been acknowledged is given twice as long. A withdrawal outlasts its step."""
     minutes = district.settings.unanswered_min * (1 + (step.step in state.acknowledged))
-    if step.action != "withdraw":
-        minutes += district.grid.operate_min[district.grid.lines.names.index[step.line]]
+    minutes += district.grid.operate_min[district.grid.lines.names.index[step.line]]
     return after(step.time, float(minutes))
 
 

@@ -7,7 +7,12 @@ from dispatcher.bits import Bits, has, members
 from dispatcher.orders.changes import ends_alike, stands
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching.intent import Intent
-from dispatcher.orders.switching.safety import against_charging, against_serving, endangered
+from dispatcher.orders.switching.safety import (
+    LEAST_SHED_KW,
+    against_charging,
+    against_serving,
+    endangered,
+)
 from dispatcher.orders.switching.sequence import Sequence
 from dispatcher.state.model import Order
 from dispatcher.times import minutes_between
@@ -35,7 +40,8 @@ def releasable(
             teams[live.lights(order.station, planned)].append(order)
 
     lit = live.circuit.fed
-    for blocks, team in teams.items():
+    for blocks, asked in teams.items():
+        team = _described(situation, blocks, asked)
         if _is_ready(situation, sequence, blocks, team, stop):
             orders |= _served(situation, blocks, team)
             lit |= blocks
@@ -53,7 +59,11 @@ def releasable(
             going_out.append(order)
 
     stopping = stop | {order.mer: "" for order in going_out}
-    reasons = {mer: f"Stand down, and confirm that it is off: {why}." for mer, why in stop.items()}
+    reasons = {
+        mer: f"Stand down, and confirm that it is off: {why}."
+        for mer, why in stop.items()
+        if mer in fleet
+    }
     reasons |= {
         mer: f"Stand down: {why}."
         for mer, why in endangered(live, stopping, planned=True).items()
@@ -95,15 +105,23 @@ def _is_ready(
     return running == mers and (site or allowed.issuperset(live.mers_on(blocks)))
 
 
-def _served(situation: Situation, blocks: Bits, team: list[Order]) -> dict[str, Order | None]:
-    """One `until` for all, and all or none of them told."""
+def _described(situation: Situation, blocks: Bits, team: list[Order]) -> list[Order]:
+    """The orders with one `until`, the switches that bound their load, and what is to be shed."""
     live, until = situation.live, min(order.until or situation.now for order in team)
-    site, given = not blocks & ~live.feeder.sites, sum(order.power_kw or 0 for order in team)
-    kw = live.load_kw()
-    shed = sum(kw[block] for block in members(blocks)) - given
-    team = _shared_as_before(situation, team, until)
-    changes = {"until": until, "open": None if site else live.bounds(blocks) or None}
-    team = [o.but(**changes, shed_kw=round(shed, 3) if shed > 0.05 else None) for o in team]
+    peaks = (live.load_kw(situation.district.settings.span_min, firm) for firm in (False, True))
+    full, firm = (sum(kw[block] for block in members(blocks)) for kw in peaks)
+    shed = full - max(firm, sum(order.fed_kw for order in team))
+    bounds = live.bounds(blocks) if blocks & ~live.feeder.sites else ""
+    changes = {"open": bounds or None, "shed_kw": round(shed, 3) if shed > LEAST_SHED_KW else None}
+    return [
+        order.but(until=until, **changes) for order in _shared_as_before(situation, team, until)
+    ]
+
+
+def _served(situation: Situation, blocks: Bits, team: list[Order]) -> dict[str, Order | None]:
+    """All of them are told, or none."""
+    live, until = situation.live, team[0].until or situation.now
+    site = not blocks & ~live.feeder.sites
     if all(_is_in_force(situation, o) and _ends_alike(situation, o) for o in team):
         return {}
     place = (
@@ -142,6 +160,8 @@ def _shared_as_before(situation: Situation, team: list[Order], until: datetime) 
 def _is_in_force(situation: Situation, order: Order) -> bool:
     command = situation.state.fleet[order.mer].connected(situation.now)
     if command is None or command.open != order.open:
+        return False
+    if abs((command.shed_kw or 0) - (order.shed_kw or 0)) > LEAST_SHED_KW:
         return False
     return abs(command.fed_kw - order.fed_kw) <= _SAME_KW * order.fed_kw
 

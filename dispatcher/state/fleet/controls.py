@@ -102,6 +102,9 @@ def mode(district: DistrictIndex, state: State, event: events.ModeChange) -> Sta
 
 
 def answer(district: DistrictIndex, state: State, event: events.Answer) -> State:
+    for name, last in state.removed.items():
+        if event.type == "ack" and event.seq == last.seq and event.mer in (None, name):
+            return state.but(left_live=put(state.left_live, name, None))
     names = [resolve_mer(state, event.mer)] if event.mer else list(state.fleet)
     commands = (state.fleet[name].command for name in names)
     command = next((c for c in commands if c and c.seq == event.seq), None)

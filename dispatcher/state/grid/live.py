@@ -109,7 +109,7 @@ class Live:
         found = {
             name: unit.live_at or feeding_at(self.district, unit.command) for name, unit in fleet
         }
-        return {name: station for name, station in found.items() if station}
+        return {name: station for name, station in found.items() if station} | self.state.left_live
 
     def mers_on(self, blocks: Bits) -> list[str]:
         return [name for name, at in self.live_at.items() if has(blocks, self.block(at))]
@@ -124,10 +124,17 @@ class Live:
         return self._loads[minutes, firm][:]
 
     def overloads(
-        self, circuit: Circuit, minutes: float = 1e-6, orders: Sequence[Order] | None = None
+        self,
+        circuit: Circuit,
+        minutes: float = 1e-6,
+        orders: Sequence[Order] | None = None,
+        off: Bits = 0,
     ) -> dict[Rating, float]:
-        """Of what the grid feeds, with the charging of these orders, or of those in force."""
-        drawn = self.load_kw(minutes)
+        """Of what the grid feeds, with the charging of these orders, or of those in force.
+
+        A site counts even while a MER serves it, since that may stop; unless it is among `off`.
+        """
+        drawn = [kw * (not has(off, block)) for block, kw in enumerate(self.load_kw(minutes))]
         for order in self.working if orders is None else orders:
             if order.action == "charge" and (block := self.block(order.station, True)) != DEPOT:
                 drawn[block] += order.power_kw or 0

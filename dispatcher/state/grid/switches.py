@@ -21,7 +21,10 @@ def switch(district: DistrictIndex, state: State, event: events.Switch) -> State
         return told
 
     step, moved = state.steps.get(line), state.switched.get(line, normal) != event.open
-    if step and (moved or (step.action == "withdraw" and event.time >= step.time)):
+    # A crew may be on its way to a switch whose step is withdrawn, so an early report is no proof.
+    if step and (
+        moved or (step.withdraws and event.time >= after(step.time, grid.operate_min[number]))
+    ):
         told = without_step(told, step)
     if moved and step and step.action != "withdraw" and not grid.operate_min[number]:
         told = told.but(news=state.news)  # the plan in force counts on it, and goes on

@@ -6,6 +6,7 @@ import pytest
 
 from dispatcher.errors import Refusal
 from dispatcher.orders.replan import replan
+from dispatcher.state.stored import carry_over
 from tests.support import at, event, minute, replay
 from tests.switched import NO_TIE, OUT, Desk, feeder, generator
 
@@ -178,3 +179,47 @@ def test_a_steady_feed_of_loads_does_not_starve_the_switching():
     controller.receive(event(0, "load bus=d load_kw=51"), at(0))
     controller.deliver(request, replan(desk.district, request), at(0))
     assert [step.line for step in controller.drain().steps] == ["bc"]
+
+
+def test_a_mer_taken_out_of_the_file_counts_as_live_until_its_ack():
+    before, desk = serving().state, Desk(feeder(lines=NO_TIE))
+    carried = carry_over(desk.district, before)
+    desk.restart(carried.state)
+    desk.controller.revoke(*carried.void, at(5))
+    assert desk.tell(6, "repair line=grid-a") == ["m1 standby hub"]
+    assert desk.tell(7, f"ack seq={desk.state.seq}") == ["close ab"]
+
+
+def test_a_site_stays_on_its_mer_while_its_feeder_cannot_take_it():
+    lines = {name: {"locked": True} for name in ("tie", "ab", "bc")} | {"grid-a": {"max_kw": 200}}
+    desk = Desk(feeder(generator(start="site", kw=70), lines=lines))
+    assert desk.tell(0, FAULT) == ["m1 serve site 60"]
+    assert desk.tell(110, "repair line=grid-a") + desk.tell(120) == ["m1 serve site 60"]
+    assert not any(alert.startswith("breach") for alert in desk.state.raised)
+
+
+def test_what_is_to_be_shed_follows_the_load():
+    desk = Desk(feeder(generator(), lines=NO_TIE, buses={"a": {"sheddable": True}}))
+    desk.tell(0, FAULT)
+    assert desk.tell(5, "load bus=a load_kw=300", solve=False) == ["m1 standby hub"]
+    assert desk.tell(5) == ["m1 serve hub 200"]
+    assert desk.batch.commands[0].shed_kw == 240
+
+
+def test_an_unanswered_withdrawal_holds_a_mer_back_until_the_crew_would_have_been_there():
+    desk = Desk(feeder(generator(), lines={"tie": {"operate_min": 30, "max_kw": 300}}))
+    assert desk.tell(0, FAULT, "fault line=ab eta_min=600", "mer mer=m1 in_service=false") == [
+        "close tie"
+    ]
+    assert desk.tell(2, "clearance bus=d active=true") == ["withdraw tie"]
+    waiting = desk.tell(3, "mer mer=m1 in_service=true", opened("tie")) + desk.tell(31)
+    assert "m1 serve hub 140" not in waiting
+    assert desk.tell(47)[-1].startswith("m1 serve")
+    assert desk.alerts == ["step tie"]
+
+
+def test_a_withdrawn_open_that_is_done_anyway_is_ours_to_undo():
+    desk = Desk(feeder(lines={"bc": {"operate_min": 30}}))
+    assert desk.tell(0, FAULT) + desk.tell(1, "repair line=grid-a") == ["open bc", "withdraw bc"]
+    assert desk.tell(17) + desk.tell(30, opened("bc"))[:1] in (["close bc"], ["close tie"])
+    assert desk.state.locked == ()
