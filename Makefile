@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/dispatcher demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

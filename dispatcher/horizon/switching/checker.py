@@ -139,14 +139,17 @@ class _Grid:
             loops <= as_is.loops[np.unique(as_is.part[as_is.fed])].sum(), "a loop is made"
         )
         operable = wiring.sound & (self._outlook.held <= self._span)
+        enders, overloading = [], False
         for line in np.flatnonzero(operable & wiring.fed[self._drawing.ends[:, 0]]):
             opened = self._wiring(self._closed & (np.arange(len(operable)) != line))
             name, left = self._drawing.file.lines[line].id, opened.overloads(drawn * opened.fed)
-            self._require(
-                opened.loops.sum() >= wiring.loops.sum(), f"a loop through {name} is left"
-            )
+            if opened.loops.sum() < wiring.loops.sum():
+                enders.append(name)
+                overloading |= any(kw > over.get(place, 0) + _KW for place, kw in left.items())
             eased = [place for place, excess in over.items() if left.get(place, 0) < excess - _KW]
             self._require(not eased, f"an overload that {name} could ease is left")
+        # A loop may wait where ending it could overload a line instead.
+        self._require(overloading or not enders, f"a loop through {' or '.join(enders)} is left")
 
     def _wiring(self, closed: Bools) -> Wiring:
         out = self._outlook.faults_in(self._span), self._outlook.sources_lost_in(self._span)

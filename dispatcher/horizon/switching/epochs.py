@@ -161,7 +161,19 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
             barred=feeder.reach(cut.dead | ((risky | looped) & ~as_is.fed), joined),
             no_mer=feeder.reach(risky | looped, joined),
         )
+        epoch = _no_worse(epoch, as_is) if as_is.looping else epoch
         yield epoch if outlook.chance is None else _without_overloading_sites(epoch)
+
+
+def _no_worse(epoch: Epoch, as_is: Circuit) -> Epoch:
+    """A loop is left closed while opening it would overload a line that cannot yet be relieved."""
+    borne = as_is.overloads(epoch.kw)
+    if all(
+        kw <= borne.get(rating, 0) + KW for rating, kw in epoch.home.overloads(epoch.kw).items()
+    ):
+        return epoch
+    kept = as_is.sound & epoch.opens
+    return replace(epoch, operable=epoch.operable & ~kept, joined=epoch.joined | kept)
 
 
 def _without_overloading_sites(epoch: Epoch) -> Epoch:

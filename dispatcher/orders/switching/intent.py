@@ -8,6 +8,7 @@ from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
+from dispatcher.times import after
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Intent:
     later: tuple[Operation, ...]  # the first of each other switch
     first_span: dict[str, bool]  # as `State.switched`, in the plan's first span
     made_from: State
+    until: datetime  # the end of its first span, by when there is another plan
 
     def holds_in(self, state: State) -> bool:
         """Other news leaves it worth following, since each step is checked as it goes out."""
@@ -47,7 +49,7 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     due += tuple(m for m in next_up if m.line not in state.stuck and _is_harmless(live, plan, m))
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
-    return Intent(due, later, state.switched | at_once, state)
+    return Intent(due, later, state.switched | at_once, state, after(now, plan.span_min))
 
 
 def _is_harmless(live: Live, plan: Plan, move: Operation) -> bool:

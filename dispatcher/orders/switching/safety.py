@@ -65,8 +65,13 @@ def _hang_together(live: Live, stations: Sequence[str], opened: Bits) -> bool:
     return not blocks & ~live.feeder.reach(first, edges)
 
 
-def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], exact: bool) -> str | None:
-    """Why these MERs must not light a part. If `exact`, their orders must cover its load."""
+def against_serving(
+    live: Live, blocks: Bits, orders: Sequence[Order], exact: bool, minutes: float = 1e-6
+) -> str | None:
+    """Why these MERs must not light a part. If `exact`, their orders must cover its load.
+
+    That is the most that it draws in the next `minutes`.
+    """
     feeder, settings = live.feeder, live.district.settings
     site = not blocks & ~feeder.sites
     if not site and (closing := live.names(feeder.touching(blocks) & live.closing)):
@@ -75,7 +80,7 @@ def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], exact: bo
         return "its lines form a loop"
     if not _hang_together(live, [order.station for order in orders], 0):
         return "a switch between the MERs is being opened"
-    firm, full = live.load_kw(firm=True), live.load_kw()
+    firm, full = live.load_kw(minutes, firm=True), live.load_kw(minutes)
     least, most = (sum(kw[block] for block in members(blocks)) for kw in (firm, full))
     load = max(least, most - max(order.shed_kw or 0 for order in orders) - LEAST_SHED_KW)
     given = sum(order.power_kw or 0 for order in orders)
@@ -100,24 +105,26 @@ def against_serving(live: Live, blocks: Bits, orders: Sequence[Order], exact: bo
     return None
 
 
-def endangered(live: Live, stopping: Mapping[str, object], planned: bool = False) -> dict[str, str]:
+def endangered(
+    live: Live, stopping: Mapping[str, object], planned_min: float = 0
+) -> dict[str, str]:
     """The serving MERs that must stop, each with why, beside those that are `stopping` anyway.
 
-    Once a plan has been made, none goes on giving more than it was told to.
+    With a plan that has `planned_min` to run, none may give more than it was told to in that time.
     """
     found: dict[str, str] = {}
     for team in live.teams:
-        why = _team_fails(live, team, stopping, planned)
+        why = _team_fails(live, team, stopping, planned_min)
         found |= {mer: why for mer in sorted(team.mers) if why and mer not in stopping}
     return found
 
 
 def _team_fails(
-    live: Live, team: Team, stopping: Mapping[str, object], planned: bool
+    live: Live, team: Team, stopping: Mapping[str, object], planned_min: float
 ) -> str | None:
     if gone := sorted(team.mers & stopping.keys()):
         return f"it runs in parallel with {gone[0]}, which is stopping"
-    return against_serving(live, team.blocks, team.commands, exact=planned)
+    return against_serving(live, team.blocks, team.commands, bool(planned_min), planned_min or 1e-6)
 
 
 def against_charging(

@@ -50,9 +50,13 @@ def releasable(
     for mer, order in sorted(wanted.items(), key=lambda pair: pair[1].action == "charge"):
         if order.action == "serve" or mer in stop or _goes_on(situation, order, due_lit & ~lit):
             continue
-        if order.action == "charge" and _is_a_trickle(situation, order):
-            continue
-        if order.action == "charge" and against_charging(live, order, going_out, sequence.closes):
+        if order.action == "charge" and (
+            _is_a_trickle(situation, order)
+            or against_charging(live, order, going_out, sequence.closes)
+        ):
+            old = fleet[mer].connected(live.now)
+            if old and old.fed_kw < order.fed_kw and live.is_rated(order.station):
+                stop[mer] = "the grid has too little to spare"
             continue
         if not (situation.objection(order) or stands(situation, order)):
             orders[mer] = order
@@ -66,7 +70,9 @@ def releasable(
     }
     reasons |= {
         mer: f"Stand down: {why}."
-        for mer, why in endangered(live, stopping, planned=True).items()
+        for mer, why in endangered(
+            live, stopping, max(minutes_between(live.now, intent.until), 1e-6)
+        ).items()
         if not orders.get(mer)
     }
     for mer, order in wanted.items():

@@ -82,7 +82,13 @@ def checked(district, rows, kw, moves):
         ({}, [OUT], 0, ["close tie"], "line tie is overloaded"),
         ({}, [OUT], 80, ["open ab", "close tie"], "feeds the live grid"),
         ({}, [], 0, ["close tie"], "a loop is made"),
-        ({}, [(0, "switch line=tie open=false")], 0, [], "a loop through ab is left"),
+        (
+            {"lines": {"tie": {"max_kw": 500}}},
+            [(0, "switch line=tie open=false")],
+            0,
+            [],
+            "a loop through ab",
+        ),
         ({"lines": NO_TIE}, [OUT], 0, ["open bc", "close tie"], "tie cannot be moved"),
         ({"operate_min": 5}, [OUT], 140, ["open ab"], "ab cannot be moved"),
         (
