@@ -47,6 +47,9 @@ class Grid:
             return factors
         samples = min(max(math.ceil(span_min), 1), _SAMPLES)
         offsets = (np.arange(spans * samples) + 0.5) * span_min / samples
+        if peak:  # from the very start of each span to its very end
+            within = np.linspace(0, span_min * (1 - 1e-6), samples + 1)
+            offsets = (span_min * np.arange(spans)[:, None] + within).ravel()
         local = [after(start, offset).astimezone(self._zone) for offset in offsets]
         second = np.array([time.hour * 3600 + time.minute * 60 + time.second for time in local])
         for number, values in enumerate(self._profiles, start=1):

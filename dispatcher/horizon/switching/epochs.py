@@ -161,19 +161,21 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
             barred=feeder.reach(cut.dead | ((risky | looped) & ~as_is.fed), joined),
             no_mer=feeder.reach(risky | looped, joined),
         )
-        epoch = _no_worse(epoch, as_is) if as_is.looping else epoch
+        epoch = _no_worse(epoch, as_is)
         yield epoch if outlook.chance is None else _without_overloading_sites(epoch)
 
 
 def _no_worse(epoch: Epoch, as_is: Circuit) -> Epoch:
-    """A loop is left closed while opening it would overload a line that cannot yet be relieved."""
+    """The home stays as it is while mending it would overload a line that cannot be relieved."""
     borne = as_is.overloads(epoch.kw)
     if all(
         kw <= borne.get(rating, 0) + KW for rating, kw in epoch.home.overloads(epoch.kw).items()
     ):
         return epoch
-    kept = as_is.sound & epoch.opens
-    return replace(epoch, operable=epoch.operable & ~kept, joined=epoch.joined | kept)
+    kept = epoch.operable & epoch.feeder.touching(as_is.fed)
+    return replace(
+        epoch, operable=epoch.operable & ~kept, joined=epoch.joined | (kept & as_is.sound)
+    )
 
 
 def _without_overloading_sites(epoch: Epoch) -> Epoch:
