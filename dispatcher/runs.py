@@ -89,7 +89,7 @@ def plan_state(
     options: Options,
     warnings: Iterable[str] = (),
 ) -> Plan:
-    compiled.load_for(district, state)
+    compiled.load_for(district, state, once=True)
     deadline = Deadline(options.time_limit_s)
     if district.settings.switching:
         plan = plan_switching(given_problem(district, state, now), options, deadline)[1]

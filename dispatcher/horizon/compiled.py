@@ -23,7 +23,7 @@ from pathlib import Path
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state.model import State
 
-MANY_STATIONS = 150
+_MANY_STATIONS, _MANY_MERS = 150, 15
 _KERNELS = Path(__file__).with_name("kernels")
 _DONE, _BUSY = "compiled", "compiling"
 _STALE_S = 180  # after which a compiler that has not finished is taken to have died
@@ -42,7 +42,7 @@ def ready() -> bool:
 
 
 def load() -> bool:
-    """Load compiled kernels, which takes under a second; or start compiling them."""
+    """Load compiled kernels, which takes about a second; or start compiling them."""
     with _loading:
         if not _loaded.is_set():
             if (folder() / _DONE).exists():
@@ -55,13 +55,20 @@ def load() -> bool:
     return _loaded.is_set()
 
 
-def load_for(district: DistrictIndex, state: State) -> None:
+def load_for(district: DistrictIndex, state: State, once: bool = False) -> None:
     """Load them before any clock starts, unless this district is solved as quickly without."""
     limited = any(mer.limited for mer in (*district.fleet.values(), *state.aid.values()))
-    stations = district.file.stations or ()
-    limited |= district.settings.switching
-    if limited or len(district.stations.ids) > MANY_STATIONS or any(s.max_kw for s in stations):
+    limited |= district.settings.switching or any(s.max_kw for s in district.file.stations or ())
+    stations = len(district.stations.ids)
+    if limited or (
+        repays_loading(stations, len(state.fleet)) if once else stations > _MANY_STATIONS
+    ):
         load()
+
+
+def repays_loading(stations: int, mers: int) -> bool:
+    """Whether one solve for an unlimited fleet gains the second that loading them takes."""
+    return stations > _MANY_STATIONS and mers > _MANY_MERS
 
 
 def compile_now() -> None:

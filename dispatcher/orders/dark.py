@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dispatcher.arrays import Bools
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan, Route
 from dispatcher.horizon.problem.window import NO_ROAD, PlannedMer, Window
@@ -86,7 +87,7 @@ def left_dark(
         found = [
             _obstacle(window, vehicle, station, route, kw[island], crowd[station], state.hold)
             for vehicle, route in zip(window.vehicles, plan.routes, strict=True)
-            for station in np.flatnonzero(here & vehicle.allowed).tolist()
+            for station in _nearest(vehicle, here)
         ]
         if here.any() and all(window.stations[i] in too_large for i in np.flatnonzero(here)):
             return "its load is more than the MERs can carry, and no switch can part it in time"
@@ -95,6 +96,12 @@ def left_dark(
     kw = np.bincount(label[loads.section], view.kw[0], len(label))
     dark = np.flatnonzero((kw > 0) & ~islands.fed[0]).tolist()
     return tuple(DarkIsland(view.name(i), float(kw[i]), why(i)) for i in dark if i not in tended)
+
+
+def _nearest(vehicle: PlannedMer, stations: Bools) -> list[int]:
+    """A few of those that it may use, since an island can have hundreds."""
+    usable = np.flatnonzero(stations & vehicle.allowed)
+    return [int(i) for i in usable[np.argsort(vehicle.trips[vehicle.anchor, usable])[:3]]]
 
 
 def _obstacle(

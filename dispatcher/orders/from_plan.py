@@ -8,7 +8,15 @@ import numpy as np
 
 from dispatcher.horizon.plan import Leg, Plan, Route
 from dispatcher.orders.situation import Situation
-from dispatcher.state.forecast import due_times, energy_at, forecast, likely_ends, outages
+from dispatcher.state.forecast import (
+    UNLIKELY,
+    Forecast,
+    due_times,
+    energy_at,
+    forecast,
+    likely_ends,
+    outages,
+)
 from dispatcher.state.model import Action, Move, Order
 from dispatcher.times import after, minutes_between
 
@@ -19,7 +27,7 @@ LEAST_KW = 0.05
 class PlanOrders:
     def __init__(self, situation: Situation, plan: Plan) -> None:
         self._situation, self._plan = situation, plan
-        self.ahead = cache(situation.ahead)
+        self.ahead, self._grid_until = cache(situation.ahead), cache(self._forecast)
 
     def order(self, route: Route, moves: tuple[Move, ...], may_leave: bool) -> Order | None:
         """For a parked MER. None where it should leave and may not: its command then stands."""
@@ -65,9 +73,7 @@ class PlanOrders:
 
     def _likely_kwh(self, stay: Leg) -> float:
         """What it serves while the island is more likely dark than not; or else, at first."""
-        district, state, plan = self._situation.district, self._situation.state, self._plan
-        ends = likely_ends(district, state, plan.time, chance=0.5)
-        view = forecast(district, state, plan.time, plan.spans, plan.span_min, ends)
+        view, plan = self._grid_until(0.5), self._plan
         fed = view.islands.fed[stay.first - 1 : stay.last, view.island(stay.station)]
         power = np.clip(stay.power_kw or (), 0, None)
         return float(power[~fed].sum() or power[power > 0][0]) * plan.span_min / 60
@@ -135,12 +141,16 @@ class PlanOrders:
 
     def _back_by_a_guess(self, station: str, span: int) -> bool:
         """Whether the plan has the grid back there after so many spans, with a guess in it."""
-        district, state, plan = self._situation.district, self._situation.state, self._plan
-        if span >= plan.spans or not any(outage.guess for outage in outages(state)):
+        if span >= self._plan.spans or not any(o.guess for o in outages(self._situation.state)):
             return False
-        ends = likely_ends(district, state, plan.time)
-        view = forecast(district, state, plan.time, span + 1, plan.span_min, ends)
+        view = self._grid_until(UNLIKELY)
         return bool(view.islands.fed[span, view.island(station)])
+
+    def _forecast(self, chance: float) -> Forecast:
+        """The grid over the plan, with each line out until the chance of that is so small."""
+        district, state, plan = self._situation.district, self._situation.state, self._plan
+        ends = likely_ends(district, state, plan.time, chance)
+        return forecast(district, state, plan.time, plan.spans, plan.span_min, ends)
 
     def _real_end(self, station: str, span: int) -> datetime:
         """The start of `span`, or the estimate at which the grid should put an end to serving.

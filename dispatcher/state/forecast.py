@@ -20,7 +20,7 @@ from dispatcher.state.grid.clearances import covered_buses
 from dispatcher.state.model import Level, MerState, Outage, State
 from dispatcher.times import after, minutes_between, spans_until
 
-_UNLIKELY = 0.1  # the rolling loop takes a line to be out until the chance of that is this small
+UNLIKELY = 0.1  # the rolling loop takes a line to be out until the chance of that is this small
 _LEVELS = 8  # kept for each MER, since the state is saved at every change
 
 
@@ -49,7 +49,7 @@ def due_times(district: DistrictIndex, state: State, now: datetime) -> list[date
 
 
 def likely_ends(
-    district: DistrictIndex, state: State, now: datetime, chance: float = _UNLIKELY
+    district: DistrictIndex, state: State, now: datetime, chance: float = UNLIKELY
 ) -> list[datetime]:
     """For each outage, when the chance that it is still out has fallen to `chance`."""
     left = (time_left(outage, now, district.settings) for outage in outages(state))

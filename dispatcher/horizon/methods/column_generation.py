@@ -15,7 +15,7 @@ from dispatcher.horizon.search.incumbent import Incumbent, closes
 def solve_flow(incumbent: Incumbent, deadline: Deadline) -> None:
     """For an unlimited fleet."""
     groups, tuning = groups_of(incumbent.window), incumbent.tuning
-    if len(incumbent.window.stations) > compiled.MANY_STATIONS:
+    if compiled.repays_loading(len(incumbent.window.stations), len(incumbent.window.vehicles)):
         compiled.ready()
     if arc_count(groups) <= tuning.few_arcs:
         solve_all_arcs(incumbent, groups, deadline)
