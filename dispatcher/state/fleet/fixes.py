@@ -113,8 +113,9 @@ def _is_frozen(district: DistrictIndex, unit: MerState, last: Sighting, fix: Fix
     that, so it says that the MER is still there.
     """
     sent_since = unit.command and unit.departed and last.since <= unit.departed < fix.time
-    at_a_point = district.road_map.station_at((fix.lat, fix.lon), district.settings.at_station_m)
-    return bool(sent_since or last.frozen) and _same_place(last.fix, fix) and at_a_point is None
+    if not ((sent_since or last.frozen) and _same_place(last.fix, fix)):
+        return False
+    return district.road_map.station_at((fix.lat, fix.lon), district.settings.at_station_m) is None
 
 
 def _frozen(district: DistrictIndex, mer: Mer, unit: MerState, last: Sighting, fix: Fix) -> Verdict:
