@@ -26,6 +26,7 @@ _LATER = 0.9  # a kWh kept for after the window counts for less than the same kW
 _LOOKAHEAD_STEPS = 24
 _WORTH_STEP = 1.1  # worths within this factor of each other make one tier of the terminal value
 _REFILLED = 0.2  # share of a store for which it is sent to a charger, with no outage in view
+_SMALL_MER_KW = 250  # a fleet with larger ones is for larger loads, so a trip must earn more
 _LONGEST_MIN = 24 * 60
 _DRIVE_MIN = 30  # allowed for each drive, in judging how long the window must be
 
@@ -115,7 +116,10 @@ def _by_cell(
 
 def _trip_cost(settings: Settings, window: Window, vehicle: PlannedMer) -> float:
     """For each span. In a calm, a store that has been drawn on must still be worth refilling."""
-    cost, store = settings.trip_cost_kwh_per_h * window.hours, vehicle.store
+    ratings = (other.power_kw.max(initial=0) for other in window.vehicles)
+    largest, store = max(filter(math.isfinite, ratings), default=0), vehicle.store
+    size = min(max(largest / _SMALL_MER_KW, 1), 2)
+    cost = float(settings.trip_cost_kwh_per_h * window.hours * size)
     if store is None or len(window.cell_kw):
         return cost
     chargers = (store.charge_kw > 0) & window.charger_kw.any(axis=0)
