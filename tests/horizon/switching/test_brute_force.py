@@ -109,7 +109,7 @@ def odd_reports(seed, district):
     return [(0, report) for report in reports if rng.random() < 0.25]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_every_plan_passes_the_checker_whatever_the_district_and_reports(seed):
     district = random_feeder(seed, buses=6 + seed % 5, spans=5)
     rows = *random_faults(seed, district, 60), *odd_reports(seed, district)

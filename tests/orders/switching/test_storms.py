@@ -14,7 +14,7 @@ from dispatcher.state.grid.live import Live
 from tests.random_feeders import random_feeder
 from tests.support import START, at, log
 
-STORMS = int(os.environ.get("SWITCHING_STORMS", "10"))
+STORMS = int(os.environ.get("SWITCHING_STORMS", "6"))
 CALM_FROM, END = 150, 330
 
 

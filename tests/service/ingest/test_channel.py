@@ -109,7 +109,7 @@ def test_a_copy_that_arrives_after_a_later_relays_is_refused(room):
 def test_a_copy_whose_reply_was_lost_is_not_made_twice(server, room):
     with Wire(server.port) as wire, quick_daemon(wire.url) as daemon:
         wait_for_role(daemon, "leader")
-        wire.lose_reply_to(b":copied:")
+        wire.lose_reply_to(b"a-b")  # the copy is the first request to name the line
         publish(room, FLAPS[:1])
         wait_for_alert(room, "channel", "went unheard")
         publish(room, FLAPS[:1])
