@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
+# Left out of the first install, so that the demo starts sooner. As in pip, a file that fails is skipped.
+BYTE_COMPILE = $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true
 
 .PHONY: demo test lint bench chaos lowest install
 
@@ -34,6 +36,7 @@ lowest:
 	$(LOWEST)/bin/pytest -q tests/district/importers
 
 install: $(VENV)/.product
+	$(BYTE_COMPILE)
 	$(BIN)/python -m dispatcher.horizon.compiled
 
 $(VENV)/.product: pyproject.toml
@@ -43,6 +46,7 @@ $(VENV)/.product: pyproject.toml
 
 $(VENV)/.test: $(VENV)/.product
 	$(BIN)/python -m pip install -q -e '.[test]'
+	$(BYTE_COMPILE)
 	touch $@
 
 $(VENV)/.lint: $(VENV)/.test
