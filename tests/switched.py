@@ -64,13 +64,13 @@ def feeder(*fleet, lines=None, buses=None, **settings):
 class Desk:
     """A controller with no crews: nothing is reported or confirmed unless a test says so."""
 
-    def __init__(self, district):
-        self.district = DistrictIndex(district)
+    def __init__(self, district, hurried=False):
+        self.district, self._hurried = DistrictIndex(district), hurried
         self.restart(initial_state(self.district))
 
     def restart(self, state):
         options = make_options(self.district.settings, solver="highs", time_limit_s=1)
-        self.controller = Controller(self.district, state, options, hurried=False)
+        self.controller = Controller(self.district, state, options, self._hurried)
 
     @property
     def state(self):

@@ -47,6 +47,16 @@ class Circuit:
             way += [] if step is None else [step]
         return way
 
+    def beyond(self, short_of: Bits) -> dict[int, Bits]:
+        """For each edge on the way from a source, the blocks that it feeds, up to these edges."""
+        below, found = {block: 1 << block for block in members(self.fed)}, {}
+        for block in reversed(self._order[: len(below)]):
+            parent, edge = self._above[block]
+            if parent is not None and edge is not None and not has(short_of, edge):
+                found[edge] = below[block]
+                below[parent] |= below[block]
+        return found
+
     def limit(self, rating: Rating) -> float:
         if rating in self._meshed:
             return math.inf

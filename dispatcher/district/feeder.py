@@ -68,6 +68,9 @@ class Feeder:
         numbers = (self.grid.lines.names.index.get(name) for name in lines)
         return bits(self.edge_of[line] for line in numbers if line in self.edge_of)
 
+    def edge(self, switch: str) -> int:
+        return self.edge_of[self.grid.lines.names.index[switch]]
+
     def name(self, edge: int) -> str:
         return self.grid.lines.names.ids[self.line[edge]]
 

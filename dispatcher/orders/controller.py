@@ -9,40 +9,29 @@ The daemon and the replay both drive a `Controller` in the same way:
     controller.drain()                    to be saved, and then sent
 """
 
-from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan
-from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options
 from dispatcher.orders import alerts, immediate, issuing
+from dispatcher.orders.agenda import Agenda, InForce, due_times
 from dispatcher.orders.alerts import Alert
-from dispatcher.orders.changes import orders_from, wanted_orders
-from dispatcher.orders.chargers import in_turn
-from dispatcher.orders.from_plan import PlanOrders
-from dispatcher.orders.replan import Moves, Reply, Request
+from dispatcher.orders.changes import orders_from
+from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
-from dispatcher.orders.switching.intent import intent_of
-from dispatcher.orders.switching.sequence import sequence_of
-from dispatcher.orders.switching.teams import releasable
+from dispatcher.orders.switching.following import follow
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
-from dispatcher.state.forecast import due_times, mode
+from dispatcher.state.forecast import mode
 from dispatcher.state.grid.names import with_ends
 from dispatcher.state.model import Command, Order, Proposal, State, Step, StepProposal
 from dispatcher.state.receipts import Receipt, receive
 from dispatcher.state.stamps import without_the_future
-from dispatcher.times import after
-
-_ROUTINE_PATIENCE = 1  # with no news, the last plan is a good start
-_NEWS_PATIENCE = 4
-_THOROUGH_PATIENCE = 20
-_BOUNDING, _HURRIED_BOUNDING = 0.5, 0.04  # shares of the time left over; only live gaps are seen
 
 
 @dataclass
@@ -63,16 +52,7 @@ class Controller:
     ) -> None:
         """If `hurried`, it answers news at once and improves on that; otherwise it solves once."""
         self.district, self._state = district, state
-        self._options, self._hurried = options, hurried
-        self._batch = Batch()
-        self._planned: Request | None = None  # behind the plan in force
-        self._out: list[Request] = []  # being solved
-        self._unproven = False
-        self._overtaken = False
-        self._hint: Moves | None = None
-        self._hinted: Plan | None = None
-        self._reply: Reply | None = None  # the plan in force, which switching carries out by stages
-        self._prices: PriceList | None = None
+        self._agenda, self._batch = Agenda(options, hurried), Batch()
         # While `state.news` is this, and until this time, `tick` has nothing to do.
         self._watched: tuple[int, datetime] | None = None
 
@@ -83,12 +63,12 @@ class Controller:
     @property
     def has_news(self) -> bool:
         """Whether something has happened that the plan in force does not know."""
-        return self._planned is None or self._planned.state.news != self._state.news
+        return self._agenda.has_news(self._state)
 
     @property
     def idle(self) -> bool:
         """Whether no solve is out, and none is wanted until time passes."""
-        return not (self.has_news or self._out or self._unproven or self._hint)
+        return not (self.has_news or self._agenda.busy)
 
     def receive(self, event: Event, now: datetime, repeat: bool = False) -> Receipt:
         """Raises `InputError`, having changed nothing, for an event that is turned down."""
@@ -100,17 +80,20 @@ class Controller:
         before, self._state = self._state, receipt.state
         if isinstance(event, RoadChange) and self._state.roads != before.roads:
             self._state = trips.rerouted(self.district, before, self._state, now)
-        if self.district.settings.switching:
+        if desk.concerns(self.district, before, self._state):
             self._note(desk.surprises(self._at(now), before, event))
             self._watched = None
-            if self._answering and self._state.switched != before.switched:
+            if self._agenda.answering and self._state.switched != before.switched:
                 self.plan_again()  # the answer that is awaited has the switches wrong
         for doubt in receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
 
-    def revoke(self, command: Command, now: datetime) -> None:
-        """Stand down a MER whose command a changed district file has made void."""
+    def revoke(self, command: Command | Step, now: datetime) -> None:
+        """Take back a command or a step that a changed district file has made void."""
+        if isinstance(command, Step):
+            self._note(desk.revoke(self._at(now), command))
+            return
         mer, kept = command.mer, command.mer in self._state.fleet
         gone = f"station {command.station}" if kept else "the unit"
         reason = f"Stand down: {gone} is no longer in the district file."
@@ -126,7 +109,7 @@ class Controller:
         """Stop each MER, and withdraw each step, that has become unsafe or impossible."""
         for mer, why in immediate.spoilt_trips(self._at(now)).items():
             self._call_off(mer, why, now)
-        if self.district.settings.switching:
+        if self._state.steps or self._state.stuck:
             self._note(desk.take_back(self._at(now)))
         for order in immediate.stand_downs(self._at(now)):
             self._issue(order, now)
@@ -142,69 +125,34 @@ class Controller:
             self.alert(now, "trip", order.mer, f"{order.mer} to {order.station}: {order.reason}")
         for order in immediate.reported_trips(self._at(now)):
             self._publish(order, now)
-        times = [*alerts.alarm_times(self._at(now)), *self._due_times(now)]
+        times = [*alerts.alarm_times(self._at(now)), *due_times(self._at(now))]
         if self.district.settings.switching:
-            if self._planned and self._reply and not self.has_news and now < self._plan_due(now):
-                self._publish_all(self._switch(self._planned, self._reply, True, now), now)
+            plan = self._agenda.in_force
+            if plan and not self.has_news and now < self._agenda.plan_due(self._at(now)):
+                self._publish_all(self._orders(plan, True, now), now)
             self._raise(desk.WATCHED, desk.watch(self._at(now)))
-            times += desk.unconfirmed(self._at(now)).values()
-            times += steps.due_times(self.district, self._state)
+            times += desk.due_times(self._at(now))
         self._watched = self._state.news, min(time for time in times if time > now)
 
     def wake_at(self, now: datetime) -> datetime:
         """The next time at which there is something to do, if no event comes."""
-        due = self._plan_due(now)
+        due = self._agenda.plan_due(self._at(now))
         return min(due, self._watched[1]) if self._watched else due
 
     def request(self, now: datetime) -> Request | None:
-        """The solve that is due, if any. At most one first answer and one thorough one are out."""
-        if self._answering:
-            return None
-        options, first_s = self._options, self.district.settings.first_answer_s
-        thorough = replace(options, patience=_THOROUGH_PATIENCE)
-        if self.has_news or self._hint or now >= self._plan_due(now):
-            patience = _NEWS_PATIENCE if self.has_news else _ROUTINE_PATIENCE
-            brisk = replace(
-                options, time_limit_s=min(options.time_limit_s, first_s), patience=patience
-            )
-            chosen = thorough if self.has_news and not self._hurried else brisk
-            request, self._hint = Request(self._state, now, chosen, hint=self._hint), None
-        elif self._unproven and not self._out:
-            request, self._unproven = Request(self._state, now, thorough, thorough=True), False
-        else:
-            return None
-        earlier = self._reply.plan if self._reply else None, self._hinted if request.hint else None
-        bounding = self._bounding(request) * self._hurried
-        request = replace(request, prices=self._prices, bounding=bounding, earlier=earlier)
-        self._out.append(request)
-        return request
+        """The solve that is due, if any."""
+        return self._agenda.request(self._at(now))
 
     def deliver(self, request: Request, reply: Reply, now: datetime) -> None:
-        self.abandon(request)
-        overtaken, self._prices = request.state.news != self._state.news, reply.prices
-        overtaken |= (
-            request.state.switched != self._state.switched
-        )  # a step that is done is no news
-        if request.thorough:
-            newer = self._out or (self._planned and self._planned.now > request.now)
-            if overtaken or newer or reply.plan.status == "fallback":
-                self._warn(reply.plan, now)
-                self._hint = None if reply.plan.status == "fallback" else reply.moves
-                self._hinted = reply.plan
-                return
-        elif self._planned is None or self._planned.state.news != request.state.news:
-            final = reply.proven or reply.plan.method == "greedy"
-            self._unproven = self._hurried and not final
-
+        last, self._watched = self._agenda.in_force, None
+        plan = self._agenda.accept(request, reply, self._state)
+        if plan is None:
+            self._warn(reply.plan, now)
+            return
         # An overtaken plan starts no trip, unless the last was overtaken too: when news never
         # pauses, the trips that still make sense must go out.
-        may_leave = not overtaken or self._overtaken
-        self._overtaken, self._planned, self._batch.plan = overtaken, request, reply.plan
-        self._reply = reply
-        if self.district.settings.switching:
-            orders = self._switch(request, reply, may_leave, now)
-        else:
-            orders = orders_from(self._at(now), request, reply, may_leave)
+        overtaken, self._batch.plan = plan.overtaken, reply.plan
+        orders = self._orders(plan, not overtaken or bool(last and last.overtaken), now)
         for mer, unit in self._state.fleet.items():
             turns = mer in reply.diverted or mer in reply.turned
             moves = reply.moves.get(mer, ()) if not turns or orders.get(mer) else ()
@@ -219,7 +167,6 @@ class Controller:
         if not overtaken:
             self._raise(("dark",), alerts.dark_islands(now, reply.dark))
         self._warn(reply.plan, now)
-        self._watched = None
         self.tick(now)
 
     def plan_again(self) -> None:
@@ -240,7 +187,7 @@ class Controller:
 
     def abandon(self, request: Request) -> None:
         """Wait no longer for its reply. If none came, the solve stays due."""
-        self._out = [other for other in self._out if other.thorough != request.thorough]
+        self._agenda.abandon(request)
 
     def alert(self, now: datetime, kind: str, subject: str, message: str) -> None:
         self._batch.alerts.append(Alert(time=now, kind=kind, subject=subject, message=message))
@@ -248,15 +195,6 @@ class Controller:
     def drain(self) -> Batch:
         batch, self._batch = self._batch, Batch()
         return batch
-
-    @property
-    def _answering(self) -> bool:
-        return any(not request.thorough for request in self._out)
-
-    def _bounding(self, request: Request) -> float:
-        """A limited fleet's bound takes all the time that it is given, while orders wait."""
-        limited = any(self._at(request.now).spec(mer).limited for mer in self._state.fleet)
-        return _HURRIED_BOUNDING if limited and not request.thorough else _BOUNDING
 
     def _at(self, now: datetime) -> Situation:
         return Situation(self.district, self._state, now)
@@ -271,47 +209,14 @@ class Controller:
         )
         self.alert(now, "trip", mer, f"{mer} cannot arrive at {to}, and is told to stop: {why}.")
 
-    def _plan_due(self, now: datetime) -> datetime:
-        if self._planned is None or now < self._planned.now:  # the clock may have been set back
-            return now
-        since = self._planned.now
-        return min(time for time in self._due_times(since) if time > since)
-
-    def _due_times(self, since: datetime) -> Iterator[datetime]:
-        """When a plan made at `since` needs another look."""
-        yield after(since, self.district.settings.span_min)
-        yield from due_times(self.district, self._state, since)
-        for mer, unit in self._state.fleet.items():
-            ends = (held.until for held in (unit.command, unit.pin) if held)
-            yield from filter(None, (unit.arrive, *ends, *unit.declined.values()))
-            yield from (move.depart for move in unit.moves[:1])
-            if unit.proposal:
-                yield unit.proposal.expires
-            if unit.command and unit.command.until:
-                end = self._at(max(since, unit.command.time, unit.as_of or since)).runs_out(mer)
-                if end and after(end, 0.01) < unit.command.until:
-                    yield end
-
-    def _switch(
-        self, request: Request, reply: Reply, may_leave: bool, now: datetime
-    ) -> dict[str, Order | None]:
-        """Publish the steps that a plan allows by now, and return the orders that it allows."""
-        situation = self._at(now)
-        intent = intent_of(self.district, request.state, request.now, reply.plan)
-        if not intent.holds_in(self._state):
-            return {}
-        sequence = sequence_of(situation.live, intent)
-        wanted = wanted_orders(situation, request, reply, may_leave)
-        if not (request.thorough or request.hint) and (self._unproven or self._out):
-            # No customer is cut off for a move that the thorough answer may yet take back.
-            serving = {
-                command.mer for command in situation.live.working if command.action == "serve"
-            }
-            wanted = {m: o for m, o in wanted.items() if o.action != "go" or m not in serving}
-        turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
-        wanted |= {m: o for m, o in turns.items() if not situation.live.is_rated(o.station)}
-        self._note(desk.carry_out(situation, sequence))
-        return releasable(self._at(now), intent, sequence, wanted)
+    def _orders(self, plan: InForce, may_leave: bool, now: datetime) -> dict[str, Order | None]:
+        """The orders that a plan allows by now. The steps that it allows are published first."""
+        request, reply = plan.request, plan.reply
+        if not self.district.settings.switching:
+            return orders_from(self._at(now), request, reply, may_leave)
+        done, orders = follow(self._at(now), request, reply, may_leave, self._agenda.provisional)
+        self._note(done)
+        return orders
 
     def _note(self, done: desk.Done) -> None:
         lines = [*done.state.steps, *done.state.step_proposals]

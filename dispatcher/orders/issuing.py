@@ -132,7 +132,9 @@ def with_team_mates(situation: Situation, order: Order, number: int) -> list[Ord
     if not (order.power_kw and situation.district.settings.switching):
         return [order]
     if order.action == "charge":
-        if overload := against_charging(situation.live, order, (), 0):
+        others = [command for command in situation.live.working if command.mer != order.mer]
+        minutes = situation.district.settings.span_min
+        if overload := against_charging(situation.live, order, others, 0, minutes):
             raise Refusal(f"proposal {number} is stale: {overload}")
         return [order]
     live, blocks = situation.live, situation.live.lights(order.station)
@@ -143,8 +145,8 @@ def with_team_mates(situation: Situation, order: Order, number: int) -> list[Ord
     ]
     why = against_serving(live, blocks, team, exact=True)
     if feeding_at(situation.district, order):
-        if others := set(live.mers_on(blocks)) - {mate.mer for mate in team}:
-            why = f"{min(others)} may be live on the same lines"
+        if strangers := set(live.mers_on(blocks)) - {mate.mer for mate in team}:
+            why = f"{min(strangers)} may be live on the same lines"
         if live.bounds(blocks) != (order.open or ""):
             why = "the switches that bound its load have moved"
     if why := why or next(filter(None, map(situation.objection, team)), None):

@@ -21,7 +21,7 @@ from dispatcher.horizon.switching.problem import rolling_problem
 from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.intent import intent_of
+from dispatcher.orders.switching.intent import Intent, intent_of
 from dispatcher.orders.turning import as_if_stopped, freed
 from dispatcher.state.model import Move, State
 from dispatcher.times import after, spans_until
@@ -36,9 +36,9 @@ class Request:
     now: datetime
     options: Options
     thorough: bool = False  # it follows a first answer that was not proven
-    hint: Moves | None = None  # from a thorough answer that came too late to be used
+    hint: "Reply | None" = None  # a thorough answer that came too late to be used
     prices: PriceList | None = None  # from the last reply
-    earlier: tuple[Plan | None, Plan | None] = (None, None)  # in force, and behind the hint
+    last: Plan | None = None  # the one in force
     bounding: float = 0  # share of any time left over that goes to bounding a limited fleet's plan
 
 
@@ -51,6 +51,7 @@ class Reply:
     diverted: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # MER: station, gain
     prices: PriceList | None = None
     turned: tuple[str, ...] = ()  # MERs on the road whose trip the plan gives up
+    intent: Intent | None = None  # with switching
 
 
 @one_environment()
@@ -68,7 +69,8 @@ def replan(district: DistrictIndex, request: Request) -> Reply:
 
     window = rolling_window(district, state, now)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
-    starts = [_laid(window, moves) for moves in (planned, request.hint) if moves]
+    hinted = request.hint.moves if request.hint else None
+    starts = [_laid(window, moves) for moves in (planned, hinted) if moves]
     settings = district.settings
     steering = Steering(
         starts,
@@ -93,17 +95,19 @@ def _with_switching(district: DistrictIndex, request: Request, deadline: Deadlin
     state = as_if_stopped(situation, free)
     problem = rolling_problem(district, state, request.now)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
+    earlier = [(request.last, planned)] if request.last else []
+    earlier += [(request.hint.plan, dict(request.hint.moves))] if request.hint else []
     last = [
-        as_planned(problem, plan, _laid(problem.window, moves or {}), early)
-        for plan, moves in zip(request.earlier, (planned, request.hint), strict=True)
+        as_planned(problem, plan, _laid(problem.window, moves), early)
+        for plan, moves in earlier
         for early in (0, 1)  # trips are rounded up to spans, so a MER may well arrive one early
-        if plan
     ]
     draft, plan = plan_switching(problem, request.options, deadline, last)
     moves, turned = _moves(problem.window, draft.routes, planned, free)
-    switched = state.but(switched=intent_of(district, state, request.now, plan).switched)
+    intent = intent_of(district, state, request.now, plan)
+    switched = state.but(switched=intent.switched)
     dark = left_dark(district, switched, problem.window, plan, problem.too_large())
-    return Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned)
+    return Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned, intent=intent)
 
 
 def _moves(

@@ -11,7 +11,16 @@ from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
 from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
 from dispatcher.state.grid.renaming import Renaming, stations_in, switches_in
-from dispatcher.state.model import FORMAT, Command, MerState, Outage, OutageReport, Spot, State
+from dispatcher.state.model import (
+    FORMAT,
+    Command,
+    MerState,
+    Outage,
+    OutageReport,
+    Spot,
+    State,
+    Step,
+)
 from dispatcher.times import after
 
 Value = TypeVar("Value")
@@ -32,7 +41,7 @@ def open_state(data: Any) -> State:
 class Carried(NamedTuple):
     state: State
     notes: list[str]  # a sentence for each kind of thing that did not carry over as it was
-    void: list[Command]  # commands at work whose MER or station has gone
+    void: list[Command | Step]  # in force, though their MER, station or switch has gone
 
 
 def carry_over(district: DistrictIndex, stored: State) -> Carried:
@@ -66,12 +75,14 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
                 f"The clearance at {site} has no place in the district file, so no MER serves "
                 "anywhere. Take it under its new name, and then lift it under the old."
             )
-    void = [
+    void: list[Command | Step] = [
         unit.command
         for name, unit in stored.fleet.items()
         if unit.command and unit.command.action != "standby"
         if name not in state.fleet or state.fleet[name].command is None
     ]
+    kept = {step.step for step in state.steps.values()}
+    void += (step for step in stored.steps.values() if step.step not in kept and not step.withdraws)
     return Carried(state, notes, void)
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import random
-import threading
 from datetime import UTC, datetime, timedelta
 from itertools import chain, repeat
 
@@ -13,6 +12,7 @@ from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import flatten
 from dispatcher.times import iso
+from tests.chaos.background import Background
 from tests.live import tied_data
 from tests.support import mer, tiny_data
 
@@ -79,14 +79,13 @@ def switching_story(rng):
     yield from lull
 
 
-class Flow:
+class Flow(Background):
     def __init__(self, url, name, seed, switching=False):
         self._server, self._key, self._rng = (
             parse_url(url),
             key(name, "events"),
             random.Random(seed),
         )
-        self._stop, self._thread = threading.Event(), threading.Thread(target=self._run)
         self.acknowledged, self.published = [], 0
         stories = map(clearance_story, repeat(self._rng))
         self._events = map(random_event, repeat(self._rng))
@@ -94,14 +93,6 @@ class Flow:
             stories = (chain([None] * 200, story) for story in stories)
             self._events = chain.from_iterable(map(switching_story, repeat(self._rng)))
         self._clearances = chain.from_iterable(stories)
-
-    def __enter__(self):
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self._stop.set()
-        self._thread.join()
 
     def _run(self):
         while not self._stop.wait(_EVERY_S):

@@ -2,29 +2,20 @@
 
 import contextlib
 import json
-import threading
 
 import redis
 
+from tests.chaos.background import Background
 from tests.live import Room
 
 
-class Operator:
+class Operator(Background):
     """`lines` gives, for each id that a line may have, the name by which it is reported."""
 
     def __init__(self, url, name, lines):
         self._room, self._lines = Room(url, name, socket_timeout=1), lines
         self._places = dict.fromkeys(map(self._room.key, ("switching", "commands")), "0-0")
-        self._stop, self._thread = threading.Event(), threading.Thread(target=self._run)
         self.seen = {}  # entry id: step
-
-    def __enter__(self):
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self._stop.set()
-        self._thread.join()
 
     def _run(self):
         while not self._stop.wait(0.03):

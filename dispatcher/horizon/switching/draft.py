@@ -8,6 +8,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import and_
 
 import numpy as np
 
@@ -67,6 +69,7 @@ def settle(problem: Problem, draft: Draft) -> Draft | None:
         vehicle.travel_cost * (route < 0).sum()
         for vehicle, route in zip(window.vehicles, done.routes, strict=True)
     )
+    done.value -= problem.restoring.cost(~reduce(and_, done.closed))
     if later := window.terminal_value:
         left = energy_left(window, done.routes, done.power).sum()
         done.value += float(fill(later.kwh, left) @ later.worth)

@@ -114,9 +114,13 @@ class Epoch:
 
     @cached_property
     def spare_kw(self) -> dict[Rating, float]:
-        """What the home leaves of each of its ratings."""
+        """What the home leaves of each of its ratings. A site counts, though left to the MERs."""
         fed = self.home.fed
-        spare = self.home.spare_kw([kw * has(fed, block) for block, kw in enumerate(self.kw)])
+        drawn = [kw * has(fed, block) for block, kw in enumerate(self.kw)]
+        for edge in members(self.feeder.transfers & ~self.joined):
+            bus, site = self.feeder.ends[edge]
+            drawn[bus] += self.kw[site] * has(fed, bus)
+        spare = self.home.spare_kw(drawn)
         return {rating: max(kw, 0) + KW / 10 for rating, kw in spare.items()}
 
     def ratings_above(self, block: int) -> list[Rating]:
@@ -129,8 +133,8 @@ class Epoch:
 
 
 def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> Iterator[Epoch]:
-    state, present = outlook.state, feeder.closed(outlook.state.switched)
-    held = outlook.held[feeder.line]
+    present = feeder.closed(outlook.state.switched)
+    held, disputed = outlook.held[feeder.line], outlook.live.disputed
     firsts = _firsts(outlook, held.tolist())
     for first, end in zip(firsts, [*firsts[1:], outlook.spans], strict=True):
         faults, lost = outlook.faults_in(first), outlook.sources_lost_in(first)
@@ -142,10 +146,7 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
         sealed = feeder.touching(feeder.reach(covered & as_is.fed, as_is.sound)) & feeder.switches
         operable = bits(np.flatnonzero(held <= first)) & ~cut.edges & ~(sealed & ~present)
         joined = as_is.sound & ~operable
-        disputed = [line for line in state.faults if f"line {line}" in state.disputed]
-        doubtful = [bus for bus in state.lost_sources if f"source {bus}" in state.disputed]
-        risky = covered | feeder.beside(feeder.cut(disputed).edges)
-        risky |= bits(feeder.of_bus[[feeder.grid.buses.index[bus] for bus in doubtful]])
+        risky = covered | disputed
         looped = feeder.beside(Circuit(feeder, joined, sources).looping)
         epoch = Epoch(
             feeder,

@@ -15,6 +15,7 @@ from dispatcher.horizon.switching.problem import Problem
 
 MOST_OPTIONS = 24
 _HOURS_A_MOVE = 2  # over which a pickup is taken to earn the cost of its switching
+_SHARING = 3  # pickups, among which the wait for manual switches is taken to be shared
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,9 @@ class Menu:
         for pickup in self.pickups:
             load = problem.loads.of(pickup.blocks)
             moves = (pickup.closed & ~problem.ordered) | (pickup.open & problem.ordered)
-            toll = problem.switch_cost * problem.window.hours / _HOURS_A_MOVE
-            kw = load.firm_kw
-            worth = load.firm_worth - toll * (moves & problem.feeder.switches).bit_count()
+            cost = problem.switch_cost * (moves & problem.feeder.switches).bit_count()
+            cost += problem.restoring.cost(pickup.open) / _SHARING
+            kw, worth = load.firm_kw, load.firm_worth - cost * problem.window.hours / _HOURS_A_MOVE
             for size, each in load.tiers or [(0 * kw, 0 * kw)]:
                 more = np.clip(self.most_kw - kw, 0, size)
                 least, kw, worth = np.maximum(kw, self.least_kw), kw + more, worth + more * each

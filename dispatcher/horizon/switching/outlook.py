@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class Outlook:
     clearances: tuple[tuple[list[int], int], ...]  # the buses that each covers
     factors: Floats  # (span, profile)
     chance: Floats | None = None  # (span, bus): that the grid has not come back by itself
+
+    @cached_property
+    def live(self) -> Live:
+        return Live(self.district, self.state, self.now)
 
     def faults_in(self, span: int) -> list[str]:
         return [line for line, spans in self.faults.items() if span < spans]

@@ -21,7 +21,7 @@ from dispatcher.horizon.switching.draft import Draft, best_of, settle
 from dispatcher.horizon.switching.exact import Exact
 from dispatcher.horizon.switching.problem import Problem
 from dispatcher.horizon.switching.search import Search
-from dispatcher.horizon.switching.steadying import steadied
+from dispatcher.horizon.switching.steadying import changed_later, refilled_sooner, steadied
 
 _ROLLING_GAP = 0.005  # estimates are far less sure than this
 
@@ -55,8 +55,11 @@ def plan_switching(
     if _only_starts_sooner(max(found, key=lambda pair: pair[0].value)[0], kept):
         edge = 1e-6
     found.sort(key=lambda pair: -pair[0].value - edge * (pair[0] is kept))
-    if problem.rolling and found[0][0] is not kept:
-        found.insert(0, (steadied(problem, found[0][0], deadline), found[0][1]))
+    if problem.rolling:
+        draft, finder = found[0]
+        if draft is not kept:
+            draft = steadied(problem, changed_later(problem, draft, kept), deadline)
+        found.insert(0, (refilled_sooner(problem, draft), finder))
     window = problem.window
     draft, finder, objective = _first_sound(problem, found, warnings)
     routes, operations = _routes(problem, draft), _operations(problem, draft)

@@ -17,9 +17,9 @@ from dispatcher.horizon.problem.window import NO_CELL, Window
 from dispatcher.horizon.switching.epochs import Epoch, epochs_of
 from dispatcher.horizon.switching.loads import Loads
 from dispatcher.horizon.switching.outlook import Outlook, outlook_of
+from dispatcher.horizon.switching.restoring import Restoring
 from dispatcher.state.durations import as_given
 from dispatcher.state.forecast import Forecast, chance_dark, feeder_of, forecast, outages
-from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 
 
@@ -54,9 +54,14 @@ class Problem:
     @cached_property
     def teams(self) -> dict[Bits, set[int]]:
         """The blocks that MERs light now, each set with the numbers of its MERs."""
-        outlook, numbers = self.outlook, {v.id: j for j, v in enumerate(self.window.vehicles)}
-        teams = Live(outlook.district, outlook.state, outlook.now).teams
+        numbers = {vehicle.id: j for j, vehicle in enumerate(self.window.vehicles)}
+        teams = self.outlook.live.teams
         return {team.blocks: {numbers[mer] for mer in team.mers} for team in teams}
+
+    @cached_property
+    def restoring(self) -> Restoring:
+        weighted_kw = self.loads.kw.mean(axis=0) * self.loads.weight
+        return Restoring(self.outlook, self.ordered, weighted_kw.tolist())
 
     @property
     def switch_cost(self) -> float:
@@ -145,7 +150,7 @@ def _continuity(outlook: Outlook, view: Forecast, chance: Floats) -> Floats:
 
 
 def _lit_now(outlook: Outlook) -> Ints:
-    live = Live(outlook.district, outlook.state, outlook.now)
+    live = outlook.live
     lit = live.circuit.fed | sum({team.blocks for team in live.teams})
     return np.array([has(lit, block) for block in range(live.feeder.count)], int)
 

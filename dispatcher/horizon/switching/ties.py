@@ -37,6 +37,7 @@ def retie(problem: Problem, menus: Menus, draft: Draft, tie: int, share: float =
             for value, before, chosen in paths:
                 closed = (before & ~opens) | closes
                 value += worth - problem.switch_cost * (closed ^ before).bit_count()
+                value -= max(problem.restoring.cost(~closed) - problem.restoring.cost(~before), 0)
                 steps.append((value, closed, chosen + (pickup,) * (end - first)))
             onward.append(max(steps, key=lambda path: path[0]))
         paths = onward

@@ -1,8 +1,10 @@
 """The switching desk: what the controller does about steps. Each function returns a `Done`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from dispatcher.district.index import DistrictIndex
 from dispatcher.orders.alerts import Alert, Standing
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import steps
@@ -41,6 +43,24 @@ class Done:
 
     def alert(self, kind: str, line: str, message: str) -> None:
         self.alerts.append(Alert(time=self.now, kind=kind, subject=line, message=message))
+
+
+def concerns(district: DistrictIndex, before: State, state: State) -> bool:
+    """Whether an event has changed anything that a step or a `serve` may be waiting for."""
+
+    def awaited(state: State) -> object:
+        live = [(unit.live_at, unit.answer) for unit in state.fleet.values()]
+        return state.switched, state.steps, state.acknowledged, state.left_live, live
+
+    return district.settings.switching and awaited(before) != awaited(state)
+
+
+def revoke(situation: Situation, step: Step) -> Done:
+    """Withdraw a step whose switch has left the district file, so no answer can be waited for."""
+    done = Done(situation.state, situation.now)
+    done.withdraw(step, "the district file no longer has it as a switch to be ordered")
+    done.state = without_step(done.state, done.steps[0])
+    return done
 
 
 def take_back(situation: Situation) -> Done:
@@ -134,6 +154,15 @@ def watch(situation: Situation) -> Standing:
                 f"{live.live_at[mer]}. Send an ack for it once it is known to be off."
             )
             yield alert("unconfirmed", mer, message)
+
+
+def due_times(situation: Situation) -> Iterator[datetime]:
+    """When switching needs another look, though no event comes."""
+    district, state = situation.district, situation.state
+    yield from (steps.overdue_at(district, state, step) for step in state.steps.values())
+    yield from state.stuck.values()
+    yield from (proposal.expires for proposal in state.step_proposals.values())
+    yield from unconfirmed(situation).values()
 
 
 def unconfirmed(situation: Situation) -> dict[str, datetime]:

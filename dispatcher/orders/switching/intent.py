@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from dispatcher.bits import bits
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
@@ -16,18 +17,15 @@ class Intent:
     due: tuple[Operation, ...]  # to be ordered now, so as to be done in time
     later: tuple[Operation, ...]  # the first of each other switch
     first_span: dict[str, bool]  # as `State.switched`, in the plan's first span
-    made_from: State
+    outages: tuple[set[str], set[str]]  # the lines and the sources that it takes to be out
+    restraints: object
     until: datetime  # the end of its first span, by when there is another plan
 
     def holds_in(self, state: State) -> bool:
         """Other news leaves it worth following, since each step is checked as it goes out."""
-        then = self.made_from
-        repaired = (
-            then.faults.keys() - state.faults,
-            then.lost_sources.keys() - state.lost_sources,
-        )
-        same = (then.hold, then.locked, then.stuck) == (state.hold, state.locked, state.stuck)
-        return same and not any(repaired)
+        lines, sources = self.outages
+        still_out = lines <= state.faults.keys() and sources <= state.lost_sources.keys()
+        return still_out and self.restraints == _restraints(state)
 
     @property
     def switched(self) -> dict[str, bool]:
@@ -49,7 +47,32 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     due += tuple(m for m in next_up if m.line not in state.stuck and _is_harmless(live, plan, m))
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
-    return Intent(due, later, state.switched | at_once, state, after(now, plan.span_min))
+    outages, until = (set(state.faults), set(state.lost_sources)), after(now, plan.span_min)
+    due += _isolations(live, plan)
+    return Intent(due, later, state.switched | at_once, outages, _restraints(state), until)
+
+
+def _restraints(state: State) -> object:
+    return state.hold, state.locked, state.stuck
+
+
+def _isolations(live: Live, plan: Plan) -> tuple[Operation, ...]:
+    """A plan takes a faulted section to be cut off. Where it lights beside one, that is due."""
+    feeder, state = live.feeder, live.state
+    if state.hold or not live.unisolated:
+        return ()
+    stations = (
+        leg.station
+        for route in plan.routes
+        for leg in route.legs
+        if max(leg.power_kw or [0]) > 0 and not live.district.feeds_site(leg.station)
+    )
+    closes = feeder.edges(move.line for move in plan.switching or () if move.action == "close")
+    closes &= ~feeder.normal | ~live.cut.edges
+    start = bits(map(live.block, stations)) | feeder.beside(closes)
+    lit = feeder.reach(start & ~live.cut.dead, (live.closed | closes) & ~live.cut.edges)
+    lines = live.names(feeder.touching(lit & ~live.circuit.fed) & live.unisolated)
+    return tuple(Operation(span=1, line=n, action="open") for n in lines if n not in state.stuck)
 
 
 def _is_harmless(live: Live, plan: Plan, move: Operation) -> bool:

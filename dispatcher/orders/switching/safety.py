@@ -31,6 +31,8 @@ def against_closing(live: Live, edge: int, opened: Bits = 0, closed: Bits = 0) -
     before, after = live.with_closed(others), live.with_closed(others | 1 << edge)
     if part & live.disputed & after.fed & ~before.fed:
         return "reports disagree on whether the grid feeds the lines beyond it"
+    if onto := live.names(feeder.touching(after.fed & ~before.fed) & live.unisolated & ~opened):
+        return f"switch {onto[0]} has yet to cut off a faulted section"
     if after.looping.bit_count() > before.looping.bit_count():
         return "it would close a loop"
     minutes = feeder.operate_min(edge) + live.district.settings.span_min
@@ -76,6 +78,8 @@ def against_serving(
     site = not blocks & ~feeder.sites
     if not site and (closing := live.names(feeder.touching(blocks) & live.closing)):
         return f"switch {closing[0]} may be closed onto it"
+    if not site and (onto := live.names(feeder.touching(blocks) & live.unisolated)):
+        return f"switch {onto[0]} has yet to cut off a faulted section"
     if not site and live.circuit.loops_in(blocks):
         return "its lines form a loop"
     if not _hang_together(live, [order.station for order in orders], 0):
@@ -108,7 +112,7 @@ def against_serving(
 def endangered(
     live: Live, stopping: Mapping[str, object], planned_min: float = 0
 ) -> dict[str, str]:
-    """The serving MERs that must stop, each with why, beside those that are `stopping` anyway.
+    """The working MERs that must stop, each with why, beside those that are `stopping` anyway.
 
     With a plan that has `planned_min` to run, none may give more than it was told to in that time.
     """
@@ -116,6 +120,13 @@ def endangered(
     for team in live.teams:
         why = _team_fails(live, team, stopping, planned_min)
         found |= {mer: why for mer in sorted(team.mers) if why and mer not in stopping}
+    charging: list[Order] = []
+    for command in live.working:
+        if command.action == "charge" and command.mer not in stopping:
+            if why := against_charging(live, command, charging, 0, planned_min or 1e-6):
+                found[command.mer] = why
+            else:
+                charging.append(command)
     return found
 
 
@@ -128,16 +139,12 @@ def _team_fails(
 
 
 def against_charging(
-    live: Live, order: Order, ordered: Sequence[Order], closed: Bits
+    live: Live, order: Order, others: Sequence[Order], closed: Bits, minutes: float
 ) -> str | None:
-    """`ordered` are the other orders that go out with it, and `closed` the steps."""
-    circuit, replaced = (
-        live.with_closed(live.closed | live.closing | closed),
-        {o.mer for o in ordered},
-    )
-    others = [*ordered, *(c for c in live.working if c.mer not in {order.mer, *replaced})]
-    borne = live.overloads(circuit, orders=others)
-    for rating, excess in live.overloads(circuit, orders=[*others, order]).items():
+    """Why it must not draw beside these others for so long. `closed` are steps that go with it."""
+    circuit = live.with_closed(live.closed | live.closing | closed)
+    borne = live.overloads(circuit, minutes, others)
+    for rating, excess in live.overloads(circuit, minutes, [*others, order]).items():
         if excess > borne.get(rating, 0) + KW:
             return f"it would overload {live.rating_name(rating)}"
     return None

@@ -23,9 +23,9 @@ def sequence_of(live: Live, intent: Intent) -> Sequence:
     closes = [move for move in intent.due if move.action == "close"]
     opens = feeder.edges(move.line for move in intent.due if move.action == "open") & live.closed
     # The slowest first, so that none is kept waiting by a quick one that could have followed it.
-    closes.sort(key=lambda move: -feeder.operate_min(_edge(live, move)))
+    closes.sort(key=lambda move: -feeder.operate_min(live.feeder.edge(move.line)))
     for move in closes:
-        edge = _edge(live, move)
+        edge = live.feeder.edge(move.line)
         if has(live.closed, edge):
             continue
         found.wanted |= 1 << edge
@@ -52,10 +52,6 @@ def sequence_of(live: Live, intent: Intent) -> Sequence:
     return found
 
 
-def _edge(live: Live, move: Operation) -> int:
-    return live.feeder.edges([move.line]).bit_length() - 1
-
-
 def _opens_before(
     live: Live, intent: Intent, move: Operation, due: Bits, closed: Bits
 ) -> Bits | None:
@@ -63,7 +59,7 @@ def _opens_before(
 
     A manual close is ordered ahead of its span, so opens that are not due yet are brought forward.
     """
-    edge = _edge(live, move)
+    edge = live.feeder.edge(move.line)
     if not against_closing(live, edge, 0, closed):
         return 0
     coming = (m.line for m in intent.later if m.action == "open" and m.span <= move.span)

@@ -26,6 +26,8 @@ def wishes(live: Live, sequence: Sequence) -> Iterator[tuple[str, Way, str]]:
     for edge in members(sequence.opens):
         if has(live.circuit.sound & live.breached, edge):
             reason = "End a loop or an overload."
+        elif has(live.unisolated, edge):
+            reason = "Cut off the faulted section, so that the lines beside it can be lit."
         elif not has(feeder.normal, edge) and not live.state.faults:
             reason = "Bring it back to normal."
         elif feeder.beside(1 << edge) & live.circuit.fed:
@@ -94,7 +96,7 @@ def approved(situation: Situation, number: int) -> StepProposal | None:
     proposal = next((p for p in proposals if p.proposal == number), None)
     if proposal is None:
         return None
-    edge, closing = live.feeder.edges([proposal.line]).bit_length() - 1, proposal.action == "close"
+    edge, closing = live.feeder.edge(proposal.line), proposal.action == "close"
     if proposal.expires <= situation.now:
         why: str | None = f"it expired at {situation.face(proposal.expires)}"
     elif has(live.closed, edge) == closing:
@@ -118,14 +120,7 @@ def overdue_at(district: DistrictIndex, state: State, step: Step) -> datetime:
 def unsafe(live: Live) -> tuple[Step, str] | None:
     """The newest close under way that news has made unsafe, and why."""
     for step in sorted(live.state.steps.values(), key=lambda step: -step.step):
-        edge = live.feeder.edges([step.line]).bit_length() - 1
+        edge = live.feeder.edge(step.line)
         if step.action == "close" and (why := against_step(live, edge, closing=True)):
             return step, why
     return None
-
-
-def due_times(district: DistrictIndex, state: State) -> Iterator[datetime]:
-    """When switching needs another look, though no event comes."""
-    yield from (overdue_at(district, state, step) for step in state.steps.values())
-    yield from state.stuck.values()
-    yield from (proposal.expires for proposal in state.step_proposals.values())

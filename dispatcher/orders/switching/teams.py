@@ -47,12 +47,15 @@ def releasable(
             lit |= blocks
     due_lit = planned.fed | sum(teams)
     going_out: list[Order] = []
+    planned_min = max(minutes_between(live.now, intent.until), 1e-6)
     for mer, order in sorted(wanted.items(), key=lambda pair: pair[1].action == "charge"):
         if order.action == "serve" or mer in stop or _goes_on(situation, order, due_lit & ~lit):
             continue
+        replaced = {mer, *(other.mer for other in going_out)}
+        others = [*going_out, *(c for c in live.working if c.mer not in replaced)]
         if order.action == "charge" and (
             _is_a_trickle(situation, order)
-            or against_charging(live, order, going_out, sequence.closes)
+            or against_charging(live, order, others, sequence.closes, planned_min)
         ):
             old = fleet[mer].connected(live.now)
             if old and old.fed_kw < order.fed_kw and live.is_rated(order.station):
@@ -70,9 +73,7 @@ def releasable(
     }
     reasons |= {
         mer: f"Stand down: {why}."
-        for mer, why in endangered(
-            live, stopping, max(minutes_between(live.now, intent.until), 1e-6)
-        ).items()
+        for mer, why in endangered(live, stopping, planned_min).items()
         if not orders.get(mer)
     }
     for mer, order in wanted.items():

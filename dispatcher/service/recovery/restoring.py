@@ -35,7 +35,7 @@ class Opening:
     ledger: Ledger
     alerts: list[tuple[str, str]] = field(default_factory=list)  # kind and message
     writes: list[Write] = field(default_factory=list)
-    void: list[Command] = field(default_factory=list)  # their MERs must be stood down
+    void: list[Command | Step] = field(default_factory=list)  # they must be taken back
     restored: bool = False  # the stream no longer leads to this state
     rebuilt: bool = False  # the stream is being read again
 

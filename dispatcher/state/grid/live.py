@@ -75,6 +75,13 @@ class Live:
         return self.feeder.edges(n for n, s in steps if s.action != "open") & ~self.closed
 
     @cached_property
+    def unisolated(self) -> Bits:
+        """Switches at the edge of a faulted section that could be opened, and have not been."""
+        feeder = self.feeder
+        edges = feeder.touching(self.cut.dead) & feeder.switches & self.closed
+        return bits(edge for edge in members(edges) if not feeder.grid.locked[feeder.line[edge]])
+
+    @cached_property
     def covered(self) -> Bits:
         sites = self.state.clearances
         return bits(self.feeder.of_bus[[b for s in sites for b in covered_buses(self.district, s)]])

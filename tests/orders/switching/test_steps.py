@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import dispatcher
 from dispatcher.errors import Refusal
 from dispatcher.orders.replan import replan
 from dispatcher.state.stored import carry_over
@@ -223,3 +224,63 @@ def test_a_withdrawn_open_that_is_done_anyway_is_ours_to_undo():
     assert desk.tell(0, FAULT) + desk.tell(1, "repair line=grid-a") == ["open bc", "withdraw bc"]
     assert desk.tell(17) + desk.tell(30, opened("bc"))[:1] in (["close bc"], ["close tie"])
     assert desk.state.locked == ()
+
+
+def test_a_step_whose_switch_leaves_the_file_is_withdrawn():
+    before, desk = tied().state, Desk(feeder(lines={"tie": {"switch": False}}))
+    carried = carry_over(desk.district, before)
+    desk.restart(carried.state)
+    desk.controller.revoke(*carried.void, at(5))
+    assert desk.tell(5, solve=False) == ["withdraw tie"]
+    assert (desk.batch.steps[0].withdraws, desk.state.steps) == (2, {})
+
+
+@pytest.mark.parametrize(
+    ("fleet", "lines", "then"),
+    [([generator()], NO_TIE, "m1 serve hub 140"), ([], {"tie": {"max_kw": 200}}, "close tie")],
+)
+def test_nothing_is_lit_beside_a_faulted_section_until_that_is_reported_cut_off(fleet, lines, then):
+    district = feeder(*fleet, lines=lines | {"grid-a": {"switch": True}}, isolate_sections=True)
+    spur = {"id": "spur", "from": "a", "to": "end", "length_m": 10}
+    data = district.as_data()
+    data |= {"buses": [*data["buses"], {"id": "end"}], "lines": [*data["lines"], spur]}
+    desk = Desk(dispatcher.parse_district(data))
+    assert desk.tell(0, "fault line=spur eta_min=600") == ["open ab"]
+    assert desk.tell(1, opened("ab")) == [then]
+    if fleet:
+        assert desk.batch.commands[0].open == "ab tie"
+        assert desk.tell(30, "repair line=spur") + desk.tell(31, desk.ack("m1"))[:1] == [
+            "m1 standby hub",
+            "close ab",
+        ]
+
+
+def test_a_charger_is_stopped_with_no_solve_when_a_repair_leaves_it_no_room():
+    battery = generator(start="yard", capacity_kwh=2000, energy_kwh=0)
+    lines = {name: {"locked": True} for name in ("tie", "ab", "bc")}
+    desk = Desk(feeder(battery, lines=lines, buses={"grid": {"max_kw": 300}}))
+    assert desk.tell(0, FAULT) == ["m1 charge yard 100"]
+    assert desk.tell(5, "repair line=grid-a", solve=False) == ["m1 standby yard"]
+
+
+def test_a_first_answer_sends_no_crew_to_a_switch():
+    desk = Desk(feeder(lines={"bc": {"operate_min": 30}}), hurried=True)
+    controller, sent = desk.controller, []
+    controller.receive(event(*OUT), at(0))
+    while request := controller.request(at(0)):
+        controller.deliver(request, replan(desk.district, request), at(0))
+        sent.append([step.line for step in controller.drain().steps])
+    assert sent == [[], ["bc"]]
+
+
+def test_a_manual_switch_is_not_opened_for_less_than_closing_it_after_the_repair_would_cost():
+    lines = {"ab": {"operate_min": 120}, "bc": {"locked": True}, "tie": {"max_kw": 150}}
+    for minutes, steps in ((150, []), (900, ["open ab"])):
+        desk = Desk(feeder(lines=lines, estimate_spread=0.3, horizon_min=720))
+        assert desk.tell(0, f"fault line=grid-a eta_min={minutes}") == steps
+
+
+def test_a_drawn_store_is_refilled_at_once_in_a_calm():
+    desk = Desk(feeder(generator(capacity_kwh=400, energy_kwh=50), horizon_min=720))
+    assert desk.tell(0) == ["m1 go yard"]
+    assert desk.tell(minute(desk.batch.commands[0].arrive)) == ["m1 charge yard 100"]

@@ -1,0 +1,128 @@
+"""Which solve is due, and whether a reply is still of use."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from dispatcher.horizon.search.incumbent import PriceList
+from dispatcher.horizon.solution import Options
+from dispatcher.orders.replan import Reply, Request
+from dispatcher.orders.situation import Situation
+from dispatcher.state import forecast
+from dispatcher.state.model import State
+from dispatcher.times import after
+
+_ROUTINE_PATIENCE = 1  # with no news, the last plan is a good start
+_NEWS_PATIENCE = 4
+_THOROUGH_PATIENCE = 20
+_BOUNDING, _HURRIED_BOUNDING = 0.5, 0.04  # shares of the time left over; only live gaps are seen
+
+
+@dataclass(frozen=True)
+class InForce:
+    """The plan in force."""
+
+    request: Request
+    reply: Reply
+    overtaken: bool  # news came while it was being made
+
+
+class Agenda:
+    def __init__(self, options: Options, hurried: bool) -> None:
+        """If `hurried`, news is answered at once and that is improved on; otherwise once only."""
+        self._options, self._hurried = options, hurried
+        self.in_force: InForce | None = None
+        self._out: list[Request] = []  # being solved
+        self._unproven = False
+        self._late: Reply | None = None  # a thorough answer that came too late to be used
+        self._prices: PriceList | None = None
+
+    def has_news(self, state: State) -> bool:
+        return self.in_force is None or self.in_force.request.state.news != state.news
+
+    @property
+    def busy(self) -> bool:
+        """Whether a solve is out, or is wanted though there is no news."""
+        return bool(self._out or self._unproven or self._late)
+
+    @property
+    def answering(self) -> bool:
+        return any(not request.thorough for request in self._out)
+
+    @property
+    def provisional(self) -> bool:
+        """Whether the plan in force is a first answer that a thorough one may yet take back."""
+        request = self.in_force.request if self.in_force else None
+        first = request is not None and not (request.thorough or request.hint)
+        return first and bool(self._unproven or self._out)
+
+    def request(self, situation: Situation) -> Request | None:
+        """At most one first answer and one thorough one are out."""
+        if self.answering:
+            return None
+        state, now, options = situation.state, situation.now, self._options
+        thorough, news = replace(options, patience=_THOROUGH_PATIENCE), self.has_news(state)
+        if news or self._late or now >= self.plan_due(situation):
+            seconds = min(options.time_limit_s, situation.district.settings.first_answer_s)
+            patience = _NEWS_PATIENCE if news else _ROUTINE_PATIENCE
+            brisk = replace(options, time_limit_s=seconds, patience=patience)
+            chosen = thorough if news and not self._hurried else brisk
+            request, self._late = Request(state, now, chosen, hint=self._late), None
+        elif self._unproven and not self._out:
+            request, self._unproven = Request(state, now, thorough, thorough=True), False
+        else:
+            return None
+        # A limited fleet's bound takes all the time that it is given, while orders wait.
+        limited = any(situation.spec(mer).limited for mer in state.fleet)
+        bounding = _HURRIED_BOUNDING if limited and not request.thorough else _BOUNDING
+        last = self.in_force.reply.plan if self.in_force else None
+        request = replace(
+            request, prices=self._prices, bounding=bounding * self._hurried, last=last
+        )
+        self._out.append(request)
+        return request
+
+    def accept(self, request: Request, reply: Reply, state: State) -> InForce | None:
+        """Put a reply in force, unless it is a thorough one that is out of date or has failed."""
+        self.abandon(request)
+        self._prices, failed = reply.prices, reply.plan.status == "fallback"
+        # A step that is done is no news, but a plan from before it has the switches wrong.
+        overtaken = (request.state.news, request.state.switched) != (state.news, state.switched)
+        if request.thorough:
+            newer = self._out or (self.in_force and self.in_force.request.now > request.now)
+            if overtaken or newer or failed:
+                self._late = None if failed else replace(reply, prices=None)
+                return None
+        elif self.has_news(request.state):
+            final = reply.proven or reply.plan.method == "greedy"
+            self._unproven = self._hurried and not final
+        self.in_force = InForce(request, reply, overtaken)
+        return self.in_force
+
+    def abandon(self, request: Request) -> None:
+        self._out = [other for other in self._out if other.thorough != request.thorough]
+
+    def plan_due(self, situation: Situation) -> datetime:
+        """When the plan in force needs another look, if no news comes."""
+        since = self.in_force.request.now if self.in_force else None
+        if since is None or situation.now < since:  # the clock may have been set back
+            return situation.now
+        return min(time for time in due_times(replace(situation, now=since)) if time > since)
+
+
+def due_times(situation: Situation) -> Iterator[datetime]:
+    """When a plan made at this instant needs another look."""
+    district, state, since = situation.district, situation.state, situation.now
+    yield after(since, district.settings.span_min)
+    yield from forecast.due_times(district, state, since)
+    for mer, unit in state.fleet.items():
+        ends = (held.until for held in (unit.command, unit.pin) if held)
+        yield from filter(None, (unit.arrive, *ends, *unit.declined.values()))
+        yield from (move.depart for move in unit.moves[:1])
+        if unit.proposal:
+            yield unit.proposal.expires
+        if unit.command and unit.command.until:
+            latest = max(since, unit.command.time, unit.as_of or since)
+            end = replace(situation, now=latest).runs_out(mer)
+            if end and after(end, 0.01) < unit.command.until:
+                yield end
