@@ -1,7 +1,9 @@
 """Reading and writing a district file."""
 
 import json
+import os
 import re
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,15 @@ _DECLARED_ENCODING = re.compile(rb"""encoding["']?[ \t]*:\s*["']?([\w-]+)""")
 def load_district(path: str | PathLike[str]) -> District:
     """Read and check a district file, JSON or YAML. Raises `InputError` for a bad one."""
     with at(path):
-        return parse_district(read_document(Path(path)))
+        return with_model_found(parse_district(read_document(Path(path))), Path(path))
+
+
+def with_model_found(district: District, file: Path) -> District:
+    """The district with its model's full path, given the file that it was read from."""
+    if not district.model:
+        return district
+    path = file.resolve().parent / district.model.replace("\\", "/")
+    return district.model_copy(update={"model": os.path.normpath(path)})
 
 
 def read_document(path: Path, encoding: str | None = None) -> Any:
@@ -86,6 +96,10 @@ def _settings_of(data: dict[str, Any]) -> Settings:
 def save_district(district: District, path: str | PathLike[str]) -> None:
     """Write a district whole or not at all, an entry a line; as YAML if the name ends so."""
     data = {"format": FORMAT} | district.as_data()
+    if district.model:
+        with suppress(ValueError):  # on Windows, no relative path leads to another drive
+            relative = os.path.relpath(district.model, Path(path).resolve().parent)
+            data["model"] = Path(relative).as_posix()
     if Path(path).suffix.lower() in _YAML:
         from dispatcher.reading.yaml_values import dump_yaml
 

@@ -77,7 +77,7 @@ class DistrictIndex:
     @cached_property
     def fingerprint(self) -> str:
         """The same for two files that say the same, however they are laid out."""
-        text = self.file.model_dump_json(exclude_defaults=True)
+        text = self.file.model_dump_json(exclude_defaults=True, exclude={"model"})
         text += "".join(sorted(MATTER_IF_GIVEN & self.settings.model_fields_set))
         return hashlib.blake2s(text.encode(), digest_size=8).hexdigest()
 

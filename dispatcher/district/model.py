@@ -22,6 +22,7 @@ from dispatcher.reading.values import (
     Name,
     Number,
     Ordinal,
+    Phases,
     Positive,
     Share,
     Text,
@@ -49,6 +50,14 @@ class Bus(Place):
     profile: Name | None = None
     x: Number | None = None
     y: Number | None = None
+    phases: Phases | None = None  # that its load needs; by default, all that its lines have
+    phase_kw: dict[Phases, Amount] | None = None  # for mixed loads; scaled to add up to `load_kw`
+
+    @model_validator(mode="after")
+    def _gives_its_phases_once(self) -> Self:
+        if self.phases and self.phase_kw:
+            raise ValueError("give phases or phase_kw, not both")
+        return self
 
 
 class Line(Record):
@@ -61,6 +70,7 @@ class Line(Record):
     locked: Flag = False
     operate_min: Minutes | None = None
     max_kw: Positive | None = None
+    phases: Phases | None = None  # all three by default
 
 
 class Station(Place):
@@ -113,6 +123,7 @@ class Mer(Record):
     drives_on_store: Flag = False
     min_kw: Amount = 0  # the least that it may be run at
     idle_kwh_per_h: Amount = 0  # burnt whenever it serves, on top of what the load takes
+    kva: Positive | None = None  # for the power flow; by default `power_kw` / 0.8
 
     @model_validator(mode="after")
     def _store_is_whole(self) -> Self:
@@ -179,6 +190,7 @@ class District(Record):
     name: Name = Field(json_schema_extra={"pattern": _NAME})
     description: Text | None = None
     timezone: Name = "UTC"
+    model: Text | None = None  # the network model. In a file, its path is relative to that file
     buses: tuple[Bus, ...] = Field(min_length=1, max_length=limits.BUSES)
     lines: tuple[Line, ...] = Field((), max_length=limits.LINES)
     stations: tuple[Station, ...] | None = Field(None, max_length=limits.BUSES)

@@ -52,6 +52,14 @@ class Settings(Record):
     cold_min: Minutes = Field(20, description="How long that lasts")
     unanswered_min: Duration = Field(15, description="A step this far overdue is withdrawn")
 
+    # The power flow
+    min_pu: Number = Field(0.917, gt=0, le=1, description="Lowest voltage at a lit load")
+    max_pu: Number = Field(1.058, ge=1, le=2, description="Highest voltage at a lit load")
+    mer_pu: Number = Field(1.02, ge=0.8, le=1.2, description="Voltage that a MER holds")
+    engine_limit_s: Positive = Field(
+        30, le=3_600, description="An engine that is silent for this long has hung"
+    )
+
     # The rolling loop
     mode: Mode = Field("auto", description="`advisory` makes proposals instead of commands")
     proposal_ttl_min: Duration = Field(15, description="Age at which a proposal is stale")

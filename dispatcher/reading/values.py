@@ -83,6 +83,14 @@ def _flag(value: Any) -> bool:
     return flag
 
 
+def _phases(value: Any) -> str:
+    """A neutral is passed over. Digits are refused, since 3 may mean three phases or the third."""
+    letters = re.sub(r"[\s,;./+&-]", "", value).lower() if isinstance(value, str) else ""
+    if not re.fullmatch("[abc]+n?", letters):
+        raise ValueError("expected some of the letters a, b and c, such as abc or b")
+    return "".join(phase for phase in "abc" if phase in letters)
+
+
 def _instant(value: Any, info: ValidationInfo) -> datetime:
     return read_instant(value, _conventions(info))
 
@@ -95,6 +103,7 @@ Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_CHARS), BeforeV
 Text = Annotated[str, Field(max_length=limits.TEXT_CHARS), BeforeValidator(_text)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
+Phases = Annotated[str, BeforeValidator(_phases)]
 Ordinal = Annotated[int, Field(ge=1, lt=2**53), _read]
 Number = Annotated[float, _finite, _read]
 Share = Annotated[float, _finite, Field(ge=0.01, le=1), BeforeValidator(_share)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dispatcher import limits
-from dispatcher.district.files import parse_district, read_document
+from dispatcher.district.files import parse_district, read_document, with_model_found
 from dispatcher.district.importers.converters import read_cim, read_matpower, read_pandapower
 from dispatcher.district.importers.opendss import read_opendss
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
@@ -22,7 +22,7 @@ Reader = Callable[[Path, ImportOptions], RawDistrict]
 
 def read_district(path: Path, options: ImportOptions) -> RawDistrict:
     """A district file as a source, so that tables and roads can be laid over it."""
-    district = parse_district(read_document(path, options.encoding))
+    district = with_model_found(parse_district(read_document(path, options.encoding)), path)
     return RawDistrict(district.as_data())
 
 

@@ -1,0 +1,46 @@
+"""What is asked of a power-flow engine, and what it answers. Buses and lines go by position."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from dispatcher.arrays import Bools, Floats
+
+
+class EngineFailure(Exception):
+    """The model is missing or does not match the district, or its engine has crashed or hung."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One state to be solved: all that the grid feeds, or one part that MERs light."""
+
+    closed: Bools  # by line: it is closed and sound
+    lit: Bools  # by bus: its load is meant to be lit, so its voltage is judged
+    load_kw: Floats  # by bus: what it draws if it is lit. The model's loads are scaled to this
+    normal_kw: Floats  # by bus: the same in the normal state, which shows the limits broken anyway
+    lost: tuple[int, ...] = ()  # the buses of sources that are off
+    mers: tuple[int, ...] = ()  # their buses. If there are any, every source is off
+    charging: tuple[tuple[int, float], ...] = ()  # a bus, and the kW that chargers draw there
+
+
+class Output(NamedTuple):
+    """What the MERs at one bus give, losses included."""
+
+    kw: float
+    kva: float
+    phase_kva: float  # on the phase that carries most
+
+
+@dataclass(frozen=True)
+class Flow:
+    min_pu: float | None  # over the lit loads; None if there are none, or it did not converge
+    max_loading: float  # as a share of an emergency rating; 0 if nothing lit has one
+    outputs: tuple[Output, ...] = ()  # for each of the case's `mers`
+    voltage: str | None = None  # the worst breach of a voltage limit, such as "bus 83 at 0.84 pu"
+    rating: str | None = None  # the same for current, such as "line l115 at 118 % of its rating"
+    weak: tuple[int, ...] = ()  # some of the buses whose voltage is outside its limits, worst first
+
+
+class Engine(Protocol):
+    def solve(self, case: Case, seconds: float) -> Flow:
+        """Raises `EngineFailure` if there is no answer in so long, loading the model included."""
