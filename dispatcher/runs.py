@@ -16,13 +16,17 @@ from dispatcher.horizon.problem.build import build_window
 from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice, SolverName
 from dispatcher.horizon.solvers.environment import configured
+from dispatcher.horizon.switching.judge import Checking
 from dispatcher.horizon.switching.planner import plan_switching
 from dispatcher.horizon.switching.problem import given_problem
+from dispatcher.orders.dark import short_of_phases
+from dispatcher.powerflow.process import engine_for
 from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at as place
 from dispatcher.replay.loop import ReplayLoop
 from dispatcher.state.events import Event
 from dispatcher.state.fold import apply, in_order
+from dispatcher.state.forecast import forecast
 from dispatcher.state.log import read_rows
 from dispatcher.state.model import State
 from dispatcher.state.receipts import fold
@@ -89,13 +93,17 @@ def plan_state(
     options: Options,
     warnings: Iterable[str] = (),
 ) -> Plan:
+    if engine := engine_for(district):
+        engine.start()
     compiled.load_for(district, state, once=True)
     deadline = Deadline(options.time_limit_s)
     if district.settings.switching:
-        plan = plan_switching(given_problem(district, state, now), options, deadline)[1]
+        problem = given_problem(district, state, now, Checking(engine))
+        plan = plan_switching(problem, options, deadline)[1]
     else:
         plan = make_plan(build_window(district, state, now), options, deadline)[1]
-    return plan.but(warnings=(*warnings, *plan.warnings))
+    short = short_of_phases(forecast(district, state, now), plan) if district.grid.phases else ()
+    return plan.but(warnings=(*warnings, *plan.warnings, *map(str, short)))
 
 
 def prepare_replay(

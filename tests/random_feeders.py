@@ -72,3 +72,21 @@ def random_faults(seed, district, latest=40):
     rng = random.Random(f"faults {seed}")
     lines = rng.sample([line.id for line in district.lines if not line.open], rng.choice([1, 2, 3]))
     return [(0, f"fault line={line} eta_min={rng.randrange(10, latest + 1, 10)}") for line in lines]
+
+
+def with_phases(seed, district):
+    """Some laterals and ties lose phases, and some lines become three, one for each phase."""
+    rng, data = random.Random(f"phases {seed}"), district.as_data()
+    at, lines = {"b0": "abc"}, []
+    for line in data["lines"]:
+        phases = at[line["from"]] if rng.random() < 0.7 else rng.choice(at[line["from"]])
+        phases = "".join(p for p in phases if p in at.setdefault(line["to"], phases)) or "a"
+        if phases == "abc" and rng.random() < 0.4:
+            rating = {"max_kw": line["max_kw"] / 3} if "max_kw" in line else {}
+            lines += [line | rating | {"id": line["id"] + p, "phases": p} for p in phases]
+        else:
+            lines.append(line | {"phases": phases})
+    for bus in data["buses"]:
+        if rng.random() < 0.6:
+            bus["phase_kw"] = {phase: rng.randint(1, 3) for phase in at[bus["id"]]}
+    return dispatcher.parse_district(data | {"lines": lines})

@@ -8,7 +8,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan
 from dispatcher.reading.writing import write_csv, write_text
 from dispatcher.replay.loop import Replay, ReplayLoop
-from dispatcher.state.model import Command, State, Step, StepProposal
+from dispatcher.state.model import Checked, Command, State, Step, StepProposal
 from dispatcher.times import after, iso
 
 _COMMAND = (
@@ -51,8 +51,10 @@ def write_plan(path: Path, plan: Plan) -> None:
 
 def write_replay(path: Path, result: Replay) -> None:
     """A row for each command; with switching, for each step and each proposed step too."""
-    header = _COMMAND if result.switching is None else _COMMAND + _SWITCHING
+    header: tuple[str, ...] = _COMMAND if result.switching is None else _COMMAND + _SWITCHING
     proposed = [p for p in result.proposals if isinstance(p, StepProposal)]
+    if any(step.checked is not None for step in (*proposed, *(result.switching or ()))):
+        header += tuple(Checked.model_fields)
     orders: list[Command | Step | StepProposal] = [
         *result.commands,
         *proposed,

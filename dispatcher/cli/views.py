@@ -11,7 +11,7 @@ from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import why_highs
 from dispatcher.replay.crews import StepRecord
 from dispatcher.replay.loop import Replay
-from dispatcher.state.model import Command, StepProposal
+from dispatcher.state.model import Checked, Command, StepProposal
 from dispatcher.times import after, clock_face
 
 _MARKS = {
@@ -29,6 +29,13 @@ def note_solver(options: Options, used: str, warnings: tuple[str, ...] = ()) -> 
         say(why, "dim", stderr=True)
 
 
+def in_figures(found: Checked) -> str:
+    """Empty if it was not checked."""
+    figures = [f"lowest {found.min_pu:.3f} pu"] if found.min_pu else []
+    figures += [f"highest loading {100 * found.max_loading:.0f} %"] if found.max_loading else []
+    return ", ".join(figures or ["checked"]) if found.checked else ""
+
+
 def show_plan(plan: Plan, zone: tzinfo) -> None:
     def face(span: int) -> str:
         return clock_face(after(plan.time, span * plan.span_min), zone)
@@ -39,6 +46,8 @@ def show_plan(plan: Plan, zone: tzinfo) -> None:
         "bold",
     )
     say(summary(plan))
+    if plan.switching is not None:
+        say(f"Power flow: {in_figures(plan) or 'not checked'}.")
     say()
     rows = []
     for route in plan.routes:
@@ -67,8 +76,10 @@ def show_plan(plan: Plan, zone: tzinfo) -> None:
     headers = ["MER", "Starts", "Time", "Leg", "Station", "kWh>", "kWh left>"]
     show_table(headers[: 6 + has_batteries], (row[: 6 + has_batteries] for row in rows))
     if plan.switching:
-        moves = ((face(o.span - 1), o.action, o.line) for o in plan.switching)
-        show_table(["In force from", "Operation", "Switch"], moves)
+        columns = 3 + bool(plan.checked)
+        moves = ((face(o.span - 1), o.action, o.line, in_figures(o)) for o in plan.switching)
+        headers = ["In force from", "Operation", "Switch", "Power flow"]
+        show_table(headers[:columns], (move[:columns] for move in moves))
     elif plan.switching is not None:
         say("No switch is moved.")
         say()
@@ -166,7 +177,8 @@ def _show_steps(steps: Sequence[StepRecord], zone: tzinfo) -> None:
             what, done = f"withdraw step {step.withdraws}, {step.line}", ""
         elif step.done:
             done = clock_face(step.done, zone)
-        return step.step, clock_face(step.time, zone), what, done, step.reason
+        reason = f"{step.reason} ({in_figures(step)})" if step.checked else step.reason
+        return step.step, clock_face(step.time, zone), what, done, reason
 
     show_table(["Step>", "Time", "Switching", "Done", "Reason"], map(row, steps))
 

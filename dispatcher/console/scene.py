@@ -3,6 +3,7 @@
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dispatcher.arrays import Bools
 from dispatcher.bits import members
@@ -10,10 +11,10 @@ from dispatcher.console.chart import Chart, Json
 from dispatcher.console.supply import Supply, supplies
 from dispatcher.console.timeline import timeline
 from dispatcher.district.index import DistrictIndex
+from dispatcher.district.phases import WHOLE
 from dispatcher.horizon.plan import Plan
 from dispatcher.orders.situation import Situation
 from dispatcher.state.forecast import Forecast, delays, energy_at, mode
-from dispatcher.state.grid.live import Live
 from dispatcher.state.model import Frozen, Outage, State
 from dispatcher.times import iso
 
@@ -35,7 +36,7 @@ class Scenes:
             self._drawn = plan, state.news
         situation = Situation(district, state, now)
         if district.settings.switching:
-            power = _switched(Live(district, state, now))
+            power = _switched(situation)
         else:
             offered = _offered(situation)
             power = {
@@ -60,7 +61,7 @@ def plain(record: Frozen) -> Json:
 
 def summary(plan: Plan) -> Json:
     gap = None if plan.bound is None else (plan.bound - plan.objective) / max(abs(plan.bound), 1)
-    shown = {"time", "status", "objective", "method", "solver", "solve_s"}
+    shown = {"time", "status", "objective", "method", "solver", "solve_s", *plan.figures}
     return plan.model_dump(mode="json", include=shown) | {"gap": gap}
 
 
@@ -88,7 +89,15 @@ def _grid(situation: Situation, offered: dict[int, float]) -> Json:
     letters = letters[situation.grid.sections.of_bus]
     for island, kw in offered.items():
         letters[_short(situation.grid, island, kw)] = "p"
+    _mark_lost_phases(letters, situation.grid)
     return {"supply": "".join(letters.tolist()), "open": _open(situation.district, situation.state)}
+
+
+def _mark_lost_phases(letters: NDArray[np.str_], view: Forecast) -> None:
+    if view.district.grid.phases:
+        fed, lit = view.islands.fed[0, view.sections.of_bus], view.lit_shares
+        letters[fed & (lit < WHOLE)] = "p"
+        letters[fed & (lit == 0)] = "d"
 
 
 def _open(district: DistrictIndex, state: State) -> list[int]:
@@ -98,11 +107,12 @@ def _open(district: DistrictIndex, state: State) -> list[int]:
     return np.flatnonzero(is_open).tolist()
 
 
-def _switched(live: Live) -> Json:
+def _switched(situation: Situation) -> Json:
     """The grid, load and steps of a district with switching. In `supply`, t is fed through a tie.
 
     A site's bus has the letter of the lines there, which its MER does not light.
     """
+    live = situation.live
     district, state, feeder, load_kw = live.district, live.state, live.feeder, live.load_kw()
     giving = [(c.mer, c.station, c.fed_kw) for c in live.working if c.action == "serve"]
     lit = supplies(district, live.circuit, load_kw, giving)
@@ -116,7 +126,7 @@ def _switched(live: Live) -> Json:
         letters[inside := buses(supply)] = {"grid": "f", "tie": "t", "mer": "s"}[supply.kind]
         if supply.given_kw < _SERVED_SHARE * supply.load_kw:
             letters[inside & district.grid.sheddable] = "p"
-    fed_kw = sum(supply.load_kw for supply in lit if supply.kind in ("grid", "tie"))
+    _mark_lost_phases(letters, situation.grid)
     served_kw = sum(supply.given_kw for supply in lit if supply.kind in ("mer", "site"))
     others = [supply for supply in lit if supply.kind != "grid"]
     return {
@@ -129,7 +139,7 @@ def _switched(live: Live) -> Json:
             ],
         },
         "load": {
-            "dark_kw": round(max(sum(load_kw) - fed_kw, 0), 1),
+            "dark_kw": round(max(situation.grid.dark_kw(), served_kw), 1),
             "served_kw": round(served_kw, 1),
         },
         "switching": {
@@ -138,6 +148,7 @@ def _switched(live: Live) -> Json:
                 plain(step) | {"acknowledged": step.step in state.acknowledged}
                 for step in state.steps.values()
             ],
+            "outcomes": [plain(outcome) for outcome in state.outcomes],
             "locked": list(state.locked),
             "stuck": [{"line": n, "until": iso(t)} for n, t in state.stuck.items() if t > live.now],
         },

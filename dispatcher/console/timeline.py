@@ -75,8 +75,8 @@ def timeline(district: DistrictIndex, state: State, plan: Plan, rolling: bool = 
     routes = [route for route in plan.routes if route.mer in state.fleet]
     load = _by_section(view, view.kw)
     served = _by_section(view, _served(view, routes))
-    fed = view.islands.fed
-    dark = load * ~fed
+    dark = _by_section(view, view.kw * ~view.islands.lit)
+    fed = view.islands.fed & (dark == 0)
     worth = dark.sum(axis=0)
     sections = [int(section) for section in np.argsort(-worth, kind="stable") if worth[section]]
     islands = [
@@ -124,7 +124,13 @@ def _switched(district: DistrictIndex, state: State, plan: Plan, rolling: bool) 
         }
         cut = feeder.cut(outlook.faults_in(span))
         sound = feeder.closed(state.switched | moved) & ~cut.edges
-        circuit = Circuit(feeder, sound, feeder.live_sources(outlook.sources_lost_in(span), cut))
+        sources = feeder.live_sources(outlook.sources_lost_in(span), cut)
+        circuit = Circuit(feeder, sound, sources)
+        if conductors := feeder.conductors:
+            live = conductors.reach(conductors.at(*sources), sound, cut.gaps)
+            kw = feeder.bus_kw * factors[span, district.grid.profile]
+            fed = np.isin(feeder.of_bus, list(members(circuit.fed)))
+            dark_kw[span] += (kw * fed) @ (1 - conductors.lit_shares(live))
         for supply in supplies(district, circuit, load[span].tolist(), giving[span]):
             if supply.kind in ("grid", "tie"):
                 dark_kw[span] -= supply.load_kw

@@ -1,12 +1,12 @@
 """The graph on which switching is decided: blocks, and the edges that may join them.
 
 Beside switches and faulted lines, rated lines are edges too, since their flow must be known. The
-load of a site is a block of its own, which hangs from its bus by the transfer switch. Sets of
-blocks and of edges are `Bits`.
+load of a site is a block of its own, which hangs from its bus by the transfer switch. A gang of
+switches, one for each phase, is one edge. Sets of blocks and of edges are `Bits`.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from dispatcher.arrays import Floats, Ints
 from dispatcher.bits import Bits, bits, members
 from dispatcher.district.blocks import Blocks
+from dispatcher.district.conductors import Conductors
 from dispatcher.district.grid import Grid
 from dispatcher.district.islands import Layout
 
@@ -24,6 +25,7 @@ class Cut:
 
     edges: Bits = 0
     dead: Bits = 0  # blocks
+    gaps: frozenset[int] = frozenset()  # faulted lines in gangs of which another is sound
 
 
 class Feeder:
@@ -40,15 +42,20 @@ class Feeder:
         self.load_block[site_buses] = leaves = np.arange(blocks.count, self.count)
         self.sites = bits(leaves)
 
-        self.line: list[int] = blocks.line.tolist()  # of each edge but the transfer switches
-        self.edge_of = {line: edge for edge, line in enumerate(self.line)}
+        leads = np.array([grid.gangs.get(n, [n])[0] == n for n in blocks.line.tolist()], bool)
+        self.line: list[int] = blocks.line[leads].tolist()  # of each edge but the transfer switches
+        self.lines = [grid.gangs.get(line, [line]) for line in self.line]
+        self.edge_of = {line: edge for edge, lines in enumerate(self.lines) for line in lines}
         transfers = np.column_stack([blocks.of_bus[site_buses], leaves])
-        self.ends: list[list[int]] = np.vstack([blocks.ends, transfers]).astype(int).tolist()
-        self.rating = [*grid.line_kw[blocks.line].tolist(), *[math.inf] * len(leaves)]
+        self.ends: list[list[int]] = np.vstack([blocks.ends[leads], transfers]).astype(int).tolist()
+        line_kw = grid.line_kw.tolist()
+        self.rating = [sum(line_kw[line] for line in lines) for lines in self.lines]
+        self.rating += [math.inf] * len(leaves)
         self.transfers = bits(range(len(self.line), len(self.ends)))
-        self.switches = bits(np.flatnonzero(blocks.is_switch))
-        self.normal = bits(np.flatnonzero(~grid.normally_open[blocks.line])) | self.transfers
-        self._at_rest = bits(np.flatnonzero(blocks.closed)) | self.transfers
+        self.switches = bits(np.flatnonzero(blocks.is_switch[leads]))
+        self.ganged = bits(self.edge_of[line] for line in grid.gangs)
+        self.normal = bits(np.flatnonzero(~grid.normally_open[self.line])) | self.transfers
+        self._at_rest = bits(np.flatnonzero(blocks.closed[leads])) | self.transfers
         self.neighbours: list[list[tuple[int, int]]] = [[] for _ in range(self.count)]
         for edge, (one, other) in enumerate(self.ends):
             self.neighbours[one].append((edge, other))
@@ -58,11 +65,31 @@ class Feeder:
         self.bus_kw, self.bus_weight = grid.load_kw.copy(), grid.weight.copy()
         for bus, kw, weight in layout.loads:
             self.bus_kw[bus], self.bus_weight[bus] = kw, weight
+        self.wires, fixed = closed, closed.copy()  # by line: closed, with the switches as normal
+        fixed[blocks.line] = False
+        self.conductors: Conductors | None = None
+        if grid.phases:
+            places = self.of_bus, self.load_block
+            self.conductors = Conductors(grid, grid.phases, fixed, self.lines, places, self.bus_kw)
 
     def closed(self, switched: Mapping[str, bool]) -> Bits:
-        """The edges that are closed, given the lines that are reported open or not."""
+        """Given the lines that are reported open or not. A gang is closed if any of it is."""
         opened, shut = (self.edges(n for n, o in switched.items() if o == way) for way in (1, 0))
-        return (self._at_rest | shut) & ~opened
+        return ((self._at_rest | shut) & ~opened) | self.split(switched)
+
+    def split(self, switched: Mapping[str, bool]) -> Bits:
+        """The gangs that are closed on only some phases."""
+        moved = members(self.edges(switched) & self.ganged) if self.ganged else ()
+        return bits(e for e in moved if 0 < len(self.open_in(e, switched)) < len(self.lines[e]))
+
+    def open_in(self, edge: int, switched: Mapping[str, bool]) -> list[int]:
+        ids, normal = self.grid.lines.names.ids, self.grid.normally_open
+        return [line for line in self.lines[edge] if switched.get(ids[line], normal[line])]
+
+    def to_move(self, edge: int, closing: bool, switched: Mapping[str, bool]) -> list[str]:
+        """The lines of an edge that are not yet that way."""
+        ids, opened = self.grid.lines.names.ids, self.open_in(edge, switched)
+        return [ids[line] for line in self.lines[edge] if (line in opened) == closing]
 
     def edges(self, lines: Iterable[str]) -> Bits:
         numbers = (self.grid.lines.names.index.get(name) for name in lines)
@@ -73,6 +100,9 @@ class Feeder:
 
     def name(self, edge: int) -> str:
         return self.grid.lines.names.ids[self.line[edge]]
+
+    def names(self, edge: int) -> list[str]:
+        return [self.grid.lines.names.ids[line] for line in self.lines[edge]]
 
     def operate_min(self, edge: int) -> float:
         return float(self.grid.operate_min[self.line[edge]])
@@ -96,13 +126,27 @@ class Feeder:
                     ahead.append(block)
         return found
 
-    def cut(self, faults: Iterable[str]) -> Cut:
-        out = self.edges(faults)
+    def cut(self, faults: Collection[str]) -> Cut:
+        out, gaps = self.edges(faults), set[int]()
+        for edge in members(out & self.ganged):
+            lost = {n for n in self.lines[edge] if self.grid.lines.names.ids[n] in faults}
+            if len(lost) < len(self.lines[edge]):
+                out, gaps = out & ~(1 << edge), gaps | lost
         if not self._isolate:
-            return Cut(out)
+            return Cut(out, 0, frozenset(gaps))
         wires = self._at_rest & ~self.switches & ~self.transfers
         dead = self.reach(self.beside(out & wires), wires)
-        return Cut(out | (self.touching(dead) & ~self.transfers), dead)
+        return Cut(out | (self.touching(dead) & ~self.transfers), dead, frozenset(gaps))
+
+    def unisolated(self, closed: Bits, cut: Cut, sources: Sequence[int]) -> Bits:
+        """The closed switches of faulted sections, but for those that protection has opened.
+
+        Those are the ones through which the grid would feed the fault in the normal way.
+        """
+        if not cut.dead:
+            return 0
+        fed = self.reach(bits(self.of_bus[list(sources)]), closed & self.normal & ~cut.edges)
+        return self.touching(cut.dead) & self.switches & closed & ~self.touching(fed)
 
     def live_sources(self, lost: Iterable[str], cut: Cut) -> tuple[int, ...]:
         """Their buses."""

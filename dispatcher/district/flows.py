@@ -42,5 +42,8 @@ class Flow:
 
 
 class Engine(Protocol):
+    def files(self) -> object:
+        """A mark of the model's files, which differs once they have changed. It never waits."""
+
     def solve(self, case: Case, seconds: float) -> Flow:
         """Raises `EngineFailure` if there is no answer in so long, loading the model included."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.district.model import District
+from dispatcher.district.phases import Phases, gangs, has_phases
 from dispatcher.reading.names import Links, Names
 from dispatcher.times import after
 
@@ -27,6 +28,13 @@ class Grid:
         own = np.array([line.operate_min for line in lines], float)
         self.operate_min = np.where(np.isnan(own), district.settings.operate_min, own)
         self.line_kw = np.array([line.max_kw or math.inf for line in lines], float)
+        self.phases = (
+            Phases(district, self.ends, self.normally_open) if has_phases(district) else None
+        )
+        self.gangs = {line: gang for gang in gangs(district) for line in gang}
+        for gang in self.gangs.values():
+            self.locked[gang] = self.locked[gang].any()
+            self.operate_min[gang] = self.operate_min[gang].max()
         self.source_kw = np.array([bus.max_kw or math.inf for bus in buses], float)
         self.sheddable = np.array([bus.sheddable for bus in buses], bool)
         self.load_kw = np.array([bus.load_kw for bus in buses], float)

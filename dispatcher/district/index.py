@@ -26,6 +26,7 @@ class DistrictIndex:
         self.zone = district.zone
         self.conventions = district.conventions
         self.fleet = {mer.id: mer for mer in district.fleet}
+        self.has_model = bool(district.model and self.settings.switching)  # else it is not used
         self.grid = Grid(district)
         self.sections = lru_cache(8)(partial(Sections, self.grid))
 
@@ -51,6 +52,9 @@ class DistrictIndex:
         if self.file.stations is None:
             return Station.model_construct(id=name, bus=name)
         return self.file.stations[self.stations.index[name]]
+
+    def bus_of(self, station: str) -> int:
+        return int(self.station_bus[self.stations.index[station]])
 
     def feeds_site(self, station: str) -> bool:
         return bool(self.is_site[self.stations.index[station]])

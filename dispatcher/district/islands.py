@@ -5,13 +5,14 @@ number of faults and not the number of buses.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.blocks import Blocks
 from dispatcher.district.grid import Grid
+from dispatcher.district.strands import NONE, Strands
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,23 @@ class Islands:
     """Arrays over (step, section)."""
 
     label: Ints  # the lowest-numbered section of the same connected part
-    fed: Bools  # a source reaches it
+    fed: Bools  # a source reaches it, on one phase at least
     dead: Bools  # it holds an isolated fault
     cleared: Bools  # a crew works somewhere in its island
     disputed: Bools  # the grid may reach its island, since reports of a repair disagree
+    lit: Bools  # (step, entry of the loads): the grid gives it every phase that it needs
+    # With phases, over (step, strand): `label` and `fed`, phase by phase
+    strands: tuple[Ints, Bools] | None = None
+
+    @classmethod
+    def stacked(cls, runs: Sequence["Islands"]) -> "Islands":
+        """Runs of steps, one after another."""
+        names = (field.name for field in fields(cls) if field.name != "strands")
+        arrays = {name: np.vstack([getattr(run, name) for run in runs]) for name in names}
+        if not (phased := [run.strands for run in runs if run.strands]):
+            return cls(**arrays, strands=None)
+        joined, live = zip(*phased, strict=True)
+        return cls(**arrays, strands=(np.vstack(joined), np.vstack(live)))
 
     @property
     def servable(self) -> Bools:
@@ -41,12 +55,13 @@ class Islands:
 
 @dataclass(frozen=True)
 class Loads:
-    """The load, summed over the buses that share a section, a weight and a profile."""
+    """The load, summed over the buses that share a section, a weight, a profile and phases."""
 
     section: Ints
     weight: Floats
     profile: Ints
     kw: Floats
+    needs: Ints  # (entry, phase): strands
 
 
 class Sections:
@@ -67,17 +82,25 @@ class Sections:
         self.bus_kw, self.bus_weight = grid.load_kw.copy(), grid.weight.copy()
         for bus, kw, weight in layout.loads:
             self.bus_kw[bus], self.bus_weight[bus] = kw, weight
+        closed[[line for line, _ in self._cuts]] = False
+        self._strands = Strands(grid, grid.phases, closed) if grid.phases else None
         self.loads = self._sum_loads()
 
     def _sum_loads(self) -> Loads:
-        buses = np.flatnonzero(self.bus_kw)
+        phases, buses = self._grid.phases, np.flatnonzero(self.bus_kw)
+        kw, needs, kind = self.bus_kw[buses], np.full((1, 3), NONE), np.zeros(len(buses), int)
+        if phases and self._strands and len(buses):
+            loaded = self.bus_kw[phases.share_bus] > 0
+            buses = phases.share_bus[loaded]
+            kw = self.bus_kw[buses] * phases.share_size[loaded]
+            needs, kind = np.unique(self._strands.needs[loaded], axis=0, return_inverse=True)
         weights, rank = np.unique(self.bus_weight[buses], return_inverse=True)
-        shape = self.count, max(len(weights), 1), int(self._grid.profile.max()) + 1
-        keys = np.ravel_multi_index((self.of_bus[buses], rank, self._grid.profile[buses]), shape)
-        keys, group = np.unique(keys, return_inverse=True)
-        section, rank, profile = np.unravel_index(keys, shape)
-        kw = np.bincount(group, self.bus_kw[buses]).astype(float)
-        return Loads(section, weights[rank], profile, kw)
+        shape = self.count, max(len(weights), 1), int(self._grid.profile.max()) + 1, len(needs)
+        keys = self.of_bus[buses], rank, self._grid.profile[buses], kind.ravel()
+        distinct, group = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
+        section, rank, profile, kind = np.unravel_index(distinct, shape)
+        kw = np.bincount(group, kw).astype(float)
+        return Loads(section, weights[rank], profile, kw, needs[kind])
 
     def beside(self, fault: int) -> Ints:
         """The sections on either side of the lines that a fault holds out."""
@@ -125,15 +148,8 @@ class Sections:
         back: dict[int, int] = {}
         for line, fault in self._cuts:
             back[line] = max(back.get(line, 0), fault_steps[fault])
-        label = np.empty((steps, self.count), int)
-        current, done = np.arange(self.count), 0
-        for line, step in sorted(back.items(), key=lambda item: item[1]):
-            if step >= steps:
-                break
-            label[done:step], done = current, step
-            low, high = sorted(current[self.of_bus[self._grid.ends[line]]])
-            current[current == high] = low
-        label[done:] = current
+        ends = self._grid.ends
+        label = _labels(steps, self.count, [(s, *self.of_bus[ends[n]]) for n, s in back.items()])
 
         live, dead, crewed, disputed = np.zeros((4, *label.shape), bool)
         for section, fault in self._dead:
@@ -145,7 +161,63 @@ class Sections:
         for fault in disputed_faults:
             disputed[:, self.beside(fault)] = True
         fed = _spread(live & ~dead, label)
-        return Islands(label, fed, dead, _spread(crewed, label), _spread(disputed, label))
+        lit, by_phase = fed[:, self.loads.section], None
+        if strands := self._strands:
+            links = [(step, *pair) for line, step in back.items() for pair in strands.links(line)]
+            joined = _labels(steps, strands.count, links)
+            live = np.zeros(joined.shape, bool)
+            for bus in self._grid.sources:
+                on = (np.arange(steps) >= source_steps.get(bus, 0)) & ~dead[:, self.of_bus[bus]]
+                live[:, strands.at[bus]] |= on[:, None]
+            live[:, NONE] = True
+            by_phase = joined, (live := _spread(live, joined))
+            lit = np.asarray(live[:, self.loads.needs].all(axis=2))
+        cleared, disputed = _spread(crewed, label), _spread(disputed, label)
+        return Islands(label, fed, dead, cleared, disputed, lit, by_phase)
+
+    def powered(self, islands: Islands, buses: Ints) -> Bools:
+        """(step, bus): the grid gives it all its phases."""
+        if self._strands is None or islands.strands is None:
+            return islands.fed[:, self.of_bus[buses]]
+        return np.asarray(islands.strands[1][:, self._strands.own[buses]].all(axis=2))
+
+    def lit_shares(self, islands: Islands) -> Floats:
+        """By bus: how much of its load the grid lights in the first step."""
+        phases = self._grid.phases
+        if not (phases and self._strands and islands.strands):
+            return np.asarray(islands.fed[0, self.of_bus], float)
+        lit = islands.strands[1][0, self._strands.needs].all(axis=1)
+        return np.bincount(phases.share_bus, phases.share_size * lit).astype(float)
+
+    def suits(self, islands: Islands, buses: Ints) -> Bools:
+        """(step, bus): a MER there would reach every phase that the loads of its island need."""
+        found, strands = np.ones((len(islands.label), len(buses)), bool), self._strands
+        if strands is None or islands.strands is None:
+            return found
+        section = np.zeros(strands.count, int)
+        section[strands.at] = self.of_bus[:, None]
+        for step, (joined, label) in enumerate(zip(islands.strands[0], islands.label, strict=True)):
+            if step and np.array_equal(joined, islands.strands[0][step - 1]):
+                found[step] = found[step - 1]
+                continue
+            needed = np.zeros(strands.count, bool)
+            needed[joined[self.loads.needs]] = True
+            needed[NONE] = False
+            wanted = np.bincount(label[section[needed]], minlength=self.count)
+            reached = needed[joined[strands.own[buses]]].sum(axis=1)
+            found[step] = reached == wanted[label[self.of_bus[buses]]]
+        return found
+
+
+def _labels(steps: int, count: int, links: list[tuple[int, ...]]) -> Ints:
+    """(step, node): the lowest node that it is joined to. A link is a first step and two nodes."""
+    label, current, done = np.empty((steps, count), int), np.arange(count), 0
+    for step, *pair in sorted(link for link in links if link[0] < steps):
+        label[done:step], done = current, step
+        low, high = sorted(current[pair])
+        current[current == high] = low
+    label[done:] = current
+    return label
 
 
 def _spread(marked: Bools, label: Ints) -> Bools:

@@ -22,7 +22,7 @@ _QUARTER_HOURS = 96
 
 @dataclass(frozen=True)
 class Remark:
-    level: Literal["ok", "warning"]
+    level: Literal["ok", "warning", "failed"]
     subject: str
     found: str
     mend: str = ""

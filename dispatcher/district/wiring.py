@@ -5,7 +5,7 @@ islands by which plans are made.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import permutations
 from typing import Any
@@ -33,6 +33,41 @@ class Drawing:
         self.sources = [number for number, bus in enumerate(file.buses) if bus.source]
         self._kw, self._weight = np.array([(b.load_kw, b.weight) for b in file.buses], float).T
         self._sheddable = np.array([bus.sheddable for bus in file.buses], bool)
+        carries = [_has(line.phases) for line in file.lines]
+        self.carries: Bools = np.array(carries, bool).reshape(-1, 3)
+
+    @cached_property
+    def own_phases(self) -> Bools:
+        """(bus, phase): those of its normally closed lines, or else of any. A source has all."""
+        usual, every = np.zeros((2, len(self.bus), 3), bool)
+        for ends, phases, normal in zip(self.ends, self.carries, self.normal, strict=True):
+            every[ends] |= phases
+            usual[ends] |= phases & normal
+        usual[self.sources] = True
+        every[~every.any(axis=1)] = True
+        return np.where(usual.any(axis=1, keepdims=True), usual, every)
+
+    @cached_property
+    def needs(self) -> tuple[Ints, Bools, Floats]:
+        """For each load: its bus, the phases that it needs, and its share of the bus's kW."""
+        loads = []
+        for number, bus in enumerate(self.file.buses):
+            mixed = {phases: kw for phases, kw in (bus.phase_kw or {}).items() if kw}
+            loads += [(number, _has(key), kw / sum(mixed.values())) for key, kw in mixed.items()]
+            if not mixed:
+                own = self.own_phases[number].tolist()
+                loads.append((number, _has(bus.phases) if bus.phases else own, 1))
+        buses, phases, shares = zip(*loads, strict=True)
+        return np.array(buses), np.array(phases), np.array(shares)
+
+    def side_by_side(self, line: int) -> Ints:
+        """The switches that share out the phases between this one's buses; or this one alone."""
+        if self.carries[line].all():
+            return np.array([line])
+        same = (np.sort(self.ends) == np.sort(self.ends[line])).all(axis=1)
+        same &= self.switch & (self.normal == self.normal[line]) & ~self.carries.all(axis=1)
+        apart = same[line] and self.carries[same].sum(axis=0).max() == 1
+        return np.flatnonzero(same) if apart else np.array([line])
 
     def closed(self, switched: Mapping[str, bool]) -> Bools:
         closed = self.normal.copy()
@@ -64,6 +99,10 @@ class Drawing:
         return connected_components(graph, directed=False)[1].astype(int)
 
 
+def _has(phases: str | None) -> list[bool]:
+    return [phase in (phases or "abc") for phase in "abc"]
+
+
 class Wiring:
     """The parts that closed, sound lines form, and what flows in them."""
 
@@ -88,14 +127,35 @@ class Wiring:
         self.fed: Bools = np.isin(self.part, self.part[self.sources])
 
     @cached_property
+    def lit(self) -> Floats:
+        """By bus: the share of its load to which the grid brings every phase that it needs."""
+        return self.lit_from(self.sources)
+
+    def lit_from(self, buses: Sequence[int]) -> Floats:
+        drawing, feeding = self.drawing, np.array(buses, int)
+        if drawing.carries.all():
+            return np.isin(self.part, self.part[feeding]).astype(float)
+        live = [
+            np.isin(part, part[feeding[drawing.own_phases[feeding, phase]]])
+            for phase, part in enumerate(self._by_phase)
+        ]
+        bus, phases, share = drawing.needs
+        whole = (np.transpose(live)[bus] | ~phases).all(axis=1)
+        return np.bincount(bus, share * whole).round(12).astype(float)
+
+    @cached_property
+    def _by_phase(self) -> list[Ints]:
+        return [self.drawing.parts(self.sound & carries) for carries in self.drawing.carries.T]
+
+    @cached_property
     def loops(self) -> Ints:
         """For each part, its loops and its ties between sources that the file does not have."""
         drawing, count = self.drawing, int(self.part.max()) + 1
         piece = drawing.parts(self.sound & drawing.normal)
         pieces = np.bincount(self.part[np.unique(piece, return_index=True)[1]], minlength=count)
-        ties = np.bincount(
-            self.part[drawing.ends[self.sound & ~drawing.normal, 0]], minlength=count
-        )
+        closed = np.flatnonzero(self.sound & ~drawing.normal).tolist()
+        gangs = list({int(drawing.side_by_side(line)[0]) for line in closed})
+        ties = np.bincount(self.part[drawing.ends[gangs, 0]], minlength=count)
         apart = np.array(self.sources, int)[np.unique(piece[self.sources], return_index=True)[1]]
         sources = np.bincount(self.part[apart], minlength=count)
         return np.asarray(ties - pieces + 1 + (sources - 1).clip(0))
@@ -109,7 +169,11 @@ class Wiring:
         file, over = self.drawing.file, {}
         for (kind, number), beyond in self._beyond.items():
             rated = file.lines[number] if kind == "line" else file.buses[number]
-            excess = abs(drawn_kw[beyond].sum()) - (rated.max_kw or math.inf)
+            most = rated.max_kw or math.inf
+            if kind == "line":
+                gang = self.drawing.side_by_side(number)
+                most = sum(file.lines[line].max_kw or math.inf for line in gang)
+            excess = abs(drawn_kw[beyond].sum()) - most
             if excess > 1e-4:
                 over[f"{kind} {rated.id}"] = float(excess)
         return over
@@ -122,9 +186,9 @@ class Wiring:
             part = self.part == self.part[bus]
             if drawing.file.buses[bus].max_kw and part[self.sources].sum() == 1:
                 found["source", bus] = part
-        rated = [line for line in drawing.rated if self.sound[line]]
-        others = self.sound.copy()
-        others[rated] = False
+        gangs = [drawing.side_by_side(line) for line in drawing.rated if self.sound[line]]
+        rated, others = list({int(gang[0]) for gang in gangs}), self.sound.copy()
+        others[[line for gang in gangs for line in gang]] = False
         piece = drawing.parts(others) if rated else self.part
         links = {line: set(piece[drawing.ends[line]].tolist()) for line in rated}
         for line in rated:

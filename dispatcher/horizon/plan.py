@@ -6,7 +6,7 @@ from typing import Literal
 
 from dispatcher.horizon.problem.routes import Schedule, energy_path
 from dispatcher.horizon.problem.window import Window
-from dispatcher.state.model import Frozen
+from dispatcher.state.model import Checked, Frozen
 
 Method = Literal["auto", "compact", "flow", "greedy"]
 Finder = Literal[
@@ -42,7 +42,7 @@ class Route(Frozen):
     legs: tuple[Leg, ...]
 
 
-class Operation(Frozen):
+class Operation(Checked):
     """A switch is in its new state from this span on."""
 
     span: int
@@ -50,7 +50,7 @@ class Operation(Frozen):
     action: Literal["open", "close"]
 
 
-class Plan(Frozen):
+class Plan(Checked):
     """One window's routes, checked. `bound` is a proven ceiling on `objective`."""
 
     time: datetime

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options
+from dispatcher.horizon.switching.verdicts import Memory
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.situation import Situation
 from dispatcher.state import forecast
@@ -36,6 +37,7 @@ class Agenda:
         self._unproven = False
         self._late: Reply | None = None  # a thorough answer that came too late to be used
         self._prices: PriceList | None = None
+        self._flows: Memory | None = None
 
     def has_news(self, state: State) -> bool:
         return self.in_force is None or self.in_force.request.state.news != state.news
@@ -67,7 +69,8 @@ class Agenda:
             patience = _NEWS_PATIENCE if news else _ROUTINE_PATIENCE
             brisk = replace(options, time_limit_s=seconds, patience=patience)
             chosen = thorough if news and not self._hurried else brisk
-            request, self._late = Request(state, now, chosen, hint=self._late), None
+            checks = not (self._hurried and news and self._late is None)
+            request, self._late = Request(state, now, chosen, hint=self._late, checks=checks), None
         elif self._unproven and not self._out:
             request, self._unproven = Request(state, now, thorough, thorough=True), False
         else:
@@ -76,9 +79,8 @@ class Agenda:
         limited = any(situation.spec(mer).limited for mer in state.fleet)
         bounding = _HURRIED_BOUNDING if limited and not request.thorough else _BOUNDING
         last = self.in_force.reply.plan if self.in_force else None
-        request = replace(
-            request, prices=self._prices, bounding=bounding * self._hurried, last=last
-        )
+        request = replace(request, prices=self._prices, flows=self._flows, last=last)
+        request = replace(request, bounding=bounding * self._hurried)
         self._out.append(request)
         return request
 
@@ -86,16 +88,18 @@ class Agenda:
         """Put a reply in force, unless it is a thorough one that is out of date or has failed."""
         self.abandon(request)
         self._prices, failed = reply.prices, reply.plan.status == "fallback"
+        self._flows = reply.flows if request.checks else self._flows
         # A step that is done is no news, but a plan from before it has the switches wrong.
         overtaken = (request.state.news, request.state.switched) != (state.news, state.switched)
         if request.thorough:
             newer = self._out or (self.in_force and self.in_force.request.now > request.now)
             if overtaken or newer or failed:
-                self._late = None if failed else replace(reply, prices=None)
+                self._late = None if failed else replace(reply, prices=None, flows=None)
                 return None
         elif self.has_news(request.state):
             final = reply.proven or reply.plan.method == "greedy"
-            self._unproven = self._hurried and not final
+            awaits_check = reply.flows is not None and not request.checks
+            self._unproven = self._hurried and (awaits_check or not final)
         self.in_force = InForce(request, reply, overtaken)
         return self.in_force
 

@@ -29,10 +29,7 @@ def watch(situation: Situation) -> Standing:
 
 def dark_islands(now: datetime, dark: tuple[DarkIsland, ...]) -> Standing:
     for island in dark:
-        message = (
-            f"The island of bus {island.name} ({island.load_kw:,.0f} kW) is dark: {island.why}."
-        )
-        yield island.why, Alert(time=now, kind="dark", subject=island.name, message=message)
+        yield island.why, Alert(time=now, kind="dark", subject=island.name, message=str(island))
 
 
 def alarm_times(situation: Situation) -> Iterator[datetime]:

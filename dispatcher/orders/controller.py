@@ -25,6 +25,7 @@ from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
 from dispatcher.orders.switching.following import follow
+from dispatcher.orders.switching.steps import Wish
 from dispatcher.state.events import Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import mode
@@ -147,7 +148,7 @@ class Controller:
         last, self._watched = self._agenda.in_force, None
         plan = self._agenda.accept(request, reply, self._state)
         if plan is None:
-            self._warn(reply.plan, now)
+            self._warn(request, reply, now)
             return
         # An overtaken plan starts no trip, unless the last was overtaken too: when news never
         # pauses, the trips that still make sense must go out.
@@ -166,7 +167,7 @@ class Controller:
         self._publish_all(orders, now)
         if not overtaken:
             self._raise(("dark",), alerts.dark_islands(now, reply.dark))
-        self._warn(reply.plan, now)
+        self._warn(request, reply, now)
         self.tick(now)
 
     def plan_again(self) -> None:
@@ -227,9 +228,10 @@ class Controller:
 
     def _approve(self, number: int, now: datetime) -> None:
         situation = self._at(now)
-        if self._state.step_proposals and (step := steps.approved(situation, number)):
+        if self._state.step_proposals and (gang := steps.approved(situation, number)):
             done = desk.Done(self._state, now)
-            done.issue(step.line, step.action, step.reason)
+            for step in gang:
+                done.issue(Wish(step.line, step.action, step.reason, step.figures))
             self._note(done)
             return
         order = issuing.approved(situation, number, self.has_news)
@@ -241,7 +243,10 @@ class Controller:
             self._publish(order, now)
 
     def _publish(self, order: Order, now: datetime) -> None:
-        if mode(self.district, self._state) == "auto" or issuing.is_same_trip(self._at(now), order):
+        plan, situation = self._agenda.in_force, self._at(now)
+        unchecked = plan and plan.reply.unchecked and desk.lights_new_lines(situation, order)
+        automatic = mode(self.district, self._state) == "auto" and not unchecked
+        if automatic or issuing.is_same_trip(situation, order):
             self._issue(order, now)
         else:
             self._state, proposal = issuing.propose(self._at(now), order)
@@ -251,9 +256,12 @@ class Controller:
         self._state, command = issuing.issue(self._at(now), order)
         self._batch.commands += filter(None, [command])
 
-    def _warn(self, plan: Plan, now: datetime) -> None:
-        found = (Alert(time=now, kind="solver", subject="plan", message=m) for m in plan.warnings)
+    def _warn(self, request: Request, reply: Reply, now: datetime) -> None:
+        warnings = (message for message in reply.plan.warnings if message != reply.unchecked)
+        found = (Alert(time=now, kind="solver", subject="plan", message=m) for m in warnings)
         self._raise(("solver",), ((alert.message, alert) for alert in found))
+        if request.checks:
+            self._raise(("model",), desk.unchecked(reply.unchecked, now))
 
     def _raise(self, kinds: tuple[str, ...], standing: alerts.Standing) -> None:
         """Replace the standing alerts of these kinds, and send the ones that are new."""

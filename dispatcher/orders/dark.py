@@ -2,16 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from dispatcher.arrays import Bools
+from dispatcher.arrays import Bools, Ints
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan, Route
 from dispatcher.horizon.problem.window import NO_ROAD, PlannedMer, Window
-from dispatcher.state.forecast import forecast
+from dispatcher.state.forecast import Forecast, forecast
 from dispatcher.state.model import State
 
 # In the order in which a MER meets them. An island's cause is that of the MER that gets furthest.
@@ -35,19 +35,25 @@ class DarkIsland:
     load_kw: float
     why: str
 
+    def __str__(self) -> str:
+        return f"The island of bus {self.name} ({self.load_kw:,.0f} kW) is dark: {self.why}."
+
 
 def left_dark(
     district: DistrictIndex,
     state: State,
     window: Window,
     plan: Plan,
-    too_large: Container[str] = (),
+    causes: Callable[[Ints], str | None] = lambda buses: None,
 ) -> tuple[DarkIsland, ...]:
-    """Each island with load that no MER serves or is on its way to."""
+    """Each island with load that no MER serves or is on its way to.
+
+    With switching, `causes` may know what keeps an island with these buses dark.
+    """
     view = forecast(district, state, window.time)
     islands, loads = view.islands, view.sections.loads
     label = islands.label[0]
-    of_station = view.station_islands
+    of_station, of_bus = view.station_islands, label[view.sections.of_bus]
     in_window = of_station[[district.stations.index[name] for name in window.stations]]
 
     tended = set()
@@ -75,12 +81,16 @@ def left_dark(
             return "a crew has a clearance on it"
         if islands.disputed[0, island]:
             return "reports disagree on whether the grid feeds it again"
+        if island not in later and (cause := causes(np.flatnonzero(of_bus == island))):
+            return cause
         if island not in of_station:
             return "it has no station"
         if not usable.any():
             return "there is no MER to spare"
         if island in in_window and not usable[in_window == island].any():
             return "it has no station that a MER may use"
+        if not (district.settings.switching or view.suits[0, of_station == island].any()):
+            return "none of its stations has every phase that it needs"
         here = in_window == island
         if island in later:
             return "a MER is planned to serve it later"
@@ -89,13 +99,30 @@ def left_dark(
             for vehicle, route in zip(window.vehicles, plan.routes, strict=True)
             for station in _nearest(vehicle, here)
         ]
-        if here.any() and all(window.stations[i] in too_large for i in np.flatnonzero(here)):
-            return "its load is more than the MERs can carry, and no switch can part it in time"
         return max(found, key=_OBSTACLES.index, default=_OBSTACLES[0])
 
     kw = np.bincount(label[loads.section], view.kw[0], len(label))
     dark = np.flatnonzero((kw > 0) & ~islands.fed[0]).tolist()
-    return tuple(DarkIsland(view.name(i), float(kw[i]), why(i)) for i in dark if i not in tended)
+    whole = (DarkIsland(view.name(i), float(kw[i]), why(i)) for i in dark if i not in tended)
+    return (*whole, *short_of_phases(view, plan))
+
+
+def short_of_phases(view: Forecast, plan: Plan) -> Iterator[DarkIsland]:
+    """The dark load on lines that the grid still feeds on some phase, less the served sites."""
+    district, sections, islands = view.district, view.sections, view.islands
+    if islands.strands is None:
+        return
+    factors = district.grid.load_factors(plan.time, 1e-6, 1)[0, district.grid.profile]
+    kw = sections.bus_kw * factors * (1 - view.lit_shares) * islands.fed[0, sections.of_bus]
+    for leg in (route.legs[0] for route in plan.routes):
+        if leg.power_kw and leg.power_kw[0] > 0 and district.feeds_site(leg.station):
+            kw[district.bus_of(leg.station)] = 0
+    label = islands.label[0, sections.of_bus]
+    for island in np.unique(label[kw > 1e-6]):
+        own = kw * (label == island)
+        name = district.grid.buses.ids[int((own * sections.bus_weight).argmax())]
+        why = "it has lost a phase, and no MER may feed lines on which another is live"
+        yield DarkIsland(name, float(own.sum()), why)
 
 
 def _nearest(vehicle: PlannedMer, stations: Bools) -> list[int]:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 
 from dispatcher.arrays import Ints
+from dispatcher.district.flows import Engine
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Plan
@@ -16,8 +18,11 @@ from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options, Steering
 from dispatcher.horizon.solvers.gurobi import one_environment
 from dispatcher.horizon.switching.carrying import as_planned
+from dispatcher.horizon.switching.causes import cause_of
+from dispatcher.horizon.switching.judge import Checking
 from dispatcher.horizon.switching.planner import plan_switching
 from dispatcher.horizon.switching.problem import rolling_problem
+from dispatcher.horizon.switching.verdicts import Memory
 from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
 from dispatcher.orders.situation import Situation
@@ -40,6 +45,8 @@ class Request:
     prices: PriceList | None = None  # from the last reply
     last: Plan | None = None  # the one in force
     bounding: float = 0  # share of any time left over that goes to bounding a limited fleet's plan
+    checks: bool = True  # it waits for the power flow, if the district has a model
+    flows: Memory | None = None  # from the last reply
 
 
 @dataclass(frozen=True)
@@ -52,14 +59,16 @@ class Reply:
     prices: PriceList | None = None
     turned: tuple[str, ...] = ()  # MERs on the road whose trip the plan gives up
     intent: Intent | None = None  # with switching
+    flows: Memory | None = None  # with a model
+    unchecked: str | None = None  # the warning, if the power flow has failed
 
 
 @one_environment()
-def replan(district: DistrictIndex, request: Request) -> Reply:
+def replan(district: DistrictIndex, request: Request, engine: Engine | None = None) -> Reply:
     state, now, options = request.state, request.now, request.options
     deadline = Deadline(options.time_limit_s)
     if district.settings.switching:
-        return _with_switching(district, request, deadline)
+        return _with_switching(district, request, engine, deadline)
     diverted = {}
     if not options.failure and (found := best_diversion(district, state, now, options, deadline)):
         state, mer, gain = found
@@ -89,11 +98,17 @@ def replan(district: DistrictIndex, request: Request) -> Reply:
     return Reply(plan, moves, solution.proven, dark, diverted, solution.prices, turned)
 
 
-def _with_switching(district: DistrictIndex, request: Request, deadline: Deadline) -> Reply:
+def _with_switching(
+    district: DistrictIndex, request: Request, engine: Engine | None, deadline: Deadline
+) -> Reply:
     situation = Situation(district, request.state, request.now)
     free = freed(situation)
     state = as_if_stopped(situation, free)
-    problem = rolling_problem(district, state, request.now)
+    failure = None if engine else request.options.failure or "no engine was started"
+    checking = Checking(engine, request.flows, failure)
+    if not request.checks:
+        checking = Checking(memory=request.flows)
+    problem = rolling_problem(district, state, request.now, checking)
     planned = {mer: unit.moves for mer, unit in state.fleet.items()}
     earlier = [(request.last, planned)] if request.last else []
     earlier += [(request.hint.plan, dict(request.hint.moves))] if request.hint else []
@@ -106,8 +121,10 @@ def _with_switching(district: DistrictIndex, request: Request, deadline: Deadlin
     moves, turned = _moves(problem.window, draft.routes, planned, free)
     intent = intent_of(district, state, request.now, plan)
     switched = state.but(switched=intent.switched)
-    dark = left_dark(district, switched, problem.window, plan, problem.too_large())
-    return Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned, intent=intent)
+    dark = left_dark(district, switched, problem.window, plan, partial(cause_of, problem))
+    reply = Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned, intent=intent)
+    judge = problem.judge
+    return replace(reply, flows=judge.memory, unchecked=judge.warning) if judge else reply
 
 
 def _moves(

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
+from dispatcher.district.phases import WHOLE
 from dispatcher.state.durations import due
 from dispatcher.state.fleet.trips import minutes_to
 from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, outages, spec
@@ -79,13 +80,19 @@ class Situation:
         """Why the grid does not allow serving, or charging, at a station."""
         island, islands = self.grid.island(station), self.grid.islands
         fed = island is None or islands.fed[0, island]
+        number = self.district.stations.index[station]
         if charging:
-            return None if fed else f"the grid no longer feeds {station}"
+            lost = f"{station} has lost a phase" if fed else f"the grid no longer feeds {station}"
+            return None if self.grid.powered[0, number] else lost
         if self.district.feeds_site(station):  # it is off the feeder, whatever is going on there
             overloaded = self.live.feeder.touching(self.live.lights(station)) & self.live.breached
-            return f"the grid feeds {station} again" if fed and not overloaded else None
+            lit = self.grid.lit_shares[self.district.bus_of(station)] > WHOLE
+            return f"the grid feeds {station} again" if lit and not overloaded else None
         if island is None or fed:
-            return f"the grid feeds {station} again"
+            whole = self.grid.powered[0, number]
+            return f"the grid feeds {station} again" if whole else f"a phase is live by {station}"
+        if not (self.district.settings.switching or self.grid.suits[0, number]):
+            return f"{station} lacks a phase that its island needs"
         if islands.cleared[0, island]:
             return "a crew has a clearance on this island"
         if islands.disputed[0, island]:

@@ -57,6 +57,9 @@ def _may_turn(situation: Situation, name: str) -> bool:
     just_left = left_min <= max(situation.district.settings.recall_min, mer.disconnect_min)
     # It was serving there until a repair that has now been taken back, or it is still close by.
     wanted_back = trip.left_fed and (just_left or unit.served == unit.origin)
+    # It may have left on a first answer, which the power flow had yet to see.
+    if situation.district.has_model and left_min <= situation.district.settings.recall_min:
+        return True
     if trip.may_turn or (wanted_back and unit.origin and _needs_a_mer(situation, unit.origin)):
         return True
     if trip.errand == "charge":

@@ -15,6 +15,7 @@ from dispatcher.horizon.solution import Options
 from dispatcher.orders.alerts import Alert
 from dispatcher.orders.controller import Batch, Controller
 from dispatcher.orders.replan import replan
+from dispatcher.powerflow.process import engine_for
 from dispatcher.replay.crews import Crews, StepRecord
 from dispatcher.replay.simulator import Simulator
 from dispatcher.state.events import Event, event_fields
@@ -109,7 +110,7 @@ class ReplayLoop:
         """Whether the grid feeds every load and no MER has anything to do until the next event."""
         state = self.controller.state
         grid = forecast(self.controller.district, state, now)
-        dark = not grid.islands.fed[0, grid.sections.loads.section].all()
+        dark = not grid.islands.lit[0].all()
         busy = any(_busy(unit, now) for unit in state.fleet.values())
         return not (
             dark or busy or state.steps or state.stuck or state.faults or state.lost_sources
@@ -125,7 +126,8 @@ class ReplayLoop:
             self._follow(batch)
         controller.tick(now)
         while request := controller.request(now):
-            reply = replan(controller.district, replace(request, bounding=0))  # no one sees a gap
+            unbounded = replace(request, bounding=0)  # no one sees a gap
+            reply = replan(controller.district, unbounded, engine_for(controller.district))
             controller.deliver(request, reply, now)
             self.solves += 1
         self._follow(batch)

@@ -202,8 +202,8 @@ class Simulator:
                 truck.energy = 0
 
     def _charge(self, grid: Forecast, truck: SimulatedMer, kw: float, hours: float) -> None:
-        mer, section = truck.mer, grid.island(truck.station)
-        if section is not None and not grid.islands.fed[0, section]:
+        mer = truck.mer
+        if not grid.powered[0, self._district.stations.index[truck.station]]:
             self._breach(f"{mer.id} was told to charge at {truck.station}, which is dark")
             return
         if kw > mer.charge_rate_kw + _KW or not mer.charges_at(
@@ -225,6 +225,9 @@ class Simulator:
             self._breach(
                 f"{mer.id} was told to feed {truck.station}, which is live, cleared or faulted"
             )
+            return None
+        if not (self._switched or grid.suits[0, self._district.stations.index[truck.station]]):
+            self._breach(f"{mer.id} was told to feed {truck.station}, which lacks a phase")
             return None
         if kw > (mer.power_kw or math.inf) + _KW:
             self._breach(f"{mer.id} was told to feed more than its power")
@@ -256,7 +259,7 @@ class Simulator:
         self, grid: Forecast, feeding: dict[int, list[SimulatedMer]], hours: float
     ) -> None:
         loads = grid.sections.loads
-        dark = grid.kw[0] * ~grid.islands.fed[0, loads.section]
+        dark = grid.kw[0] * ~grid.islands.lit[0]
         served = np.zeros(len(dark))
         for island, trucks in feeding.items():
             entries = np.flatnonzero(grid.islands.label[0, loads.section] == island)

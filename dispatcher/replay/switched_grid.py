@@ -62,7 +62,10 @@ class SwitchedGrid:
             wiring.part[self._bus(t)] for t in trucks if t.serving(now) and not self._at_site(t)
         }
         over = wiring.overloads(kw * wiring.fed).items()
+        done = self._drawing.closed(self._state.switched)[self._drawing.side_by_side(line)].all()
+        beyond = wiring.fed & ~old.fed if done else np.zeros(len(kw), bool)
         harms = {
+            "and left load short of a phase": (beyond & (wiring.lit < 1) & (kw > 0)).any(),
             "onto a fault": wiring.out[line],
             "into a clearance": part in self._covered,
             "onto a live MER": part in live,
@@ -77,12 +80,12 @@ class SwitchedGrid:
 
     def baseline(self, now: datetime) -> Floats:
         """What the grid would light with no step carried out."""
-        return self.demand(now) * self._untouched.fed
+        return self.demand(now) * self._untouched.lit
 
     def light(self, trucks: Sequence[SimulatedMer], now: datetime) -> Floats:
         """The kW lit at each bus. Each truck's `kw` becomes what it really gives."""
         wiring, kw = self._wiring, self.demand(now)
-        lit, flows = kw * wiring.fed, np.zeros(len(kw))
+        lit, flows = kw * wiring.lit, np.zeros(len(kw))
         teams: dict[tuple[bool, int], list[SimulatedMer]] = defaultdict(list)
         for truck in trucks:
             if truck.kw > 0:
@@ -96,7 +99,10 @@ class SwitchedGrid:
             buses = np.array([place]) if site else np.flatnonzero((wiring.part == place) & ~sites)
             if not site and wiring.loops[place]:
                 self._breach(f"{team[0].mer.id} fed a loop")
-            lit[buses] = self._carry(team, buses, kw[buses], now)
+            reached = kw if site else kw * wiring.lit_from([self._bus(truck) for truck in team])
+            if (reached[buses] < kw[buses]).any():
+                self._breach(f"{team[0].mer.id} left load short of a phase")
+            lit[buses] = self._carry(team, buses, reached[buses], now)
             on[buses] = any(truck.kw for truck in team)
             for truck in team if not site else ():
                 flows[self._bus(truck)] -= truck.kw

@@ -17,6 +17,7 @@ from dispatcher.horizon.solvers.base import SolverError
 from dispatcher.horizon.solvers.choice import Chosen, SolverChoice
 from dispatcher.horizon.solvers.licences import monitor
 from dispatcher.horizon.solvers.program import Builder
+from dispatcher.powerflow.findings import review_model
 from dispatcher.reading.notices import some
 from dispatcher.service.clock import CLOCK_SKEW_S
 from dispatcher.service.recovery.validation import damage, stored_state
@@ -50,7 +51,12 @@ def check_district(indexed: DistrictIndex) -> Iterator[Finding]:
     if not district.fleet:
         yield Finding("warning", "fleet", "there is no MER", "add `fleet` to the district file")
     sections = indexed.sections(Layout())
-    unfed = ~sections.islands(1, [], {}, []).fed[0, sections.of_bus] & (grid.load_kw > 0)
+    normal = sections.islands(1, [], {}, [])
+    unfed = ~normal.fed[0, sections.of_bus] & (grid.load_kw > 0)
+    short_kw = grid.load_kw * ~unfed * (1 - sections.lit_shares(normal))
+    if short := [grid.buses.ids[bus] for bus in np.flatnonzero(short_kw > 1e-6)]:
+        found = f"{short_kw.sum():,.0f} kW needs a phase that no line brings, at {some(short)}"
+        yield Finding("warning", "phases", found, "correct the `phases` of those buses or lines")
     if unfed.any():
         names = some([grid.buses.ids[bus] for bus in np.flatnonzero(unfed)])
         found = f"no source feeds {grid.load_kw[unfed].sum():,.0f} kW, at {names}"
@@ -62,7 +68,8 @@ def check_district(indexed: DistrictIndex) -> Iterator[Finding]:
         )
     yield from _check_roads(indexed)
     yield from _check_stations(indexed)
-    yield from (Finding(r.level, r.subject, r.found, r.mend) for r in review(indexed))
+    remarks = *review(indexed), *review_model(indexed)
+    yield from (Finding(r.level, r.subject, r.found, r.mend) for r in remarks)
 
 
 def _check_roads(indexed: DistrictIndex) -> Iterator[Finding]:

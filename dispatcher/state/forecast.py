@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.feeder import Feeder
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Islands, Layout, Sections
@@ -121,6 +121,21 @@ class Forecast:
         """
         return np.append(self.islands.label[0], DEPOT)[self.station_sections]
 
+    @cached_property
+    def powered(self) -> Bools:
+        """(span, station): a charger there would work."""
+        buses = self.district.station_bus
+        return np.asarray(self.sections.powered(self.islands, buses) | (buses == DEPOT))
+
+    @cached_property
+    def suits(self) -> Bools:
+        """(span, station): it has every phase that its island needs."""
+        return self.sections.suits(self.islands, self.district.station_bus)
+
+    @cached_property
+    def lit_shares(self) -> Floats:
+        return self.sections.lit_shares(self.islands)
+
     def island(self, station: str) -> int | None:
         island = int(self.station_islands[self.district.stations.index[station]])
         return None if island == DEPOT else island
@@ -130,7 +145,7 @@ class Forecast:
         return float(self.kw[span, label[self.sections.loads.section] == label[section]].sum())
 
     def dark_kw(self, span: int = 0) -> float:
-        return float(self.kw[span, ~self.islands.fed[span, self.sections.loads.section]].sum())
+        return float(self.kw[span, ~self.islands.lit[span]].sum())
 
     def name(self, section: int, span: int = 0) -> str:
         """An island goes by the name of its bus with the most weighted load."""

@@ -19,6 +19,18 @@ class Frozen(BaseModel):
         return self.model_copy(update=changes)
 
 
+class Checked(Frozen):
+    """What a power flow found of the states that something leads to."""
+
+    checked: bool | None = None  # whether they were solved in the district's `model`
+    min_pu: float | None = None  # the lowest voltage at a lit load
+    max_loading: float | None = None  # of a line or a MER, as a share of its rating
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Checked.model_fields}
+
+
 class Order(Frozen):
     """What a MER is to do."""
 
@@ -59,7 +71,7 @@ class Proposal(Order):
     expires: datetime
 
 
-class Step(Frozen):
+class Step(Checked):
     """A switching order that was published. It waits for the `switch` event that reports it."""
 
     step: int
@@ -70,7 +82,16 @@ class Step(Frozen):
     withdraws: int | None = None
 
 
-class StepProposal(Frozen):
+class Outcome(Frozen):
+    """How a step ended, unless it was withdrawn."""
+
+    step: int
+    time: datetime
+    result: Literal["done", "declined"]
+    reason: str | None = None
+
+
+class StepProposal(Checked):
     """A step that waits for an `approve` event."""
 
     proposal: int
@@ -272,6 +293,7 @@ class State(Frozen):
     step: int = 0
     steps: dict[str, Step] = {}  # line: the step that waits to be reported done
     acknowledged: tuple[int, ...] = ()  # of those steps
+    outcomes: tuple[Outcome, ...] = ()  # of the latest steps
     step_proposals: dict[str, StepProposal] = {}
     locked: tuple[str, ...] = ()  # switches that were opened without our order
     stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then

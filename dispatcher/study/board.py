@@ -102,9 +102,8 @@ class Board:
                 elsewhere and island == grid.island(truck.station)
             ):
                 continue
-            names = [
-                district.stations.ids[i] for i in np.flatnonzero(grid.station_islands == island)
-            ]
+            inside = (grid.station_islands == island) & grid.suits[0]
+            names = [district.stations.ids[i] for i in np.flatnonzero(inside)]
             for minutes, station in self._by_distance(truck, names):
                 power = min(self._could_feed(mer, station), wanted)
                 if power <= most or power < mer.min_kw:

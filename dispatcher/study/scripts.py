@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -117,9 +117,7 @@ def _true_window(district: DistrictIndex, storm: Storm) -> Window:
         view.sections.islands(1, [int(o.begins <= minute < o.ends) for o in storm.outages], {}, [])
         for minute in range(0, storm.length_min, storm.tick_min)
     ]
-    islands = Islands(
-        *(np.vstack([getattr(step, f.name) for step in steps]) for f in fields(Islands))
-    )
+    islands = Islands.stacked(steps)
     loads = view.sections.loads
     kw = loads.kw * _metered_factors(district, storm)[:, loads.profile]
     window = window_over(replace(view, islands=islands, kw=kw), state, START)

@@ -129,7 +129,7 @@ def _lines_that_matter(
     others: list[str] = []
     for line in random.permutation(closed)[: 20 * count].tolist():
         sections = district.sections(Layout((line,), isolate=district.settings.isolate_sections))
-        fed = sections.islands(2, [1], {}, []).fed[:, sections.loads.section]
+        fed = sections.islands(2, [1], {}, []).lit
         (darkening if (fed[0] != fed[1]).any() else others).append(
             district.grid.lines.names.ids[line]
         )

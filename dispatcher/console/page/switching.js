@@ -14,12 +14,13 @@ function stepRows({ switching, steps }, now) {
   return [
     ...waiting.map((step) => waitingRow(step, now)),
     ...past.map((step) => el("li", {}, row(when(step.time, now), el("div", {},
-      el("span", {}, `${step.step}. ${describeOrder(step)} `, quiet(stepOutcome(step, steps, now))), why(step.reason))))),
+      el("span", {}, `${step.step}. ${describeOrder(step)} `, quiet(stepOutcome(step, steps, switching.outcomes, now))), why(step.reason))))),
   ];
 }
 
-function stepOutcome({ step, done }, steps, now) {
-  if (done && Date.parse(done) <= now) return `done ${clock.near(done, now)}`;
+function stepOutcome({ step }, steps, outcomes, now) {
+  const ended = outcomes.find((each) => each.step === +step);
+  if (ended) return `${ended.result} ${clock.near(ended.time, now)}${ended.reason ? `: ${ended.reason}` : ""}`;
   return steps.some(({ withdraws }) => +withdraws === +step) ? "withdrawn" : "";
 }
 

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.model import Station
 from dispatcher.horizon.problem.shortlist import shortlist
@@ -39,8 +39,10 @@ def window_over(
     stations = roadside + stations
     section = np.concatenate([np.full(len(roadside), DEPOT), view.station_sections[chosen]])
 
-    cell, tier_kw, tier_weight = cells_and_tiers(view, section)
-    fed = view.islands.fed[:, section] | (section == DEPOT)
+    suits, fed = (
+        np.pad(a[:, chosen], ((0, 0), (len(roadside), 0))) for a in (view.suits, view.powered)
+    )
+    cell, tier_kw, tier_weight = cells_and_tiers(view, section, suits)
     charger_kw = fed * np.array([station.charge_kw for station in stations], float)
     slots = np.array([station.max_mers or math.inf for station in stations])
     vehicles, resting = build_fleet(district, state, now, stations, charger_kw, slots, settling)
@@ -60,12 +62,12 @@ def window_over(
     )
 
 
-def cells_and_tiers(view: Forecast, section: Ints) -> tuple[Ints, Floats, Floats]:
+def cells_and_tiers(view: Forecast, section: Ints, suits: Bools) -> tuple[Ints, Floats, Floats]:
     """Number the servable islands of each span that hold a station and a load, and tier them."""
     islands, loads = view.islands, view.sections.loads
     spans, count = islands.label.shape
     key = np.where(islands.servable, islands.label + count * np.arange(spans)[:, None], NO_CELL)
-    station_key = np.where(section == DEPOT, NO_CELL, key[:, section])
+    station_key = np.where((section == DEPOT) | ~suits, NO_CELL, key[:, section])
     load_key = np.where(view.kw > 0, key[:, loads.section], NO_CELL)
     keys = np.setdiff1d(np.intersect1d(station_key, load_key), [NO_CELL])
     number = np.full(spans * count + 1, NO_CELL)

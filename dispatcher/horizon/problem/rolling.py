@@ -49,7 +49,8 @@ def steered(
 ) -> Window:
     district, settings = view.district, view.district.settings
     window = window_over(view, state, now, _just_arrived(view, state, now), among)
-    sections = view.station_sections[[district.stations.index[s] for s in window.stations]]
+    numbers = np.array([district.stations.index[name] for name in window.stations], int)
+    sections = view.station_sections[numbers]
     chance = _by_cell(view, state, now, window.cell, sections, 0, window.span_min)
     plain = replace(window, tier_weight=window.tier_weight * chance[:, None])
 
@@ -62,7 +63,7 @@ def steered(
             for v in vehicles
         ),
         tier_weight=plain.tier_weight * _continuity(window, chance, settings.interruption_min),
-        terminal_value=_terminal_value(district, state, window, ends, sections) if stores else None,
+        terminal_value=_terminal_value(district, state, window, ends, numbers) if stores else None,
         unsteered=plain,
     )
 
@@ -143,14 +144,15 @@ def _continuity(window: Window, chance: Floats, interruption_min: float) -> Floa
 
 
 def _terminal_value(
-    district: DistrictIndex, state: State, window: Window, ends: list[datetime], sections: Ints
+    district: DistrictIndex, state: State, window: Window, ends: list[datetime], stations: Ints
 ) -> TerminalValue:
     """The load dark after the window, by worth; any kWh more is at `energy_worth`."""
     settings, length = district.settings, window.spans * window.span_min
     step = max(settings.lookahead_min, 1e-3) / _LOOKAHEAD_STEPS
     view = forecast(district, state, after(window.time, length), _LOOKAHEAD_STEPS, step, ends)
-    sections = sections[[station not in state.forbidden for station in window.stations]]
-    cell, kw, weight = cells_and_tiers(view, sections)
+    stations = stations[[name not in state.forbidden for name in window.stations]]
+    sections = view.station_sections[stations]
+    cell, kw, weight = cells_and_tiers(view, sections, view.suits[:, stations])
     chance = _by_cell(view, state, window.time, cell, sections, length, step)
     worth = _LATER * weight * chance[:, None]
     # Fuel that is kept will be burnt idling too, whatever an island's first tier draws.

@@ -4,6 +4,7 @@ import numpy as np
 
 from dispatcher.arrays import Ints
 from dispatcher.district.index import DistrictIndex
+from dispatcher.district.phases import ALL
 from dispatcher.district.roads import JUNCTION
 from dispatcher.state.forecast import Forecast
 from dispatcher.state.model import State
@@ -44,13 +45,14 @@ def shortlist(
 
     section = view.station_sections
     # Where stations can be full, a MER may need somewhere fed to step aside to.
-    useful = np.append(view.islands.servable.any(axis=0), False)[section]
+    useful = np.append(view.islands.servable.any(axis=0), False)[section] & view.suits.any(axis=0)
     useful |= any(station.max_mers for station in listed)
 
     nodes = district.roads.of_station
     label = np.full(len(district.roads.nodes.ids), JUNCTION)
     plain = useful & ~restricted
-    label[nodes[plain]] = section[plain] + 2
+    phases = district.grid.phases.of_bus[district.station_bus] if district.grid.phases else ALL
+    label[nodes[plain]] = ((section + 2) * (ALL + 1) + phases)[plain]
     stays = np.zeros(len(label), bool)
     stays[nodes[keep | (useful & restricted)]] = True
     others = np.flatnonzero(district.roads.core(label, stays)[nodes] & useful & ~keep)

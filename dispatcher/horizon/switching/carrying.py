@@ -11,7 +11,7 @@ from dispatcher.horizon.switching.draft import Draft
 from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.pickups import NO_TIE, Pickup, carries
 from dispatcher.horizon.switching.problem import Problem
-from dispatcher.horizon.switching.spare import Spare, peak_kw
+from dispatcher.horizon.switching.spare import Spare
 from dispatcher.times import minutes_between
 
 
@@ -83,7 +83,7 @@ def _pickups(
 
     for tie, (near, far) in epoch.ties.items():
         pickup = tree(far, tie) if has(closed, tie) and not has(taken, far) else None
-        if pickup and peak_kw(epoch, pickup) <= Spare(epoch, tied).at(near):
+        if pickup and epoch.load_kw(pickup.blocks) <= Spare(epoch, tied).at(near):
             tied.append(pickup)
             taken |= pickup.blocks
     for j, station in serving:

@@ -37,7 +37,8 @@ def _pickups(problem: Problem, epoch: Epoch) -> Iterator[tuple[Pickup, list[int]
     for tie, (near, far) in epoch.ties.items():
         most = min(feeder.rating[tie], Spare(epoch, ()).at(near))
         for pickup in every_pickup(epoch, far, most, ~epoch.dark, tie, sites):
-            yield pickup, [] if carries(epoch, pickup, far) else None
+            sound = carries(epoch, pickup, far) and problem.may_tie(epoch, pickup)
+            yield pickup, [] if sound else None
 
     most = sum(vehicle.power_kw[vehicle.allowed].max(initial=0) for vehicle in window.vehicles)
     shut = ~epoch.dark | epoch.no_mer
@@ -47,5 +48,12 @@ def _pickups(problem: Problem, epoch: Epoch) -> Iterator[tuple[Pickup, list[int]
             continue
         for pickup in every_pickup(epoch, root, most, shut, spare_sites=sites):
             inside = (i for i in stations if has(pickup.blocks & ~feeder.sites, problem.block[i]))
-            yield pickup, [i for i in inside if carries(epoch, pickup, problem.block[i])] or None
+            inside = (i for i in inside if carries(epoch, pickup, problem.block[i]))
+            yield pickup, [i for i in inside if _may_light(problem, epoch, pickup, i)] or None
         shut |= epoch.zones[root]  # the trees that hold it are all listed now
+
+
+def _may_light(problem: Problem, epoch: Epoch, pickup: Pickup, station: int) -> bool:
+    """Whether the whole fleet could. What fails for fewer of them is left for `settle` to drop."""
+    fleet = dict.fromkeys(range(len(problem.window.vehicles)), station)
+    return problem.most_kw(epoch, pickup, fleet) > 0

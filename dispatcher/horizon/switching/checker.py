@@ -50,7 +50,7 @@ class _Grid:
         outlook, self._span = self._outlook, span
         wiring, as_is = self._operate(moves), self._wiring(self._as_is)
         kw = self._kw * outlook.factors[span, outlook.district.grid.profile]
-        served, flows = kw * wiring.fed, np.zeros(len(kw))  # flows: charging, less what MERs give
+        served, flows = kw * wiring.lit, np.zeros(len(kw))  # flows: charging, less what MERs give
         teams: dict[tuple[bool, int], list[tuple[int, float, float]]] = defaultdict(list)
         for _, vehicle, number, power in work:
             station = outlook.district.station(self._window.stations[number])
@@ -73,13 +73,22 @@ class _Grid:
             buses = np.array([place]) if site else np.flatnonzero((wiring.part == place) & ~sites)
             if not site:
                 self._may_be_fed(wiring, team[0][0])
+                for bus in {bus for bus, _, _ in team}:
+                    self._whole(wiring.lit_from([bus])[buses] < 1, buses, kw)
                 lit |= wiring.part == place
                 np.subtract.at(flows, [bus for bus, _, _ in team], [power for _, power, _ in team])
             served[buses] = self._share(buses, kw[buses], team)
+        # What the grid has left short of a phase may stay so, but no order may add to it.
+        changed = wiring.fed & ~sites & (~as_is.fed | (wiring.lit != as_is.lit))
+        self._whole(wiring.lit[changed] < 1, np.flatnonzero(changed), kw)
         self._lit.append(lit)
         self._limits(wiring, as_is, kw, flows + served * ~sites, flows)
         weight = self._weight * (1 if outlook.chance is None else outlook.chance[span])
-        return float((served - kw * as_is.fed) @ weight)
+        return float((served - kw * as_is.lit) @ weight)
+
+    def _whole(self, short: Bools, buses: Ints, kw: Floats) -> None:
+        for bus in buses[short & (kw[buses] > 0)][:1]:
+            self._require(False, f"bus {self._drawing.file.buses[bus].id} lacks a phase")
 
     def _operate(self, moves: list[Operation]) -> Wiring:
         outlook, drawing, lines = self._outlook, self._drawing, []
@@ -90,6 +99,9 @@ class _Grid:
             self._require(self._closed[line] != closing, f"{move.line} is moved to where it is")
             self._closed[line] = closing
             lines += [line] * closing
+        for move in moves:
+            together = len(set(self._closed[drawing.side_by_side(drawing.line[move.line])])) == 1
+            self._require(together, f"{move.line} is moved without the switches beside it")
         wiring = self._wiring(self._closed)
         covered = wiring.part[outlook.covered_in(self._span)]
         for line in lines:
@@ -132,7 +144,7 @@ class _Grid:
         )
         if not (loops or over):
             return
-        before = as_is.overloads(kw * as_is.fed)
+        before = as_is.overloads(kw * as_is.lit)
         for name, excess in over.items():
             self._require(excess <= before.get(name, 0) + _KW, f"{name} is overloaded")
         self._require(
@@ -140,8 +152,9 @@ class _Grid:
         )
         operable = wiring.sound & (self._outlook.held <= self._span)
         enders, overloading = [], False
-        for line in np.flatnonzero(operable & wiring.fed[self._drawing.ends[:, 0]]):
-            opened = self._wiring(self._closed & (np.arange(len(operable)) != line))
+        for line in np.flatnonzero(operable & wiring.fed[self._drawing.ends[:, 0]]).tolist():
+            gang = np.isin(np.arange(len(operable)), self._drawing.side_by_side(line))
+            opened = self._wiring(self._closed & ~gang)
             name, left = self._drawing.file.lines[line].id, opened.overloads(drawn * opened.fed)
             if opened.loops.sum() < wiring.loops.sum():
                 enders.append(name)

@@ -88,7 +88,7 @@ class _Settling:
 
     def step(self, span: int) -> bool:
         problem, teams = self._problem, self._teams(span)
-        epoch, lit = self._switch(problem.epoch_at[span], [*teams, *self._draft.tied[span]])
+        epoch, lit = self._switch(problem.epoch_at[span], [*teams, *self._tied(span)])
         worths = {}
         for pickup in lit:
             load, team = problem.loads.of(pickup.blocks), teams.get(pickup)
@@ -103,6 +103,15 @@ class _Settling:
         self._worths.append(worths)
         self._charge(epoch, span)
         return self._spend(span)
+
+    def _tied(self, span: int) -> Sequence[Pickup]:
+        """As many as the phases and the power flow allow together, the best first."""
+        problem, tied, kept = self._problem, self._draft.tied[span], list[Pickup]()
+        if not (problem.judge or problem.feeder.conductors):
+            return tied
+        for pickup in sorted(tied, key=lambda pickup: -problem.loads.of(pickup.blocks).worth[span]):
+            kept += [pickup] * problem.may_tie(problem.epoch_at[span], pickup, kept)
+        return kept
 
     def _teams(self, span: int) -> Teams:
         asked: Teams = defaultdict(dict)
@@ -119,7 +128,10 @@ class _Settling:
             self._problem.loads.of(pickup.blocks),
             sum(asked.values()),
         )
-        scale = min(max(total, load.firm_kw[span]), load.kw[span]) / total
+        team = {j: self._places[span][j] for j in asked}
+        if (most := problem.most_kw(problem.epoch_at[span], pickup, team)) < load.firm_kw[span]:
+            return {}
+        scale = min(max(total, load.firm_kw[span]), load.kw[span], most) / total
         shares, window = {j: float(kw * scale) for j, kw in asked.items()}, problem.window
         at_station: dict[int, float] = defaultdict(float)
         for j, kw in shares.items():
@@ -198,6 +210,9 @@ class _Settling:
             return
         problem, window = self._problem, self._problem.window
         spare, chargers = Spare(epoch, self.done.tied[span]), window.charger_kw[span].copy()
+        for station in {i for i in self._places[span] if i >= 0 and chargers[i]}:
+            most = problem.charge_kw(epoch, self.done.tied[span], station)
+            chargers[station] = min(chargers[station], most)
         for j, (station, asked) in enumerate(
             zip(self._places[span], self._asked[span], strict=True)
         ):

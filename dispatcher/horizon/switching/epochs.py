@@ -35,6 +35,10 @@ class Epoch:
     as_is: Bits  # what the grid feeds with no switch moved
     barred: Bits  # must stay dark
     no_mer: Bits  # must not be fed by a MER
+    # For phases and the power flow
+    present: Bits = 0  # the edges that are reported closed
+    gaps: frozenset[int] = frozenset()  # lines that carry nothing, though their gang does
+    withheld: Bits = 0  # switches that the home leaves open, though it would normally close them
     _held_open: dict[Bits, "Epoch"] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -63,11 +67,46 @@ class Epoch:
         """What is left for pickups."""
         return (1 << self.feeder.count) - 1 & ~self.home.fed & ~self.barred
 
+    def load_kw(self, blocks: Bits, firm: bool = False) -> float:
+        kw = self.firm_kw if firm else self.kw
+        return sum(kw[block] for block in members(blocks))
+
+    def reach(self, start: Bits, edges: Bits) -> Bits:
+        """The strands that these edges join to `start`; none without phases."""
+        conductors = self.feeder.conductors
+        return conductors.reach(start, edges, self.gaps) if conductors else 0
+
+    def short(self, blocks: Bits, start: Bits, edges: Bits) -> Bits:
+        """The blocks that would lack a phase, if fed from the strands `start` by these edges."""
+        conductors = self.feeder.conductors
+        return conductors.short(blocks, self.reach(start, edges)) if conductors else 0
+
     @cached_property
+    def live(self) -> Bits:
+        """The strands that the home has live."""
+        return self._live_in(self.home)
+
+    def live_by(self, tie: int) -> Bits:
+        """Those of them at the near end of a tie."""
+        conductors = self.feeder.conductors
+        return conductors.inside[self.ties[tie][0]] & self.live if conductors else 0
+
+    def _live_in(self, circuit: Circuit) -> Bits:
+        conductors = self.feeder.conductors
+        return self.reach(conductors.at(*self.sources), circuit.sound) if conductors else 0
+
+    @property
     def home(self) -> Circuit:
-        """Where a rating is passed, it stops short, and leaves pickups to fill what there is."""
-        feeder = self.feeder
-        usable = self.operable & feeder.normal & ~feeder.touching(self.barred)
+        return self._home[0]
+
+    @cached_property
+    def _home(self) -> tuple[Circuit, Bits]:
+        """Where a rating is passed, it stops short, and leaves pickups to fill what there is.
+
+        With it come the switches at its edge that carry nothing, and so need not be opened.
+        """
+        feeder, idle = self.feeder, 0
+        usable = self.operable & feeder.normal & ~feeder.touching(self.barred) & ~self.withheld
         while True:
             joins = Joins(feeder, self.sources)
             for edge in (
@@ -77,9 +116,24 @@ class Epoch:
                 joins.close(edge, regardless=True)
             closed = bits(edge for edge in members(usable) if joins.close(edge))
             circuit = Circuit(feeder, self.joined | closed, self.sources)
-            if not (relief := self._relief(circuit, closed)):
-                return circuit
-            usable &= ~relief
+            dead, partial = self._short_of_phases(circuit, closed)
+            if not (relief := dead | partial or self._relief(circuit, closed)):
+                return circuit, idle
+            usable, idle = usable & ~relief, idle | dead
+
+    def _short_of_phases(self, circuit: Circuit, closed: Bits) -> tuple[Bits, Bits]:
+        """The switches before zones with no live phase; and before those that a close leaves short.
+
+        What has lost a phase, and has another, stays as it is.
+        """
+        conductors, live, dead, partial = self.feeder.conductors, self._live_in(circuit), 0, 0
+        for block in members(conductors.short(circuit.fed, live)) if conductors else ():
+            way = [edge for edge in circuit.way_up(block) if has(closed, edge)]
+            if bits(way) & ~self.present:
+                partial |= 1 << way[0]
+            elif way and conductors and conductors.are_dead(self.zones[block], live):
+                dead |= 1 << way[0]
+        return dead, partial
 
     def _relief(self, circuit: Circuit, closed: Bits) -> Bits:
         """The switches below each overloaded rating; or with none, the nearest at it or above."""
@@ -99,7 +153,7 @@ class Epoch:
     @cached_property
     def opens(self) -> Bits:
         """Among them the ties, unless a pickup closes one."""
-        return self.operable & self.feeder.touching(self.home.fed) & ~self.closes
+        return self.operable & self.feeder.touching(self.home.fed) & ~self.closes & ~self._home[1]
 
     @cached_property
     def ties(self) -> dict[int, tuple[int, int]]:
@@ -135,7 +189,7 @@ class Epoch:
 def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> Iterator[Epoch]:
     present = feeder.closed(outlook.state.switched)
     held, disputed = outlook.held[feeder.line], outlook.live.disputed
-    firsts = _firsts(outlook, held.tolist())
+    firsts, rolling = _firsts(outlook, held.tolist()), outlook.chance is not None
     for first, end in zip(firsts, [*firsts[1:], outlook.spans], strict=True):
         faults, lost = outlook.faults_in(first), outlook.sources_lost_in(first)
         cut = feeder.cut(faults)
@@ -144,8 +198,13 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
 
         covered = bits(feeder.of_bus[outlook.covered_in(first)])
         sealed = feeder.touching(feeder.reach(covered & as_is.fed, as_is.sound)) & feeder.switches
-        operable = bits(np.flatnonzero(held <= first)) & ~cut.edges & ~(sealed & ~present)
-        joined = as_is.sound & ~operable
+        # A plan on its own takes a faulted section to be cut off. The loop must order that.
+        unisolated = feeder.unisolated(present, cut, sources) if rolling else 0
+        operable = bits(np.flatnonzero(held <= first)) & (~cut.edges | unisolated)
+        operable &= ~(sealed & ~present)
+        operable &= ~bits(feeder.edge_of[line] for line in cut.gaps)
+        joined, split = as_is.sound & ~operable, members(outlook.live.split & ~operable)
+        gaps = cut.gaps.union(*(feeder.open_in(edge, outlook.state.switched) for edge in split))
         risky = covered | disputed
         looped = feeder.beside(Circuit(feeder, joined, sources).looping)
         epoch = Epoch(
@@ -159,11 +218,14 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
             joined=joined,
             sealed=sealed,
             as_is=as_is.fed,
-            barred=feeder.reach(cut.dead | ((risky | looped) & ~as_is.fed), joined),
+            barred=feeder.reach(
+                cut.dead | ((risky | looped) & ~as_is.fed), joined | (unisolated & ~operable)
+            ),
             no_mer=feeder.reach(risky | looped, joined),
+            present=present,
+            gaps=gaps,
         )
-        epoch = _no_worse(epoch, as_is)
-        yield epoch if outlook.chance is None else _without_overloading_sites(epoch)
+        yield _without_stranded_sites(_no_worse(epoch, as_is), rolling)
 
 
 def _no_worse(epoch: Epoch, as_is: Circuit) -> Epoch:
@@ -179,15 +241,12 @@ def _no_worse(epoch: Epoch, as_is: Circuit) -> Epoch:
     )
 
 
-def _without_overloading_sites(epoch: Epoch) -> Epoch:
-    """In the loop, a site below an overload that no switch can end is left to the MERs."""
+def _without_stranded_sites(epoch: Epoch, rolling: bool) -> Epoch:
+    """Left to the MERs: a site that lacks a phase; in the loop, one below a lasting overload."""
     home, feeder = epoch.home, epoch.feeder
-    over = home.overloads(epoch.kw).keys()
-    sites = (
-        bits(site for site in members(feeder.sites & home.fed) if over & set(home.way_up(site)))
-        if over
-        else 0
-    )
+    fed, over = feeder.sites & home.fed, home.overloads(epoch.kw).keys() if rolling else ()
+    sites = bits(site for site in members(fed) if over and set(home.way_up(site)) & set(over))
+    sites |= epoch.short(fed, epoch.live, 0)
     return replace(epoch, joined=epoch.joined & ~feeder.touching(sites)) if sites else epoch
 
 

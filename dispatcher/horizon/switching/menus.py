@@ -1,6 +1,8 @@
 """The pickups on offer at a tie or a station, remembered, since most places change seldom."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +14,7 @@ from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.knapsack import best_points, tree_from
 from dispatcher.horizon.switching.pickups import NO_TIE, Pickup, carries
 from dispatcher.horizon.switching.problem import Problem
+from dispatcher.horizon.switching.trimming import trimmed
 
 MOST_OPTIONS = 24
 _HOURS_A_MOVE = 2  # over which a pickup is taken to earn the cost of its switching
@@ -24,6 +27,7 @@ class Menu:
     pickups: list[Pickup]  # by rising kW
     least_kw: float
     most_kw: float
+    ceilings: dict[Pickup, float] = field(default_factory=dict)  # set by the power flow
 
     @cached_property
     def options(self) -> tuple[list[Pickup], Floats]:
@@ -36,7 +40,7 @@ class Menu:
             cost += problem.restoring.cost(pickup.open) / _SHARING
             kw, worth = load.firm_kw, load.firm_worth - cost * problem.window.hours / _HOURS_A_MOVE
             for size, each in load.tiers or [(0 * kw, 0 * kw)]:
-                more = np.clip(self.most_kw - kw, 0, size)
+                more = np.clip(min(self.most_kw, self.ceilings.get(pickup, math.inf)) - kw, 0, size)
                 least, kw, worth = np.maximum(kw, self.least_kw), kw + more, worth + more * each
                 options.append(np.array([kw, worth, least, each]) * (kw >= least))
                 owners.append(pickup)
@@ -64,25 +68,78 @@ class Menus:
         self._problem = problem
         self._by_place: dict[object, Menu] = {}
         self._by_tree: dict[object, Menu] = {}
+        self._judged: dict[object, Menu] = {}
         alike = {epoch.kw: number for number, epoch in enumerate(problem.epochs)}
         self._loading = {epoch: alike[epoch.kw] for epoch in problem.epochs}
 
-    def at(
+    def forget(self) -> None:
+        """The power flow has ruled more out."""
+        self._judged.clear()
+
+    def for_team(
+        self, epoch: Epoch, team: Mapping[int, int], taken: Bits, least_kw: float, most_kw: float
+    ) -> Menu:
+        """`team` gives each MER's station, which is the same for all."""
+        problem, station = self._problem, next(iter(team.values()))
+        root = problem.block[station]
+        menu = self._at(epoch, root, taken, least_kw, most_kw, NO_TIE, problem.strands(station))
+        if not (problem.judge or problem.feeder.conductors):
+            return menu
+        key = epoch, menu, problem.strands(station), problem.supply_of(team)
+        if key not in self._judged:
+            pickups = self._passing(
+                epoch, menu, root, lambda p: problem.most_kw(epoch, p, team) > 0
+            )
+            ceilings = {pickup: problem.most_kw(epoch, pickup, team) for pickup in pickups}
+            self._judged[key] = Menu(problem, pickups, least_kw, most_kw, ceilings)
+        return self._judged[key]
+
+    def for_tie(
+        self, epoch: Epoch, tie: int, taken: Bits, most_kw: float, others: Sequence[Pickup]
+    ) -> Menu:
+        problem, root = self._problem, epoch.ties[tie][1]
+        start = epoch.reach(epoch.live_by(tie), 1 << tie)
+        menu = self._at(epoch, root, taken, 0, most_kw, tie, start)
+        if not (problem.judge or problem.feeder.conductors):
+            return menu
+        if (key := (epoch, menu, tuple(others))) not in self._judged:
+            pickups = self._passing(epoch, menu, root, lambda p: problem.may_tie(epoch, p, others))
+            self._judged[key] = Menu(problem, pickups, 0, most_kw)
+        return self._judged[key]
+
+    def _passing(
+        self, epoch: Epoch, menu: Menu, root: int, passes: Callable[[Pickup], bool]
+    ) -> list[Pickup]:
+        """Each pickup that is ruled out gives way to the most of it that is not."""
+        weight = self._problem.loads.weight
+        found = {trimmed(epoch, pickup, root, weight, passes): None for pickup in menu.pickups}
+        return sorted(filter(None, found), key=lambda pickup: epoch.load_kw(pickup.blocks))
+
+    def _at(
         self,
         epoch: Epoch,
         root: int,
         taken: Bits,
         least_kw: float,
         most_kw: float,
-        tie: int = NO_TIE,
+        tie: int,
+        start: Bits,
     ) -> Menu:
-        key = epoch, root, taken & (epoch.islands[root] | 1 << root), least_kw, most_kw, tie
-        if key not in self._by_place:
+        """`start` has the strands from which it is fed."""
+        taken &= epoch.islands[root] | 1 << root
+        if (key := (epoch, root, taken, least_kw, most_kw, tie, start)) not in self._by_place:
             self._by_place[key] = self._made(*key)
         return self._by_place[key]
 
     def _made(
-        self, epoch: Epoch, root: int, taken: Bits, least_kw: float, most_kw: float, tie: int
+        self,
+        epoch: Epoch,
+        root: int,
+        taken: Bits,
+        least_kw: float,
+        most_kw: float,
+        tie: int,
+        start: Bits,
     ) -> Menu:
         problem, feeder = self._problem, self._problem.feeder
         if has(feeder.sites, root):
@@ -91,6 +148,8 @@ class Menus:
                 problem, [Pickup.of(feeder, 1 << root, 0)] if fits else [], least_kw, most_kw
             )
         shut = ~epoch.dark | taken | (epoch.no_mer if tie == NO_TIE else 0)
+        within = (epoch.joined | epoch.operable) & ~feeder.touching(epoch.home.fed)
+        shut |= epoch.short(epoch.islands[root], start, within)
         # With load that can be shed, it may pay to reach for more than can be carried.
         sheds = tie == NO_TIE and epoch.kw != epoch.firm_kw
         ways = [epoch.kw, epoch.firm_kw] if sheds else [epoch.kw]

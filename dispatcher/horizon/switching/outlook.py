@@ -78,4 +78,9 @@ def held_spans(district: DistrictIndex, state: State, now: datetime, spans: int)
         minutes[np.setdiff1d(np.arange(len(minutes)), [index[line] for line in free])] = math.inf
     minutes[[index[line] for line in state.locked]] = math.inf
     minutes[grid.locked | ~grid.is_switch] = math.inf
+    for ordered in grid.gangs.keys() & {index[line] for line in state.steps}:
+        done = [n for n in grid.gangs[ordered] if minutes[n] == grid.operate_min[n]]
+        minutes[done] = minutes[ordered]  # those that have been reported wait for the rest
+    for gang in grid.gangs.values():
+        minutes[gang] = minutes[gang].max()
     return np.ceil(minutes / district.settings.span_min - SLACK).clip(0, spans).astype(int)

@@ -17,7 +17,6 @@ from dispatcher.horizon.switching.catalogue import Catalogue
 from dispatcher.horizon.switching.draft import Draft
 from dispatcher.horizon.switching.pickups import NO_TIE, Pickup, spare_kw
 from dispatcher.horizon.switching.problem import Problem
-from dispatcher.horizon.switching.spare import peak_kw
 from dispatcher.times import SLACK
 
 _FORBIDDEN = 1e6  # the cost of a close that a clearance forbids, so that there is always a solution
@@ -240,7 +239,7 @@ class Packing:
                 pickup, y = self._pickups[n], self._y[n]
                 near, far = epoch.ties[pickup.tie]
                 own = [rows[rating] for rating in epoch.ratings_above(near)]
-                model.add(np.array(own, int), peak_kw(epoch, pickup), y)
+                model.add(np.array(own, int), epoch.load_kw(pickup.blocks), y)
                 inside = [i for i in dark if has(pickup.blocks, problem.supply[i])]
                 for i in inside:
                     room = spare_kw(epoch, pickup, far)[problem.supply[i]] / len(inside)

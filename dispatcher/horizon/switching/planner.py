@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
-from dispatcher.bits import has, members
+from dispatcher.bits import members
 from dispatcher.horizon.checker import BadPlan, check_fleet
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Finder, Operation, Plan, Route, routes_of
@@ -19,9 +20,12 @@ from dispatcher.horizon.switching.catalogue import catalogue_of
 from dispatcher.horizon.switching.checker import check
 from dispatcher.horizon.switching.draft import Draft, best_of, settle
 from dispatcher.horizon.switching.exact import Exact
+from dispatcher.horizon.switching.examining import with_figures
 from dispatcher.horizon.switching.problem import Problem
 from dispatcher.horizon.switching.search import Search
 from dispatcher.horizon.switching.steadying import changed_later, refilled_sooner, steadied
+from dispatcher.horizon.switching.vetting import Found, Vetting
+from dispatcher.reading.notices import some
 
 _ROLLING_GAP = 0.005  # estimates are far less sure than this
 
@@ -31,21 +35,27 @@ def plan_switching(
     problem: Problem, options: Options, deadline: Deadline, last: Sequence[Draft] = ()
 ) -> tuple[Draft, Plan]:
     """`last` are drafts that go on as before. A new one must beat them by the change threshold."""
-    solver, work = Chosen(options.solver), deadline.less_the_finish().share(0.92)
+    solver, judge = Chosen(options.solver), problem.judge
+    work = deadline.less_the_finish().share(0.7 if judge and judge.solving else 0.92)
     idle = settle(problem, Draft.on(problem.window.resting))
     assert idle is not None
-    kept = best_of(problem, [*last, as_now(problem)]) or idle
     search = Search(problem, options.tuning)
-    found: list[tuple[Draft, Finder]] = [(kept, "last plan" if last else "construction")]
+    vetting = Vetting(problem, search, idle, work)
+    kept = vetting.sound(best_of(problem, [*last, as_now(problem)]) or idle)
+    found: Found = [(kept, "last plan" if last else "construction")]
     if kept.power.any():
         found.append((search.mend(kept, work.share(0.5)), "neighbourhood search"))
     found += [(search.construct(idle, work.share(0.8)), "construction"), (idle, "construction")]
+    vetting.sift(found)
     method, warnings = "greedy", []
     try:
         if options.failure:
             raise SolverError(options.failure)
-        if options.method != "greedy":
-            method = _improve(problem, search, found, options, solver, work)
+        while options.method != "greedy":
+            share = work.share(0.5 if vetting.active else 1)
+            method = _improve(problem, search, found, options, solver, share)
+            if vetting.sift(found) or work.passed:
+                break
     except (SolverError, MemoryError) as error:
         warnings.append(
             f"The solver failed, so this is the search's plan: {error or 'out of memory'}"
@@ -61,9 +71,9 @@ def plan_switching(
             draft = steadied(problem, changed_later(problem, draft, kept), deadline)
         found.insert(0, (refilled_sooner(problem, draft), finder))
     window = problem.window
-    draft, finder, objective = _first_sound(problem, found, warnings)
+    draft, finder, objective = _first_sound(problem, found, vetting, warnings)
     routes, operations = _routes(problem, draft), _operations(problem, draft)
-    return draft, Plan(
+    plan = Plan(
         time=window.time,
         span_min=window.span_min,
         spans=window.spans,
@@ -76,14 +86,22 @@ def plan_switching(
         solve_s=deadline.used,
         routes=routes,
         switching=operations,
-        warnings=(*dict.fromkeys(warnings), *filter(None, [solver.failure])),
+        warnings=(
+            *dict.fromkeys(warnings),
+            *filter(None, [solver.failure, _isolating(problem, draft)]),
+        ),
+        checked=False,
     )
+    if judge is None:
+        return draft, plan
+    plan = with_figures(problem, judge, draft, plan)
+    return draft, plan.but(warnings=(*plan.warnings, *filter(None, [judge.warning])))
 
 
 def _improve(
     problem: Problem,
     search: Search,
-    found: list[tuple[Draft, Finder]],
+    found: Found,
     options: Options,
     solver: Chosen,
     deadline: Deadline,
@@ -129,11 +147,12 @@ def _only_starts_sooner(new: Draft, old: Draft) -> bool:
 
 
 def _first_sound(
-    problem: Problem, found: list[tuple[Draft, Finder]], warnings: list[str]
+    problem: Problem, found: Found, vetting: Vetting, warnings: list[str]
 ) -> tuple[Draft, Finder, float]:
     """The first that passes the check, with its objective. Failing all, nothing is done."""
     window = problem.window.unsteered or problem.window
-    for draft, finder in found:
+    for proposed, finder in found:
+        draft = vetting.sound(proposed)
         try:
             routes, operations = _routes(problem, draft), _operations(problem, draft)
             return draft, finder, check(problem.outlook, window, routes, operations)
@@ -144,6 +163,15 @@ def _first_sound(
     return draft, "construction", -check_fleet(window, _routes(problem, draft))[0]
 
 
+def _isolating(problem: Problem, draft: Draft) -> str | None:
+    """What a plan on its own takes to be done, and the loop would order."""
+    live, lit = problem.outlook.live, 0
+    for blocks in () if problem.rolling else draft.taken():
+        lit |= blocks & ~problem.feeder.sites
+    lines = live.names(live.unisolated & problem.feeder.touching(lit))
+    return f"First open {some(lines)}, to cut off a faulted section." if lines else None
+
+
 def _routes(problem: Problem, draft: Draft) -> tuple[Route, ...]:
     window = problem.window.unsteered or problem.window
     return routes_of(window, Schedule(draft.routes, draft.power, draft.value))
@@ -151,11 +179,13 @@ def _routes(problem: Problem, draft: Draft) -> tuple[Route, ...]:
 
 def _operations(problem: Problem, draft: Draft) -> tuple[Operation, ...]:
     """Within a span, opening comes first."""
+    feeder, switched = problem.feeder, dict(problem.outlook.state.switched)
     operations, befores = [], [problem.present, *draft.closed]
-    for span, (before, closed) in enumerate(zip(befores, draft.closed, strict=False), start=1):
-        for edge in (*members(before & ~closed), *members(closed & ~before)):
-            line = problem.feeder.name(edge)
-            operations.append(
-                Operation(span=span, line=line, action="close" if has(closed, edge) else "open")
-            )
+    for span, (before, closed) in enumerate(zip(befores, draft.closed, strict=False)):
+        moved = before ^ closed | problem.outlook.live.split & problem.epoch_at[span].operable
+        for closing, edges in ((False, moved & ~closed), (True, moved & closed)):
+            for line in (n for e in members(edges) for n in feeder.to_move(e, closing, switched)):
+                switched[line] = not closing
+                action: Literal["open", "close"] = "close" if closing else "open"
+                operations.append(Operation(span=span + 1, line=line, action=action))
     return tuple(operations)

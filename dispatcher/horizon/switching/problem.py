@@ -1,5 +1,7 @@
 """One planning problem with switching: the fleet's window, and the grid epoch by epoch."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -7,25 +9,32 @@ from functools import cached_property
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.bits import Bits, has, members
+from dispatcher.bits import Bits, has
 from dispatcher.district.feeder import Feeder
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.horizon.problem.build import window_over
-from dispatcher.horizon.problem.prune import restrict, undominated
 from dispatcher.horizon.problem.rolling import rolling_view, steered
-from dispatcher.horizon.problem.window import NO_CELL, Window
+from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.switching.epochs import Epoch, epochs_of
+from dispatcher.horizon.switching.judge import Checking, Judge
 from dispatcher.horizon.switching.loads import Loads
 from dispatcher.horizon.switching.outlook import Outlook, outlook_of
+from dispatcher.horizon.switching.pickups import Pickup
 from dispatcher.horizon.switching.restoring import Restoring
+from dispatcher.horizon.switching.stations import few_in_each_block, pruned
+from dispatcher.horizon.switching.verdicts import Source, Supply
 from dispatcher.state.durations import as_given
-from dispatcher.state.forecast import Forecast, chance_dark, feeder_of, forecast, outages
+from dispatcher.state.forecast import Forecast, chance_dark, feeder_of, forecast, outages, spec
 from dispatcher.state.model import State
+
+_UNCHECKED = Checking()
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """In its window, a cell is a block, and `charger_kw` holds whether or not the grid is there."""
+    """In its window, stations share a cell if they could light the same, and `charger_kw` holds
+    whether or not the grid is there.
+    """
 
     outlook: Outlook
     window: Window
@@ -34,7 +43,9 @@ class Problem:
     epochs: tuple[Epoch, ...]
     block: list[int]  # by station: what a MER there feeds, or `DEPOT`
     supply: list[int]  # by station: the block that its charger draws on, or `DEPOT`
+    bus: list[int]  # by station, or `DEPOT`
     rolling: bool  # the loop will carry it out, with all the waits that safety takes
+    judge: Judge | None = None  # with a network model
 
     @cached_property
     def epoch_at(self) -> list[Epoch]:
@@ -48,8 +59,9 @@ class Problem:
     @cached_property
     def ordered(self) -> Bits:
         """The edges that will be closed once the steps under way are done."""
-        steps = [step for step in self.outlook.state.steps.values() if step.action != "withdraw"]
-        return self.present ^ self.feeder.edges(step.line for step in steps)
+        steps = self.outlook.state.steps.items()
+        closing = self.feeder.edges(line for line, step in steps if step.action == "close")
+        return (self.present | closing) & ~self.outlook.live.opening
 
     @cached_property
     def teams(self) -> dict[Bits, set[int]]:
@@ -73,16 +85,42 @@ class Problem:
         settings = self.outlook.district.settings
         return 1 / settings.cold_load if settings.cold_min else 1
 
-    def too_large(self) -> set[str]:
-        """The stations whose least load, with all switches open, is too much for the fleet."""
-        epoch, fleet = self.epochs[0], self.window.vehicles
-        found = set()
-        for station, (name, block) in enumerate(zip(self.window.stations, self.block, strict=True)):
-            least = 1 << block if has(self.feeder.sites, block) else epoch.zones[block]
-            most = sum(v.power_kw[station] for v in fleet if v.allowed[station]) * self.firm_share
-            if block != DEPOT and sum(epoch.firm_kw[b] for b in members(least)) > most:
-                found.add(name)
-        return found
+    def strands(self, station: int) -> Bits:
+        """What a MER there connects to; nothing without phases."""
+        conductors = self.feeder.conductors
+        return conductors.at(self.bus[station]) if conductors else 0
+
+    def supply_of(self, team: Mapping[int, int]) -> Supply:
+        """From each MER's station. It is empty with no model, since nothing would read it."""
+        found: dict[int, Source] = {}
+        for j, station in team.items() if self.judge else ():
+            mer = spec(self.outlook.district, self.outlook.state, self.window.vehicles[j].id)
+            bus, kw, kva = Source.of(self.bus[station], mer.power_kw, mer.kva)
+            _, more_kw, more_kva = found.get(bus, (bus, 0, 0))
+            found[bus] = Source(bus, kw + more_kw, kva + more_kva)
+        return tuple(sorted(found.values()))
+
+    def most_kw(self, epoch: Epoch, pickup: Pickup, team: Mapping[int, int]) -> float:
+        """What phases and the power flow let a team give a pickup: 0 if it is ruled out."""
+        if self.feeder.conductors and pickup.blocks & ~self.feeder.sites:
+            for station in team.values():
+                if epoch.short(pickup.blocks, self.strands(station), pickup.closed):
+                    return 0
+        return self.judge.most_kw(epoch, pickup, self.supply_of(team)) if self.judge else math.inf
+
+    def may_tie(self, epoch: Epoch, pickup: Pickup, others: Sequence[Pickup] = ()) -> bool:
+        if epoch.short(pickup.blocks, epoch.live_by(pickup.tie), pickup.closed):
+            return False
+        return self.judge is None or self.judge.allows(epoch, (*others, pickup))
+
+    def charge_kw(self, epoch: Epoch, tied: Sequence[Pickup], station: int) -> float:
+        """What phases and the power flow let chargers draw at a station that the grid reaches."""
+        block, bus = self.supply[station], self.bus[station]
+        if bus == DEPOT:
+            return math.inf
+        if has(epoch.home.fed, block) and self.strands(station) & ~epoch.live:
+            return 0
+        return self.judge.charge_kw(epoch, tied, bus) if self.judge else math.inf
 
     def may_feed(self, epoch: Epoch, station: int) -> bool:
         block = self.block[station]
@@ -91,7 +129,9 @@ class Problem:
         return has(epoch.dark & ~epoch.no_mer, block)
 
 
-def given_problem(district: DistrictIndex, state: State, now: datetime) -> Problem:
+def given_problem(
+    district: DistrictIndex, state: State, now: datetime, checking: Checking = _UNCHECKED
+) -> Problem:
     """The problem in which every estimate holds."""
     settings, normal = district.settings, _as_normal(district, state)
     ends = [as_given(outage, now, settings) for outage in outages(state)]
@@ -101,12 +141,15 @@ def given_problem(district: DistrictIndex, state: State, now: datetime) -> Probl
         feeder_of(district, state),
     )
     loads = Loads(feeder, outlook.factors, settings.span_min / 60, None)
-    epochs = tuple(epochs_of(outlook, feeder, loads.kw, loads.firm_kw))
-    window = window_over(view, normal, now, among=_one_in_each_block(district, feeder, epochs))
-    return _pruned(outlook, window, feeder, loads, epochs, rolling=False)
+    epochs, judge = _epochs(outlook, feeder, loads, checking)
+    window = window_over(view, normal, now, among=few_in_each_block(district, feeder, epochs))
+    window, block, supply, bus = pruned(outlook, window, feeder, epochs)
+    return Problem(outlook, window, feeder, loads, epochs, block, supply, bus, False, judge)
 
 
-def rolling_problem(district: DistrictIndex, state: State, now: datetime) -> Problem:
+def rolling_problem(
+    district: DistrictIndex, state: State, now: datetime, checking: Checking = _UNCHECKED
+) -> Problem:
     """As `rolling_window`. Loads count at their peak in each span, since a MER trips on that."""
     settings, normal = district.settings, _as_normal(district, state)
     view, ends = rolling_view(district, normal, now)
@@ -123,9 +166,20 @@ def rolling_problem(district: DistrictIndex, state: State, now: datetime) -> Pro
     section[feeder.of_bus] = section[feeder.load_block] = view.sections.of_bus
     steer = chance[:, section] * _continuity(outlook, view, chance)[section] ** _lit_now(outlook)
     loads = Loads(feeder, outlook.factors, settings.span_min / 60, steer * _sooner(outlook))
+    epochs, judge = _epochs(outlook, feeder, loads, checking)
+    window = steered(view, normal, now, ends, few_in_each_block(district, feeder, epochs))
+    window, block, supply, bus = pruned(outlook, window, feeder, epochs)
+    return Problem(outlook, window, feeder, loads, epochs, block, supply, bus, True, judge)
+
+
+def _epochs(
+    outlook: Outlook, feeder: Feeder, loads: Loads, checking: Checking
+) -> tuple[tuple[Epoch, ...], Judge | None]:
     epochs = tuple(epochs_of(outlook, feeder, loads.kw, loads.firm_kw))
-    window = steered(view, normal, now, ends, _one_in_each_block(district, feeder, epochs))
-    return _pruned(outlook, window, feeder, loads, epochs, rolling=True)
+    if not outlook.district.has_model:
+        return epochs, None
+    judge = Judge(outlook, feeder, checking)
+    return tuple(map(judge.with_sound_home, epochs)), judge
 
 
 def _as_normal(district: DistrictIndex, state: State) -> State:
@@ -167,58 +221,3 @@ def _until_lifted(outlook: Outlook, view: Forecast) -> tuple[tuple[list[int], in
         back = view.islands.fed[:, view.sections.of_bus[buses]].all(axis=1)
         found.append((buses, int(back.argmax()) or spans))
     return tuple(found)
-
-
-def _one_in_each_block(district: DistrictIndex, feeder: Feeder, epochs: tuple[Epoch, ...]) -> Ints:
-    """The stations to plan over where there are too many: a few in each block that is ever dark."""
-    buses, listed = district.station_bus, district.file.stations or ()
-    block = np.where(district.is_site, feeder.load_block[buses], feeder.of_bus[buses])
-    dark = list({block for epoch in epochs for block in members(epoch.dark | epoch.barred)})
-    plain = np.ones(len(buses), bool)
-    plain[: len(listed)] = [not (s.max_kw or s.max_mers or s.mers) for s in listed]
-    useful = np.isin(block, dark) & (buses != DEPOT)
-    ordinary = np.flatnonzero(useful & plain)
-    firsts = ordinary[np.unique(block[ordinary], return_index=True)[1]]
-    return np.union1d(firsts, np.flatnonzero(useful & ~plain))
-
-
-def _pruned(
-    outlook: Outlook,
-    window: Window,
-    feeder: Feeder,
-    loads: Loads,
-    epochs: tuple[Epoch, ...],
-    rolling: bool,
-) -> Problem:
-    """Give the window its cells, and drop each station that another in its block outdoes."""
-    district, fleet = outlook.district, outlook.state.fleet.values()
-    roadside = sum(unit.spot is not None for unit in fleet)
-    named = window.stations[roadside:]
-    block, supply = (
-        np.array(
-            [DEPOT] * roadside + [district.block(feeder, name, charging) for name in named], int
-        )
-        for charging in (False, True)
-    )
-    cell = np.full(window.cell.shape, NO_CELL)
-    for epoch in epochs:
-        dark = [number != DEPOT and not has(epoch.home.fed, number) for number in block.tolist()]
-        cell[epoch.first : epoch.end] = np.where(dark, block, NO_CELL)
-    rates = [0.0] * roadside + [district.station(name).charge_kw for name in named]
-    none, charger_kw = np.zeros((feeder.count, 1)), np.tile(rates, (window.spans, 1))
-
-    def by_blocks(one: Window) -> Window:
-        return replace(one, cell=cell, tier_kw=none, tier_weight=none, charger_kw=charger_kw)
-
-    planned = {move.station for unit in fleet for move in unit.moves}
-    keep = np.array([name in planned for name in window.stations], bool) | charger_kw.any(axis=0)
-    keep[np.maximum(window.resting, ~window.resting)] = True
-    keep[[vehicle.start for vehicle in window.vehicles]] = True
-    kept = np.flatnonzero(undominated(by_blocks(window), keep))
-    small, plain = (
-        restrict(by_blocks(one), kept, window.spans).window
-        for one in (window, window.unsteered or window)
-    )
-    window = replace(small, unsteered=plain)
-    blocks = block[kept].tolist(), supply[kept].tolist()
-    return Problem(outlook, window, feeder, loads, epochs, *blocks, rolling)

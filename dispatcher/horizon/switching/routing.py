@@ -121,6 +121,7 @@ class Router:
             rate = min(store.charge_kw[station], window.charger_kw[0, station]) if store else 0
             for span, epoch in enumerate(problem.epoch_at if rate else ()):
                 spare = Spare(epoch, draft.tied[span]).at(problem.supply[station])
+                spare = min(spare, problem.charge_kw(epoch, draft.tied[span], station))
                 kw = min(rate, min(window.charger_kw[span, station], spare) - drawn[span, station])
                 if kw > 1e-3 and kw < math.inf:
                     options[span, n, offered[span, n]] = -kw, 0, 0, 0

@@ -33,6 +33,9 @@ class Search:
 
             self._router = Router(problem, self._menus, self._random)
 
+    def forget(self) -> None:
+        self._menus.forget()
+
     def construct(self, idle: Draft, deadline: Deadline) -> Draft:
         """The ties first, and then each MER in turn. Short of time, a MER only goes and stays."""
         draft = idle.copy()

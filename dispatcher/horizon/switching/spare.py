@@ -3,14 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from dispatcher.bits import has, members
+from dispatcher.bits import has
 from dispatcher.district.index import DEPOT
 from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.pickups import Pickup, spare_kw
-
-
-def peak_kw(epoch: Epoch, pickup: Pickup) -> float:
-    return sum(epoch.kw[block] for block in members(pickup.blocks))
 
 
 class Spare:
@@ -18,7 +14,7 @@ class Spare:
         self._epoch, self._left = epoch, dict(epoch.spare_kw)
         self._drawn = dict.fromkeys(tied, 0.0)  # on top of its load
         for pickup in tied if self._left else ():
-            self.draw(epoch.ties[pickup.tie][0], peak_kw(epoch, pickup))
+            self.draw(epoch.ties[pickup.tie][0], epoch.load_kw(pickup.blocks))
 
     def at(self, block: int) -> float:
         epoch = self._epoch

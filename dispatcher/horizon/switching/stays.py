@@ -28,9 +28,8 @@ def menu_for(
         return None
     most = sum(vehicle.power_kw[station] for vehicle in fleet) * problem.firm_share
     least = max(vehicle.min_kw for vehicle in fleet) * len(fleet)
-    return menus.at(
-        epoch, problem.block[station], taken, least, min(most, window.station_kw[station])
-    )
+    most = min(most, window.station_kw[station])
+    return menus.for_team(epoch, dict.fromkeys(team, station), taken, least, most)
 
 
 def promise(

@@ -23,9 +23,11 @@ def retie(problem: Problem, menus: Menus, draft: Draft, tie: int, share: float =
         if tie not in epoch.ties:
             offers.append([])
             continue
-        near, far = epoch.ties[tie]
+        near, _ = epoch.ties[tie]
         most = min(problem.feeder.rating[tie], Spare(epoch, draft.tied[span]).at(near) * share)
-        offers.append(menus.at(epoch, far, taken[span], 0, most, tie).pickups[-_CHOICES:])
+        menu = menus.for_tie(epoch, tie, taken[span], most, draft.tied[span])
+        worths = {p: problem.loads.of(p.blocks).worth[epoch.first] for p in menu.pickups}
+        offers.append(sorted(worths, key=worths.__getitem__)[-_CHOICES:])
 
     for first, end in runs([*zip(problem.epoch_at, offers, strict=True)]):
         epoch, onward = problem.epoch_at[first], []

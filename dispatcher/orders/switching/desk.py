@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from dispatcher.bits import has
 from dispatcher.district.index import DistrictIndex
 from dispatcher.orders.alerts import Alert, Standing
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import steps
 from dispatcher.orders.switching.sequence import Sequence
-from dispatcher.orders.switching.steps import Way
+from dispatcher.orders.switching.steps import Wish
 from dispatcher.state import events
 from dispatcher.state.forecast import mode
+from dispatcher.state.grid.live import feeding_at
 from dispatcher.state.grid.switches import without_step
-from dispatcher.state.model import State, Step, StepProposal
+from dispatcher.state.model import Order, State, Step, StepProposal
 from dispatcher.state.stamps import put
 from dispatcher.times import after, minutes_between
 
@@ -30,8 +32,8 @@ class Done:
     proposals: list[StepProposal] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
 
-    def issue(self, line: str, action: Way, reason: str) -> None:
-        self.state, step = steps.issue(self.state, self.now, line, action, reason)
+    def issue(self, wish: Wish) -> None:
+        self.state, step = steps.issue(self.state, self.now, wish)
         self.steps.append(step)
 
     def withdraw(self, old: Step, why: str) -> None:
@@ -99,12 +101,27 @@ def carry_out(situation: Situation, sequence: Sequence) -> Done:
     kept = {line: proposal for line, proposal in state.step_proposals.items() if line in ready}
     done.state = done.state.but(step_proposals=kept)
     for wish in steps.wishes(live, sequence):
-        if mode(situation.district, state) == "auto":
-            done.issue(*wish)
+        unchecked = wish.figures.get("checked") is False
+        urgent = wish.action == "open" and has(live.breached, live.feeder.edge(wish.line))
+        if mode(situation.district, state) == "auto" and (urgent or not unchecked):
+            done.issue(wish)
         else:
-            done.state, proposal = steps.propose(replace(situation, state=done.state), *wish)
+            done.state, proposal = steps.propose(replace(situation, state=done.state), wish)
             done.proposals += filter(None, [proposal])
     return done
+
+
+def lights_new_lines(situation: Situation, order: Order) -> bool:
+    """Whether it is a `serve` on the lines, and not one for the part that its MER lights now."""
+    old = situation.state.fleet[order.mer].connected(situation.now)
+    renews = old and old in situation.live.working and old.fed_kw > 0 and old.open == order.open
+    return feeding_at(situation.district, order) is not None and not renews
+
+
+def unchecked(warning: str | None, now: datetime) -> Standing:
+    if warning:
+        message = f"{warning} Until that is mended, switching is proposed and not ordered."
+        yield warning, Alert(time=now, kind="model", subject="power flow", message=message)
 
 
 def surprises(situation: Situation, before: State, event: events.Event) -> Done:
@@ -119,8 +136,10 @@ def surprises(situation: Situation, before: State, event: events.Event) -> Done:
                 f"Step {step.step}, to {step.action} {step.line}, was declined{why}.",
             )
     if isinstance(event, events.Switch):
-        live = situation.live
-        for line in live.names(live.closed ^ live.feeder.closed(before.switched)):
+        switched, grid = situation.state.switched, situation.district.grid
+        for line in switched.keys() ^ before.switched.keys():
+            if not grid.is_switch[grid.lines.names.index[line]]:
+                continue
             order, moved = before.steps.get(line), "opened" if event.open else "closed"
             if order is None:
                 lock = " It is locked until it is reported closed." * event.open
@@ -142,6 +161,8 @@ def watch(situation: Situation) -> Standing:
     served = sum(team.blocks for team in live.teams if not team.blocks & ~live.feeder.sites)
     for line in map(live.feeder.name, live.loops):
         yield alert("breach", line, f"The live grid has a loop, or two sources, through {line}.")
+    for line in live.names(live.unisolated & live.feeder.touching(live.circuit.fed)):
+        yield alert("breach", line, f"A tie feeds a faulted section, since {line} is closed.")
     for rating, excess in live.overloads(live.circuit, off=served).items():
         name = live.rating_name(rating)
         yield alert(

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dispatcher.bits import has
+from dispatcher.horizon.plan import Operation
 from dispatcher.orders.changes import wanted_orders
 from dispatcher.orders.chargers import in_turn
 from dispatcher.orders.from_plan import PlanOrders
@@ -19,15 +20,24 @@ from dispatcher.state.model import Order
 def follow(
     situation: Situation, request: Request, reply: Reply, may_leave: bool, provisional: bool
 ) -> tuple[Done, dict[str, Order | None]]:
-    """A `provisional` plan sends no crew to a switch, and takes no MER from its customers."""
+    """A `provisional` plan sends no crew to a switch, and takes no MER from its customers.
+
+    Nor does it give a charger what a close may need. One that has yet to be put to the power flow
+    only starts trips, and ends breaches.
+    """
     live, intent = situation.live, reply.intent
     if intent is None or not intent.holds_in(situation.state):
         return Done(situation.state, situation.now), {}
     wanted = wanted_orders(situation, request, reply, may_leave)
-    if provisional:
+    awaits_check = reply.flows is not None and not request.checks
+    if provisional or awaits_check:
         serving = {command.mer for command in live.working if command.action == "serve"}
         wanted = {m: o for m, o in wanted.items() if o.action != "go" or m not in serving}
-        intent = _without_new_errands(live, intent)
+        rated = {m for m, o in wanted.items() if o.action == "charge" and live.is_rated(o.station)}
+        wanted = {mer: order for mer, order in wanted.items() if mer not in rated}
+        intent = _without_new_steps(live, intent, remote=not awaits_check)
+    if awaits_check:
+        wanted = {mer: order for mer, order in wanted.items() if order.action == "go"}
     turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
     wanted |= {mer: order for mer, order in turns.items() if not live.is_rated(order.station)}
     sequence = sequence_of(live, intent)
@@ -35,12 +45,13 @@ def follow(
     return done, releasable(replace(situation, state=done.state), intent, sequence, wanted)
 
 
-def _without_new_errands(live: Live, intent: Intent) -> Intent:
-    """Only what is by remote control, is under way, or may end a breach."""
+def _without_new_steps(live: Live, intent: Intent, remote: bool) -> Intent:
+    """Only what is under way or may end a breach; and, if `remote`, what needs no crew."""
 
-    def goes_out(line: str) -> bool:
-        edge, step = live.feeder.edge(line), live.state.steps.get(line)
+    def goes_out(move: Operation) -> bool:
+        edge, step = live.feeder.edge(move.line), live.state.steps.get(move.line)
         under_way = step is not None and not step.withdraws
-        return under_way or not live.feeder.operate_min(edge) or has(live.breached, edge)
+        urgent = move.action == "open" and has(live.breached, edge)
+        return under_way or urgent or (remote and not live.feeder.operate_min(edge))
 
-    return replace(intent, due=tuple(move for move in intent.due if goes_out(move.line)))
+    return replace(intent, due=tuple(filter(goes_out, intent.due)))

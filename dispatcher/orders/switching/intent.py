@@ -1,9 +1,10 @@
 """What a plan wants of the switches now. It holds while the steps are carried out one by one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from dispatcher.bits import bits
+from dispatcher.bits import members
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
@@ -19,12 +20,15 @@ class Intent:
     first_span: dict[str, bool]  # as `State.switched`, in the plan's first span
     outages: tuple[set[str], set[str]]  # the lines and the sources that it takes to be out
     restraints: object
+    exact: bool  # it holds for no other outages, since a power flow has passed it for these
     until: datetime  # the end of its first span, by when there is another plan
 
     def holds_in(self, state: State) -> bool:
         """Other news leaves it worth following, since each step is checked as it goes out."""
         lines, sources = self.outages
         still_out = lines <= state.faults.keys() and sources <= state.lost_sources.keys()
+        if self.exact and self.outages != (set(state.faults), set(state.lost_sources)):
+            return False
         return still_out and self.restraints == _restraints(state)
 
     @property
@@ -48,31 +52,25 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
     outages, until = (set(state.faults), set(state.lost_sources)), after(now, plan.span_min)
-    due += _isolations(live, plan)
-    return Intent(due, later, state.switched | at_once, outages, _restraints(state), until)
+    checked = plan.checked if district.has_model else None
+    due += tuple(m.but(checked=checked) for m in _regangings(live))
+    switched = state.switched | at_once
+    return Intent(due, later, switched, outages, _restraints(state), bool(checked), until)
 
 
 def _restraints(state: State) -> object:
     return state.hold, state.locked, state.stuck
 
 
-def _isolations(live: Live, plan: Plan) -> tuple[Operation, ...]:
-    """A plan takes a faulted section to be cut off. Where it lights beside one, that is due."""
+def _regangings(live: Live) -> Iterator[Operation]:
+    """Where one switch of a gang will not move, the others go back, so as to split no supply."""
     feeder, state = live.feeder, live.state
-    if state.hold or not live.unisolated:
-        return ()
-    stations = (
-        leg.station
-        for route in plan.routes
-        for leg in route.legs
-        if max(leg.power_kw or [0]) > 0 and not live.district.feeds_site(leg.station)
-    )
-    closes = feeder.edges(move.line for move in plan.switching or () if move.action == "close")
-    closes &= ~feeder.normal | ~live.cut.edges
-    start = bits(map(live.block, stations)) | feeder.beside(closes)
-    lit = feeder.reach(start & ~live.cut.dead, (live.closed | closes) & ~live.cut.edges)
-    lines = live.names(feeder.touching(lit & ~live.circuit.fed) & live.unisolated)
-    return tuple(Operation(span=1, line=n, action="open") for n in lines if n not in state.stuck)
+    for edge in members(live.split & feeder.edges(state.stuck)):
+        closing = state.stuck.keys().isdisjoint(feeder.to_move(edge, True, state.switched))
+        lines = feeder.to_move(edge, closing, state.switched)
+        if state.stuck.keys().isdisjoint(lines):
+            for line in lines:
+                yield Operation(span=1, line=line, action="close" if closing else "open")
 
 
 def _is_harmless(live: Live, plan: Plan, move: Operation) -> bool:

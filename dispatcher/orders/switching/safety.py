@@ -18,12 +18,17 @@ def joins(live: Live, edge: int, opened: Bits = 0, closed: Bits = 0) -> Bits:
     return live.feeder.reach(live.feeder.beside(1 << edge), edges & ~live.cut.edges)
 
 
-def against_closing(live: Live, edge: int, opened: Bits = 0, closed: Bits = 0) -> str | None:
-    """Why a switch must not be closed, if it must not. MERs are for the caller to ask about."""
+def against_closing(
+    live: Live, edge: int, opened: Bits = 0, closed: Bits = 0, charging: bool = True
+) -> str | None:
+    """Why a switch must not be closed, if it must not. MERs are for the caller to ask about.
+
+    Without `charging`, the chargers at work are taken to have stopped.
+    """
     feeder, part = live.feeder, joins(live, edge, opened, closed)
-    if feeder.name(edge) in live.state.locked or feeder.grid.locked[feeder.line[edge]]:
+    if has(feeder.edges(live.state.locked), edge) or feeder.grid.locked[feeder.line[edge]]:
         return "it is locked"
-    if has(live.cut.edges, edge):
+    if has(live.cut.edges, edge) or not live.cut.gaps.isdisjoint(feeder.lines[edge]):
         return "a fault has taken it out, or the section beside it"
     if part & live.covered:
         return "a crew has a clearance on the lines that it joins"
@@ -35,9 +40,12 @@ def against_closing(live: Live, edge: int, opened: Bits = 0, closed: Bits = 0) -
         return f"switch {onto[0]} has yet to cut off a faulted section"
     if after.looping.bit_count() > before.looping.bit_count():
         return "it would close a loop"
+    if live.short(after.fed & ~before.fed, after, live.sources, live.closing | closed | 1 << edge):
+        return "it would not bring every phase that the load beyond it needs"
     minutes = feeder.operate_min(edge) + live.district.settings.span_min
-    borne = live.overloads(before, minutes)
-    for rating, excess in live.overloads(after, minutes).items():
+    orders = live.working if charging else ()
+    borne = live.overloads(before, minutes, orders)
+    for rating, excess in live.overloads(after, minutes, orders).items():
         if excess > borne.get(rating, 0) + KW:
             return f"it would overload {live.rating_name(rating)}"
     return None
@@ -82,6 +90,9 @@ def against_serving(
         return f"switch {onto[0]} has yet to cut off a faulted section"
     if not site and live.circuit.loops_in(blocks):
         return "its lines form a loop"
+    for bus in (live.district.bus_of(order.station) for order in orders if not site):
+        if live.short(blocks, live.circuit, [bus]):
+            return "it would not reach every phase that its load needs"
     if not _hang_together(live, [order.station for order in orders], 0):
         return "a switch between the MERs is being opened"
     firm, full = live.load_kw(minutes, firm=True), live.load_kw(minutes)

@@ -125,6 +125,8 @@ class Pool:
             while job := self._take(worker if failure == "ready" else None):
                 if failure == "ready":
                     seconds = job.request.options.time_limit_s * 1.2 + _GRACE_S
+                    if job.district.has_model and job.request.checks:
+                        seconds += 2 * job.district.settings.engine_limit_s
                     message = job.district.file.name, job.request, self._choice.access()
                     reply = worker.ask(message, seconds)
                 else:

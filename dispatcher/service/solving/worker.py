@@ -12,6 +12,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon import compiled
 from dispatcher.horizon.problem.build import build_window
 from dispatcher.orders.replan import Reply, replan
+from dispatcher.powerflow.process import engine_for
 from dispatcher.state.fold import initial_state
 
 
@@ -19,6 +20,8 @@ def serve(connection: Connection) -> None:
     districts, choice = connection.recv()
     indexes = {district.name: DistrictIndex(district) for district in districts}
     for indexed in indexes.values():  # so that the first fault finds the travel times ready
+        if engine := engine_for(indexed):
+            engine.start()
         build_window(indexed, initial_state(indexed), datetime.now(UTC))
         compiled.load_for(indexed, initial_state(indexed))
     connection.send(("ready", None))
@@ -26,7 +29,7 @@ def serve(connection: Connection) -> None:
         name, request, access = connection.recv()
         choice.record(access)
         try:
-            reply: Reply | str = replan(indexes[name], request)
+            reply: Reply | str = replan(indexes[name], request, engine_for(indexes[name]))
         except Exception as error:
             reply = "".join(traceback.format_exception_only(error)).strip()
         connection.send((reply, None if choice.access() == access else choice.access()))

@@ -48,7 +48,22 @@ class Live:
 
     def names(self, edges: Bits) -> list[str]:
         """Of the switches among these edges."""
-        return [self.feeder.name(edge) for edge in members(edges & self.feeder.switches)]
+        switches = members(edges & self.feeder.switches)
+        return [name for edge in switches for name in self.feeder.names(edge)]
+
+    @cached_property
+    def split(self) -> Bits:
+        return self.feeder.split(self.state.switched)
+
+    def short(self, blocks: Bits, circuit: Circuit, buses: Sequence[int], whole: Bits = 0) -> Bits:
+        """The blocks that would lack a phase if fed from these buses, with the gangs in `whole`."""
+        feeder, conductors = self.feeder, self.feeder.conductors
+        if conductors is None:
+            return 0
+        split = members(self.split & ~whole)
+        gaps = self.cut.gaps.union(*(feeder.open_in(edge, self.state.switched) for edge in split))
+        live = conductors.reach(conductors.at(*buses), circuit.sound, gaps)
+        return conductors.short(blocks, live)
 
     def block(self, station: str, charging: bool = False) -> int:
         return self.district.block(self.feeder, station, charging)
@@ -72,14 +87,12 @@ class Live:
     def closing(self) -> Bits:
         """Switches that may be closed at any moment. A crew may not have heard of a withdrawal."""
         steps = self.state.steps.items()
-        return self.feeder.edges(n for n, s in steps if s.action != "open") & ~self.closed
+        ordered = self.feeder.edges(name for name, step in steps if step.action != "open")
+        return ordered & (~self.closed | self.split)
 
     @cached_property
     def unisolated(self) -> Bits:
-        """Switches at the edge of a faulted section that could be opened, and have not been."""
-        feeder = self.feeder
-        edges = feeder.touching(self.cut.dead) & feeder.switches & self.closed
-        return bits(edge for edge in members(edges) if not feeder.grid.locked[feeder.line[edge]])
+        return self.feeder.unisolated(self.closed, self.cut, self.sources)
 
     @cached_property
     def covered(self) -> Bits:
@@ -93,7 +106,7 @@ class Live:
         lines = [line for line in state.faults if f"line {line}" in state.disputed]
         buses = [bus for bus in state.lost_sources if f"source {bus}" in state.disputed]
         sources = bits(feeder.of_bus[[feeder.grid.buses.index[bus] for bus in buses]])
-        return feeder.beside(feeder.cut(lines).edges) | sources
+        return feeder.beside(feeder.cut(lines).edges | feeder.edges(lines)) | sources
 
     @cached_property
     def working(self) -> list[Command]:
@@ -166,9 +179,9 @@ class Live:
 
     @cached_property
     def breached(self) -> Bits:
-        """The edges of the live parts that have a loop or an overload."""
+        """The edges of the live parts that have a loop or an overload, or a tie onto a fault."""
         feeder, circuit = self.feeder, self.circuit
-        blocks = feeder.beside(circuit.looping) & circuit.fed
+        blocks = feeder.beside(circuit.looping | self.unisolated) & circuit.fed
         for rating in self.overloads(circuit):
             blocks |= (
                 feeder.beside(1 << rating) if rating >= 0 else 1 << int(feeder.of_bus[~rating])

@@ -4,9 +4,11 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.state import events
 from dispatcher.state.grid.names import named_line
-from dispatcher.state.model import State, Step
+from dispatcher.state.model import Outcome, State, Step
 from dispatcher.state.stamps import outdated, put, revise
 from dispatcher.times import after
+
+_OUTCOMES = 50  # kept, since the state is saved at every change
 
 
 def switch(district: DistrictIndex, state: State, event: events.Switch) -> State:
@@ -25,7 +27,7 @@ def switch(district: DistrictIndex, state: State, event: events.Switch) -> State
     if step and (
         moved or (step.withdraws and event.time >= after(step.time, grid.operate_min[number]))
     ):
-        told = without_step(told, step)
+        told = _ended(told, step, Outcome(step=step.step, time=event.time, result="done"))
     if moved and step and step.action != "withdraw" and not grid.operate_min[number]:
         told = told.but(news=state.news)  # the plan in force counts on it, and goes on
     locked = set(state.locked) - {line}
@@ -48,7 +50,13 @@ def answer(district: DistrictIndex, state: State, event: events.Answer) -> State
     if event.type == "ack":
         return state.but(acknowledged=tuple(sorted({*state.acknowledged, step.step})))
     stuck = put(state.stuck, step.line, after(event.time, district.settings.decline_min))
-    return without_step(state, step).but(stuck=stuck, news=state.news + 1)
+    declined = Outcome(step=step.step, time=event.time, result="declined", reason=event.reason)
+    return _ended(state, step, declined).but(stuck=stuck, news=state.news + 1)
+
+
+def _ended(state: State, step: Step, outcome: Outcome) -> State:
+    outcomes = state.outcomes if step.withdraws else (*state.outcomes, outcome)[-_OUTCOMES:]
+    return without_step(state, step).but(outcomes=outcomes)
 
 
 def without_step(state: State, step: Step) -> State:

@@ -7,7 +7,7 @@ import random
 import networkx as nx
 import pytest
 
-from tests.random_feeders import random_faults, random_feeder
+from tests.random_feeders import random_faults, random_feeder, with_phases
 from tests.support import plan
 
 
@@ -112,9 +112,10 @@ def odd_reports(seed, district):
 @pytest.mark.parametrize("seed", range(24))
 def test_every_plan_passes_the_checker_whatever_the_district_and_reports(seed):
     district = random_feeder(seed, buses=6 + seed % 5, spans=5)
+    district = with_phases(seed, district) if seed % 2 else district
     rows = *random_faults(seed, district, 60), *odd_reports(seed, district)
     greedy, best = (
         plan(district, *rows, method=method, time_limit_s=2) for method in ("greedy", "auto")
     )
-    assert not greedy.warnings + best.warnings
+    assert greedy.status == best.status == "feasible", greedy.warnings + best.warnings
     assert best.objective >= greedy.objective - 1e-6

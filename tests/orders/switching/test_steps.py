@@ -8,7 +8,7 @@ import dispatcher
 from dispatcher.errors import Refusal
 from dispatcher.orders.replan import replan
 from dispatcher.state.stored import carry_over
-from tests.support import at, event, minute, replay
+from tests.support import at, event, minute, plan, replay
 from tests.switched import NO_TIE, OUT, Desk, feeder, generator
 
 FAULT = OUT[1]
@@ -235,24 +235,69 @@ def test_a_step_whose_switch_leaves_the_file_is_withdrawn():
     assert (desk.batch.steps[0].withdraws, desk.state.steps) == (2, {})
 
 
-@pytest.mark.parametrize(
-    ("fleet", "lines", "then"),
-    [([generator()], NO_TIE, "m1 serve hub 140"), ([], {"tie": {"max_kw": 200}}, "close tie")],
-)
-def test_nothing_is_lit_beside_a_faulted_section_until_that_is_reported_cut_off(fleet, lines, then):
-    district = feeder(*fleet, lines=lines | {"grid-a": {"switch": True}}, isolate_sections=True)
+SPUR, STRONG_TIE = "fault line=spur eta_min=600", {"tie": {"max_kw": 200}}
+
+
+def sectioned(*fleet, lines):
+    """A fault on the spur takes out bus a, between the switches grid-a and ab."""
+    lines = lines | {"grid-a": {"switch": True}}
+    data = feeder(*fleet, lines=lines, isolate_sections=True).as_data()
     spur = {"id": "spur", "from": "a", "to": "end", "length_m": 10}
-    data = district.as_data()
     data |= {"buses": [*data["buses"], {"id": "end"}], "lines": [*data["lines"], spur]}
-    desk = Desk(dispatcher.parse_district(data))
-    assert desk.tell(0, "fault line=spur eta_min=600") == ["open ab"]
-    assert desk.tell(1, opened("ab")) == [then]
-    if fleet:
-        assert desk.batch.commands[0].open == "ab tie"
-        assert desk.tell(30, "repair line=spur") + desk.tell(31, desk.ack("m1"))[:1] == [
-            "m1 standby hub",
-            "close ab",
-        ]
+    return Desk(dispatcher.parse_district(data))
+
+
+def test_a_mer_lights_nothing_beside_a_faulted_section_until_that_is_reported_cut_off():
+    desk = sectioned(generator(), lines=NO_TIE)
+    assert desk.tell(0, SPUR) == ["open ab"]
+    assert desk.tell(1, opened("ab")) == ["m1 serve hub 140"]
+    assert desk.batch.commands[0].open == "ab tie"
+    assert desk.tell(30, "repair line=spur") == ["m1 standby hub"]
+    assert desk.tell(31, desk.ack("m1")) == ["close ab"]
+
+
+def test_nor_does_a_tie_and_a_switch_that_is_closed_again_is_a_breach():
+    desk = sectioned(lines=STRONG_TIE)
+    assert desk.tell(0, SPUR) + desk.tell(1, opened("ab")) == ["open ab", "close tie"]
+    assert desk.tell(2, closed("tie"), closed("ab")) == ["open ab"]
+    assert desk.alerts == ["switch ab", "breach ab"]
+
+
+@pytest.mark.parametrize("slow", [{"locked": True}, {"operate_min": 120}])
+def test_a_section_that_cannot_be_cut_off_in_time_is_cut_off_further_out(slow):
+    desk = sectioned(lines=STRONG_TIE | {"ab": slow})
+    assert desk.tell(0, SPUR) + desk.tell(1, opened("bc")) == ["open bc", "close tie"]
+    assert "switch ab joins it to a faulted section" in " ".join(desk.state.raised)
+
+
+def test_so_is_one_whose_switch_is_declined():
+    desk = sectioned(lines=STRONG_TIE)
+    assert desk.tell(0, SPUR) + desk.tell(1, "decline step=1 reason=jammed") == [
+        "open ab",
+        "open bc",
+    ]
+    assert [(o.step, o.result, o.reason) for o in desk.state.outcomes] == [
+        (1, "declined", "jammed")
+    ]
+
+
+def test_on_hold_a_section_goes_on_being_cut_off():
+    desk = sectioned(lines=STRONG_TIE | {"ab": {"operate_min": 10}, "bc": {"locked": True}})
+    assert desk.tell(0, SPUR) + desk.tell(1, "hold active=true") == ["open ab"]
+
+
+def test_a_plan_on_its_own_says_what_must_be_opened_first():
+    made = plan(sectioned(lines=STRONG_TIE).district.file, (0, SPUR))
+    assert made.warnings == ("First open ab, to cut off a faulted section.",)
+
+
+def test_a_charger_gives_way_to_a_close():
+    battery = generator(start="yard", kw=10, charge_kw=100, capacity_kwh=2000, energy_kwh=0)
+    lines = NO_TIE | {"bc": {"locked": True}, "ab": {"operate_min": 20}}
+    desk = Desk(feeder(battery, lines=lines, buses={"grid": {"max_kw": 300}}))
+    assert desk.tell(0, "fault line=bc eta_min=600", opened("ab")) == ["m1 charge yard 100"]
+    desk.restart(desk.state.but(locked=()))
+    assert desk.tell(5, "repair line=bc") == ["close ab", "m1 standby yard"]
 
 
 def test_a_charger_is_stopped_with_no_solve_when_a_repair_leaves_it_no_room():

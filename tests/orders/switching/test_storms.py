@@ -11,7 +11,7 @@ from dispatcher.replay.loop import ReplayLoop
 from dispatcher.runs import make_options
 from dispatcher.state.events import Answer, Switch
 from dispatcher.state.grid.live import Live
-from tests.random_feeders import random_feeder
+from tests.random_feeders import random_feeder, with_phases
 from tests.support import START, at, log
 
 STORMS = int(os.environ.get("SWITCHING_STORMS", "6"))
@@ -59,7 +59,8 @@ def storm(seed, district):
 
 @pytest.mark.parametrize("seed", range(STORMS))
 def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
-    district = DistrictIndex(random_feeder(seed, buses=8 + seed % 5, mers=2 + seed % 2, spans=8))
+    file = random_feeder(seed, buses=8 + seed % 5, mers=2 + seed % 2, spans=8)
+    district = DistrictIndex(with_phases(seed, file) if seed % 3 == 2 else file)
     options = make_options(district.settings, solver="highs", time_limit_s=0.04)
     loop = ReplayLoop(district, storm(seed, district.file), START, options, two_stage=seed % 2)
     loop.crews = Unreliable(district, seed)

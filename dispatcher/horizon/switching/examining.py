@@ -1,0 +1,110 @@
+"""Putting each state of a draft to the power flow, and reading the results back onto a plan."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dispatcher.bits import Bits, has
+from dispatcher.district.index import DEPOT
+from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.plan import Operation, Plan
+from dispatcher.horizon.switching.cases import Part
+from dispatcher.horizon.switching.draft import Draft
+from dispatcher.horizon.switching.epochs import Epoch
+from dispatcher.horizon.switching.judge import Judge, fed_by
+from dispatcher.horizon.switching.pickups import Pickup
+from dispatcher.horizon.switching.problem import Problem
+from dispatcher.horizon.switching.trimming import trimmed
+from dispatcher.horizon.switching.verdicts import Supply, Verdict
+
+
+@dataclass(frozen=True)
+class Lit:
+    """A part that is as it is by our orders."""
+
+    epoch: Epoch
+    part: Part
+    pickups: tuple[Pickup, ...]
+    supply: Supply = ()
+
+
+def _parts(problem: Problem, draft: Draft) -> Iterator[tuple[int, Lit]]:
+    befores = [problem.present, *draft.closed]
+    for span, (epoch, tied) in enumerate(zip(problem.epoch_at, draft.tied, strict=True)):
+        teams: dict[Pickup, dict[int, int]] = defaultdict(dict)
+        drawn: dict[int, float] = defaultdict(float)
+        for j, station in enumerate(draft.routes[:, span].tolist()):
+            if pickup := draft.fed[j][span]:
+                teams[pickup][j] = station
+            elif draft.power[j, span] < 0 and problem.bus[station] != DEPOT:
+                drawn[problem.bus[station]] -= draft.power[j, span]
+        if tied or epoch.closes & draft.closed[span] & ~befores[span]:
+            yield span, Lit(epoch, Part.of_grid(epoch, tied), tied)
+        if drawn:
+            charging = tuple((bus, float(np.ceil(kw))) for bus, kw in sorted(drawn.items()))
+            yield span, Lit(epoch, Part.of_grid(epoch, tied, charging), tied)
+        for pickup, team in teams.items():
+            supply, kw = problem.supply_of(team), draft.power[list(team), span].sum()
+            yield span, Lit(epoch, fed_by(epoch, pickup, supply, kw), (pickup,), supply)
+
+
+def passes(problem: Problem, judge: Judge, draft: Draft, spare: Deadline) -> bool:
+    """With `spare` time, it also finds how much of each failed pickup would pass."""
+    failed = []
+    for lit in dict.fromkeys(lit for _, lit in _parts(problem, draft)):
+        verdict = judge.solve(lit.epoch, lit.part, lit.supply)
+        # A home with no pickup is past helping here, and `with_sound_home` keeps it from an order.
+        if verdict and verdict.cause and (lit.pickups or lit.part.charging):
+            failed.append(lit)
+    for lit in failed:
+        for pickup in () if lit.part.charging or lit.part.shed_to else lit.pickups:
+            _sound_out(problem, judge, lit, pickup, spare)
+    return not failed
+
+
+def _sound_out(problem: Problem, judge: Judge, lit: Lit, pickup: Pickup, spare: Deadline) -> None:
+    epoch, supply = lit.epoch, lit.supply
+
+    def holds(smaller: Pickup, others: tuple[Pickup, ...] = ()) -> bool:
+        if spare.passed or not (judge.most_kw(epoch, smaller, supply) if supply else True):
+            return False
+        tied = Part.of_grid(epoch, (*others, smaller)) if not supply else None
+        verdict = judge.solve(epoch, tied or fed_by(epoch, smaller, supply, np.inf), supply)
+        return not (verdict and verdict.cause)
+
+    if len(supply) > 1:
+        return
+    root = int(problem.feeder.of_bus[supply[0].bus]) if supply else epoch.ties[pickup.tie][1]
+    if not has(pickup.blocks, root):  # a site
+        return
+    others = tuple(other for other in lit.pickups if other != pickup)
+    alone = trimmed(epoch, pickup, root, problem.loads.weight, holds)
+    if alone == pickup and others:
+        trimmed(epoch, pickup, root, problem.loads.weight, lambda p: holds(p, others))
+
+
+def with_figures(problem: Problem, judge: Judge, draft: Draft, plan: Plan) -> Plan:
+    """An operation has those of the first lit part that it bounds or joins."""
+    solved: list[tuple[int, Bits, Verdict]] = []
+    for span, lit in _parts(problem, draft):
+        if verdict := judge.solve(lit.epoch, lit.part, lit.supply):
+            solved.append((span + 1, problem.feeder.touching(lit.part.blocks), verdict))
+    if not judge.solving:
+        return plan.but(switching=tuple(move.but(checked=False) for move in plan.switching or ()))
+    operations: tuple[Operation, ...] = ()
+    for move in plan.switching or ():
+        edge = problem.feeder.edge(move.line)
+        beside = [(span, v) for span, edges, v in solved if span >= move.span and has(edges, edge)]
+        operations += (move.but(**_figures([v for span, v in beside if span == beside[0][0]])),)
+    return plan.but(switching=operations, **_figures([verdict for *_, verdict in solved]))
+
+
+def _figures(verdicts: list[Verdict]) -> dict[str, object]:
+    voltages = [verdict.min_pu for verdict in verdicts if verdict.min_pu is not None]
+    return {
+        "checked": True,
+        "min_pu": round(min(voltages), 4) if voltages else None,
+        "max_loading": round(max(v.max_loading for v in verdicts), 4) if verdicts else None,
+    }

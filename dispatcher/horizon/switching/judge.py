@@ -1,0 +1,127 @@
+"""Which pickups the power flow allows. The search asks only what is remembered."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from dispatcher.bits import Bits
+from dispatcher.district.feeder import Feeder
+from dispatcher.district.flows import Case, Engine, EngineFailure, Flow
+from dispatcher.horizon.switching.cases import Cases, Part
+from dispatcher.horizon.switching.epochs import Epoch
+from dispatcher.horizon.switching.outlook import Outlook
+from dispatcher.horizon.switching.pickups import Pickup
+from dispatcher.horizon.switching.verdicts import Memory, Supply, Verdict, verdict_on
+
+_LEAST_CHARGE_KW = 20  # a charger that must be held below this is not used
+_LEAST_SHARE = 0.05  # nor is a pickup that must be shed to less than this
+
+
+class Checking(NamedTuple):
+    engine: Engine | None = None
+    memory: Memory | None = None  # from the last window
+    failure: str | None = None  # why there is no engine, if there should be one
+
+
+class Judge:
+    def __init__(self, outlook: Outlook, feeder: Feeder, checking: Checking) -> None:
+        """With no engine, as after a `failure`, what is not remembered is taken to pass."""
+        self._settings, self._cases = outlook.district.settings, Cases(outlook, feeder)
+        self._engine, memory, self.failure = checking
+        self.memory = memory.copy() if memory else Memory()
+        if self._engine and (version := self._engine.files()) != self.memory.version:
+            self.memory = Memory(version)
+        self.refused: dict[Bits, Verdict] = {}  # by the blocks that were to be picked up
+        # Parts that were too heavy, and so rule out any that holds them.
+        self._heavy: dict[object, set[Part]] = defaultdict(set)
+
+    @property
+    def solving(self) -> bool:
+        return self._engine is not None
+
+    @property
+    def warning(self) -> str | None:
+        return self.failure and f"NOT CHECKED by the power flow: {self.failure.rstrip('.')}."
+
+    def wake(self) -> None:
+        """See that the model is there and answers, though there may be nothing to ask of it."""
+        self._flow(b"normal", None, self._cases.normal)
+
+    def _flow(self, shape: bytes, level: object, case: Callable[[], Case]) -> Flow | None:
+        known = self.memory.flows.get(shape, {}).get(level)
+        if known is None and self._engine:
+            try:
+                known = self._engine.solve(case(), self._settings.engine_limit_s)
+            except EngineFailure as error:
+                self._engine, self.failure = None, str(error)
+            else:
+                self.memory.flows.setdefault(shape, {})[level] = known
+        return known
+
+    def solve(self, epoch: Epoch, part: Part, supply: Supply = ()) -> Verdict | None:
+        """None if it is not remembered, and cannot be solved."""
+        level = part.shed_to if supply else part.charging
+        flow = self._flow(self._shape(epoch, part), level, lambda: self._cases.case(epoch, part))
+        return self._noted(epoch, part, supply, flow) if flow else None
+
+    def _shape(self, epoch: Epoch, part: Part) -> bytes:
+        return self._cases.shape(epoch, part.blocks, part.closed, part.mers)
+
+    def _noted(self, epoch: Epoch, part: Part, supply: Supply, flow: Flow) -> Verdict:
+        verdict = verdict_on(flow, supply, self._settings.min_pu)
+        if verdict.cause and not part.charging:
+            self.refused.setdefault(part.blocks & ~epoch.home.fed, verdict)
+            if verdict.heavy and not part.shed_to and part.blocks & ~epoch.home.fed:
+                self._heavy[epoch, supply].add(part)
+        return verdict
+
+    def _levels(self, epoch: Epoch, part: Part) -> dict[object, Flow]:
+        return self.memory.flows.get(self._shape(epoch, part), {})
+
+    def _outweighs(self, epoch: Epoch, part: Part, supply: Supply) -> bool:
+        heavy = self._heavy.get((epoch, supply), ())
+        return any(not (h.blocks & ~part.blocks or h.closed & ~part.closed) for h in heavy)
+
+    def most_kw(self, epoch: Epoch, pickup: Pickup, supply: Supply) -> float:
+        """What these MERs may give it, for all that is known: 0 if it is ruled out."""
+        whole, most = fed_by(epoch, pickup, supply, math.inf), math.inf
+        kw, firm_kw = epoch.load_kw(pickup.blocks), epoch.load_kw(pickup.blocks, firm=True)
+        for level, flow in (levels := self._levels(epoch, whole)).items():
+            shed_to = level if isinstance(level, float) else None
+            verdict = self._noted(epoch, whole._replace(shed_to=shed_to), supply, flow)
+            if verdict.cause:
+                most = min(most, (shed_to or kw) * verdict.share)
+        if kw == firm_kw and not levels and self._outweighs(epoch, whole, supply):
+            return 0
+        return most if most > max(firm_kw, _LEAST_SHARE * kw) else 0
+
+    def allows(self, epoch: Epoch, tied: Sequence[Pickup]) -> bool:
+        """Whether the grid may feed all these through their ties, for all that is known."""
+        if not tied:
+            return True
+        part = Part.of_grid(epoch, tied)
+        if flow := self._levels(epoch, part).get(()):
+            return not self._noted(epoch, part, (), flow).cause
+        return not self._outweighs(epoch, part, ())
+
+    def charge_kw(self, epoch: Epoch, tied: Sequence[Pickup], bus: int) -> float:
+        """The most that chargers at a bus may draw, for all that is known."""
+        most = math.inf
+        for level, flow in self._levels(epoch, Part.of_grid(epoch, tied)).items():
+            if isinstance(level, tuple) and (flow.voltage or flow.rating):
+                most = min(most, dict(level).get(bus, math.inf) / 2)
+        return most if most >= _LEAST_CHARGE_KW else 0
+
+    def with_sound_home(self, epoch: Epoch) -> Epoch:
+        """If the closes that bring the grid back would fail, they are left to pickups, as ties."""
+        closing = epoch.closes & ~epoch.present
+        verdict = self.solve(epoch, Part.of_grid(epoch, ())) if closing else None
+        return replace(epoch, withheld=closing) if verdict and verdict.cause else epoch
+
+
+def fed_by(epoch: Epoch, pickup: Pickup, supply: Supply, kw: float) -> Part:
+    sheds = epoch.load_kw(pickup.blocks, firm=True) < (whole := epoch.load_kw(pickup.blocks))
+    shed_to = float(round(kw, 2)) if sheds and kw < whole - 0.01 else None
+    return Part(pickup.blocks, pickup.closed, tuple(source.bus for source in supply), shed_to)
