@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.roads import lay_roads
-from dispatcher.district.importers.sources import recognise
+from dispatcher.district.importers.sources import read_district, recognise
 from dispatcher.district.importers.switchgear import Sites, assume_switches, lay_switches
 from dispatcher.district.importers.tables import (
     Tables,
@@ -63,7 +63,10 @@ def _read_source(source: Path, options: ImportOptions) -> tuple[RawDistrict, Tab
         tables = find_tables(path, options)
         return from_tables(path, tables, options), tables
     with at(path):
-        return reader(path, options), {}
+        raw = reader(path, options)
+    if not options.switching and reader is not read_district:
+        raw.data.pop("model", None)  # only switching is checked against it
+    return raw, {}
 
 
 def _as_key(name: str) -> str:

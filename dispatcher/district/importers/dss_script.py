@@ -6,57 +6,101 @@ error its line.
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterator
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from dispatcher import limits
+from dispatcher.district.importers.dss_impedance import mend_impedances
+from dispatcher.district.importers.dss_switches import Switches
+from dispatcher.district.importers.dss_text import (
+    COMMAND,
+    VALUE,
+    expand,
+    file_argument,
+    find_file,
+    find_script,
+    script_text,
+    statements,
+    uncommented,
+    unquoted,
+)
+from dispatcher.district.importers.raw import missing_extra
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.records import at
-from dispatcher.reading.text import read_text
 
 _BUILDING = {
     *("new", "edit", "more", "m", "~", "select", "batchedit", "var", "clear", "clearall"),
     *("enable", "disable", "open", "close", "remove", "reduce", "reconductor", "rephase"),
-    *("makebuslist", "reprocessbuses", "calcvoltagebases", "setkvbase", "setloadandgenkv"),
-    *("allocateloads", "setbusxy"),
+    *("makebuslist", "reprocessbuses", "setkvbase", "setloadandgenkv", "setbusxy"),
 }
+_SOLVING = ("calcvoltagebases", "allocateloads")
 _OPTIONS = {  # those of `Set` that bear on the circuit; others name folders and programs
     *("defaultbasefrequency", "basefrequency", "voltagebases", "earthmodel", "allowduplicates"),
     *("allocationfactors", "cfactors", "numallociterations", "maxiterations", "maxcontroliter"),
-    *("loadmult", "keeplist", "keepload", "reduceoption", "zmag"),
+    *("loadmult", "keeplist", "keepload", "reduceoption", "zmag", "controlmode"),
     *("type", "class", "element", "object", "terminal", "bus"),
 }
-_VALUE = r"""(?:"[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|\{[^}]*\}|[^\s,)\]}!]+)"""
-_COMMAND = re.compile(r"(~|[^\s=,(\[\"'!]+)\s*(=?)\s*(.*)")
-_OPTION = re.compile(rf"([\w%]+)\s*=\s*({_VALUE})")
-_DATA_FILE = re.compile(rf"\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)({_VALUE})", re.IGNORECASE)
-_PLUG_IN = re.compile(rf"\b(?:userm|shaftm|dynadl)\w*\s*=\s*{_VALUE}", re.IGNORECASE)
-_LENGTH_UNIT = re.compile(rf"\b(units?|like)\s*=\s*({_VALUE})", re.IGNORECASE)
+_OPTION = re.compile(rf"([\w%]+)\s*=\s*({VALUE})")
+_DATA_FILE = re.compile(rf"\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)({VALUE})", re.IGNORECASE)
+_PLUG_IN = re.compile(rf"\b(?:userm|shaftm|dynadl)\w*\s*=\s*{VALUE}", re.IGNORECASE)
+_LENGTH_UNIT = re.compile(rf"\b(units?|like)\s*=\s*({VALUE})", re.IGNORECASE)
+_RATING = re.compile(r"\b(norma|emerga|emergh|kva)(?!r|l\b)\w*\s*=", re.IGNORECASE)
 _REDEFINED = 266
 _COMMANDS = 5_000_000
+
+
+def new_engine() -> Any:
+    """An engine that opens no window, runs no program and writes only under its `DataPath`."""
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]  # optional, and slow to import
+    try:
+        import opendssdirect
+    except ImportError as error:
+        raise missing_extra("OpenDSS", "opendss") from error
+    finally:
+        if sys.modules["pandas"] is None:
+            del sys.modules["pandas"]
+
+    opendssdirect.Basic.AllowChangeDir(False)  # a new context would otherwise change folder
+    engine = type(opendssdirect.dss)(prefer_lists=False).NewContext()
+    engine.Basic.AllowEditor(False)
+    engine.Basic.AllowDOScmd(False)
+    engine.Basic.AllowForms(False)
+    return engine
 
 
 class Script:
     """Runs a master file, and all that it redirects to, in one engine."""
 
-    def __init__(self, engine: Any, encoding: str | None) -> None:
+    def __init__(
+        self, engine: Any, encoding: str | None, watch: Callable[[Path], None] = lambda path: None
+    ) -> None:
+        """`watch` is told of each file before it is read, and of a folder that lacks one."""
         self.engine = engine
+        self.watch = watch
         self.encoding = encoding
         self.folder = Path()
         self.skipped: Counter[str] = Counter()
         self.redefined: list[str] = []
         self.coordinates: str | None = None  # the command that loaded them
         self.units: dict[str, str] = {}  # the length unit typed for each line, by its full name
+        self.ratings: dict[str, set[str]] = defaultdict(set)  # those typed, such as `emerga`
+        self.regulated = False  # it has a `Solve` that would have moved taps and capacitors
+        self._switches = Switches(engine)
         self._count = 0
         executive = engine.Executive
         self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
         self._options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
 
     def run(self, master: Path) -> None:
+        self.watch(master)
         self._run_file(master, ())
+        if not self.engine.Basic.NumCircuits():
+            raise InputError("defines no circuit; give the master file, which has New Circuit")
+        self._switches.settle()
         skipped = [f"{name} ({count})" for name, count in self.skipped.items()]
         if skipped:
             notice(f"commands not run, as they build nothing: {', '.join(skipped)}")
@@ -66,7 +110,7 @@ class Script:
         if path.resolve() in callers or len(callers) > limits.NESTING:
             raise InputError(f"{path.name} redirects to itself, or too deeply")
         self.folder, callers = path.parent, (*callers, path.resolve())
-        for number, line in _statements(read_text(path, self.encoding)):
+        for number, line in statements(script_text(path, self.encoding)):
             self._count += 1
             try:
                 limits.within(self._count, _COMMANDS, "commands")
@@ -78,15 +122,19 @@ class Script:
                 raise InputError(f"line {number}: {error}") from error
 
     def _run_line(self, line: str, callers: tuple[Path, ...]) -> None:
-        found = _COMMAND.match(line)
+        found = COMMAND.match(line)
         if found is None:
             raise InputError(f"{line[:40]!r} is not an OpenDSS command")
         word, assigns, rest = found.groups()
-        command = "edit" if assigns and word != "~" else _expand(word.lower(), self._commands)
+        command = "edit" if assigns and word != "~" else expand(word.lower(), self._commands)
         if command in ("setbusxy", "setkvbase"):  # `Solve` would have listed the buses for these
             self.engine.Text.Command("makebuslist")
+        if command in ("clear", "clearall"):
+            self._forget()
         if command in _BUILDING:
-            self._build(self._localised(line))
+            self._build(self._switches.prepared(command, self._localised(line)))
+        elif command in _SOLVING:
+            self._solve(command)
         elif command in ("redirect", "compile"):
             self._redirect(self._argument(rest), callers, returns=command == "redirect")
         elif command in ("buscoords", "latlongcoords"):
@@ -99,6 +147,23 @@ class Script:
             raise InputError(f"{word[:40]!r} is not an OpenDSS command")
         else:
             self.skipped[command] += 1
+            if command == "solve" and self.engine.Basic.NumCircuits():
+                self._switches.settle()
+                self.regulated |= self.engine.Solution.ControlMode() >= 0
+
+    def _forget(self) -> None:
+        self.units.clear()
+        self.ratings.clear()
+        self.regulated = False
+        self._switches = Switches(self.engine)
+
+    def _solve(self, command: str) -> None:
+        try:
+            self.engine.Text.Command(command)
+        except self.engine.DSSException:
+            if not (self.engine.Basic.NumCircuits() and mend_impedances(self.engine)):
+                raise
+            self.engine.Text.Command(command)
 
     def _build(self, line: str) -> None:
         try:
@@ -110,11 +175,14 @@ class Script:
             self.engine.Text.Command(f"edit {line.split(maxsplit=1)[1]}")
             self.redefined.append(self.engine.Element.Name().lower())
         self._note_unit(line)
+        self._switches.note(line)
+        if typed := _RATING.findall(uncommented(line)):
+            self.ratings[self.engine.Element.Name().lower()].update(map(str.lower, typed))
 
     def _note_unit(self, line: str) -> None:
         """The engine forgets a line's unit when an impedance follows it, and `like` copies none."""
-        for key, typed in _LENGTH_UNIT.findall(_uncommented(line)):
-            value = _unquoted(typed).lower()
+        for key, typed in _LENGTH_UNIT.findall(uncommented(line)):
+            value = unquoted(typed).lower()
             unit = self.units.get(f"line.{value}") if key.lower() == "like" else value
             if unit and (element := self.engine.Element.Name().lower()).startswith("line."):
                 self.units[element] = unit
@@ -134,12 +202,12 @@ class Script:
         self.coordinates = command
 
     def _set(self, rest: str) -> None:
-        for typed, value in _OPTION.findall(_uncommented(rest)):
-            option = _expand(typed.lower(), self._options)
+        for typed, value in _OPTION.findall(uncommented(rest)):
+            option = expand(typed.lower(), self._options)
             if option in _OPTIONS:
                 self.engine.Text.Command(f"set {option}={value}")
             elif option == "datapath":
-                self._change_folder(_unquoted(value))
+                self._change_folder(unquoted(value))
 
     def _change_folder(self, name: str) -> None:
         """A script often names a folder on its author's machine. If it is not here, stay put."""
@@ -156,72 +224,19 @@ class Script:
             return line
         return _DATA_FILE.sub(
             lambda found: f'{found[1]}"{self._file(self._argument(found[2])).absolute()}"',
-            _uncommented(line),
+            uncommented(line),
         )
 
     def _argument(self, rest: str) -> str:
-        found = re.match(rf"(?:file\s*=\s*)?({_VALUE})", rest, re.IGNORECASE)
-        name = _unquoted(found[1]) if found else ""
+        name = file_argument(rest)
         if variable := re.match(r"@\w+", name):
             self.engine.Text.Command(f"var {variable[0]}")
             name = self.engine.Text.Result() + name[variable.end() :]
         return name
 
     def _file(self, name: str) -> Path:
-        path = find_file(self.folder, name) or find_file(self.folder, f"{name}.dss")
-        if path is None or not path.is_file():
+        if (path := find_script(self.folder, name)) is None:
+            self.watch((self.folder / name.replace("\\", "/")).parent)
             raise InputError(f"there is no file {name!r} in {self.folder}")
+        self.watch(path)
         return path
-
-
-def find_file(folder: Path, name: str) -> Path | None:
-    """What `name` means on Windows: either slash, any case, perhaps another machine's drive."""
-    steps = name.replace("\\", "/").split("/")
-    try:
-        if (exact := folder / "/".join(steps)).exists():
-            return exact
-        if re.match(r"[A-Za-z]:|[\\/]", name):
-            tails = (_walk(folder, steps[start:]) for start in range(1, len(steps)))
-            if (moved := next(filter(None, tails), None)) is not None:
-                notice(f"{name} is not on this machine, so {moved} is read in its place")
-            return moved
-        return _walk(folder, steps)
-    except OSError:
-        return None
-
-
-def _walk(path: Path, steps: list[str]) -> Path | None:
-    for step in steps:
-        if not (path / step).exists():
-            entries = path.iterdir() if path.is_dir() else ()
-            alike = sorted(entry.name for entry in entries if entry.name.lower() == step.lower())
-            if len(alike) > 1:
-                raise InputError(f"{step!r} could be {' or '.join(alike)}; write it exactly")
-            if not alike:
-                return None
-            step = alike[0]
-        path = path / step
-    return path
-
-
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    in_comment = False
-    for number, raw in enumerate(text.split("\n"), start=1):
-        line = raw.strip().rstrip("\x1a")  # DOS editors end a file with Ctrl-Z
-        if in_comment or line.startswith("/*"):
-            in_comment = "*/" not in line
-        elif line and not line.startswith(("!", "//")):
-            yield number, line
-
-
-def _expand(word: str, names: list[str]) -> str | None:
-    """The engine takes any beginning of a name for the first name that has it."""
-    return word if word in names else next((n for n in names if n.startswith(word)), None)
-
-
-def _uncommented(line: str) -> str:
-    return re.split(r"!|(?<!:)//", line)[0]
-
-
-def _unquoted(value: str) -> str:
-    return value[1:-1].strip() if value[0] in "\"'([{" else value

@@ -2,9 +2,11 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from dispatcher.district.importers.dss_phases import phase_keys
 from dispatcher.district.importers.raw import Part, RawDistrict, network
 from dispatcher.reading.notices import notice, notice_each
 
@@ -16,7 +18,7 @@ _BRANCHES = (  # table, the letter by which a switch names it, and its two ends
     ("impedance", "", "from_bus", "to_bus"),
     ("tcsc", "", "from_bus", "to_bus"),
 )
-_LOADS = {
+LOADS = {
     "load": ("p_mw",),
     "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
     "ward": ("ps_mw", "pz_mw"),
@@ -27,6 +29,12 @@ _LEFT_OUT = ("asymmetric_sgen", "storage", "dcline", "vsc", "line_dc", "load_dc"
 
 
 def from_net(net: Any, name: str) -> RawDistrict:
+    buses, lines = read_net(net)
+    return network(str(name), buses, list(lines.values()))
+
+
+def read_net(net: Any) -> tuple[dict[int, Part], dict[str, Part]]:
+    """Buses by their index, and lines by their row, such as `line_7` or `trafo3w_0_mv`."""
     rows = dict(_rows(net, "bus"))
     names = _names(rows)
     if names is None:
@@ -40,7 +48,7 @@ def from_net(net: Any, name: str) -> RawDistrict:
     notice_each(what, [buses[index]["id"] for index in sorted(dead)])
     _add_loads(net, buses, dead)
     _add_sources(net, buses, dead)
-    return network(str(name), buses, _lines(net, buses, dead))
+    return buses, _lines(net, buses, dead)
 
 
 def _rows(net: Any, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -72,7 +80,8 @@ def _position(geo: Any) -> Part:
 
 def _add_loads(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
     off, blank = [], []
-    for table, columns in _LOADS.items():
+    shares: dict[int, list[tuple[str, float]]] = defaultdict(list)
+    for table, columns in LOADS.items():
         for index, row in _rows(net, table):
             kw = 1000 * sum(row[column] for column in columns) * row.get("scaling", 1)
             if table == "motor":
@@ -83,10 +92,19 @@ def _add_loads(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
                 blank.append(f"{table} {index}")
             else:
                 buses[row["bus"]]["load_kw"] = buses[row["bus"]].get("load_kw", 0) + kw
+                shares[row["bus"]] += _by_phase(row) if len(columns) == 3 else [("abc", kw)]
+    for index, loads in shares.items():
+        buses[index] |= phase_keys(loads, "abc")
     wards = [f"{table} {index}" for table in ("ward", "xward") for index, _ in _rows(net, table)]
     notice_each("ward equivalents, counted as load", wards)
     notice_each("loads out of service, and so left out", off)
     notice_each("loads with no power given, and so left out", blank)
+
+
+def _by_phase(load: dict[str, Any]) -> list[tuple[str, float]]:
+    sets = ("ab", "bc", "ac") if load.get("type") == "delta" else ("a", "b", "c")
+    kw = [1000 * load[column] * load["scaling"] for column in LOADS["asymmetric_load"]]
+    return list(zip(sets, kw, strict=True))
 
 
 def _add_sources(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
@@ -106,7 +124,7 @@ def _add_sources(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
     notice_each("generation, storage and DC links, which do not count as sources", others)
 
 
-def _lines(net: Any, buses: dict[int, Part], dead: set[int]) -> list[Part]:
+def _lines(net: Any, buses: dict[int, Part], dead: set[int]) -> dict[str, Part]:
     switches: dict[tuple[str, int], list[dict[str, Any]]] = {}
     for _, switch in _rows(net, "switch"):
         switches.setdefault((switch["et"], switch["element"]), []).append(switch)
@@ -148,9 +166,9 @@ def _is_fuse(switch: dict[str, Any]) -> bool:
     return any(str(switch.get(key)).casefold() == "fuse" for key in ("type", "origin_class"))
 
 
-def _identified(groups: dict[str, dict[str, Part]]) -> list[Part]:
+def _identified(groups: dict[str, dict[str, Part]]) -> dict[str, Part]:
     """Each table's lines under their own names where those serve as ids, else as `line_7`."""
-    lines: list[Part] = []
+    lines: dict[str, Part] = {}
     taken = {key for group in groups.values() for key in group}
     for table, group in groups.items():
         names = _names(group)
@@ -160,5 +178,5 @@ def _identified(groups: dict[str, dict[str, Part]]) -> list[Part]:
         taken |= {name.casefold() for name in names.values()}
         for key, line in group.items():
             del line["name"]
-            lines.append({"id": names[key], **line})
+            lines[key] = {"id": names[key], **line}
     return lines

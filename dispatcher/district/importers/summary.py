@@ -1,6 +1,6 @@
 """What an import made, in terms that an engineer can check against the feeder."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Literal
 
@@ -53,14 +53,13 @@ def _grid(district: District) -> dict[str, str]:
     closed = [(line.from_, line.to) for line in lines if not line.open and line.from_ != line.to]
     pairs = set(map(frozenset, closed))
     part = _groups((bus.id for bus in buses), closed, "weak")
-    fed = {part[bus.id] for bus in buses if bus.source}
-    dark = [bus for bus in buses if bus.load_kw and part[bus.id] not in fed]
+    dark = _unfed(district)
     loaded = sum(bus.load_kw > 0 for bus in buses)
     placed = sum(bus.x is not None or bus.lat is not None for bus in buses)
     loops = f"{len(pairs) - len(buses) + len(set(part.values())):,}"
-    if parallel := len(closed) - len(pairs):
+    if parallel := _parallel(district):
         loops += f"; lines in parallel with another: {parallel:,}"
-    unfed = f"{sum(bus.load_kw for bus in dark):,.0f} kW"
+    unfed = f"{sum(dark.values()):,.0f} kW"
     return {
         "buses": f"{len(buses):,} ({placed:,} with coordinates)",
         "load": f"{sum(bus.load_kw for bus in buses):,.0f} kW at {loaded:,} buses",
@@ -68,8 +67,43 @@ def _grid(district: District) -> dict[str, str]:
         "lines": f"{len(lines):,}, {sum(line.length_m for line in lines) / 1000:,.1f} km in all",
         "open switches": _counted([line.id for line in lines if line.open]),
         "loops": loops,
-        "unfed load": unfed + (f" at {some([bus.id for bus in dark])}" if dark else ""),
+        "unfed load": unfed + (f" at {some(list(dark))}" if dark else ""),
     }
+
+
+def _parallel(district: District) -> int:
+    """Closed lines that share both ends and a phase with an earlier one."""
+    carried: dict[frozenset[str], set[str]] = defaultdict(set)
+    count = 0
+    for line in district.lines:
+        if not line.open and line.from_ != line.to:
+            beside, own = carried[frozenset((line.from_, line.to))], line.phases or "abc"
+            count += not beside.isdisjoint(own)
+            beside.update(own)
+    return count
+
+
+def _unfed(district: District) -> dict[str, float]:
+    """By bus, the kW that lacks one of its phases with the switches as they stand."""
+    live: dict[str, set[str]] = defaultdict(set)
+    wired: dict[str, set[str]] = defaultdict(set)
+    for phase in "abc":
+        lines = [line for line in district.lines if phase in (line.phases or "abc")]
+        for line in lines:
+            wired[line.from_].add(phase)
+            wired[line.to].add(phase)
+        closed = [(line.from_, line.to) for line in lines if not line.open]
+        part = _groups((bus.id for bus in district.buses), closed, "weak")
+        fed = {part[bus.id] for bus in district.buses if bus.source}
+        for name in (name for name, group in part.items() if group in fed):
+            live[name].add(phase)
+    unfed = {}
+    for bus in (bus for bus in district.buses if bus.load_kw):
+        shares = {phases: kw for phases, kw in (bus.phase_kw or {}).items() if kw}
+        shares = shares or {bus.phases or "".join(wired[bus.id]) or "abc": 1}
+        if dark := sum(kw for phases, kw in shares.items() if not live[bus.id].issuperset(phases)):
+            unfed[bus.id] = bus.load_kw * dark / sum(shares.values())
+    return unfed
 
 
 def _transport(district: District) -> dict[str, str]:

@@ -42,6 +42,7 @@ def _aliases(**headings: str) -> dict[str, str]:
 
 _POSITION = _aliases(lat="latitude", lon="longitude lng long")
 _ENDS = _aliases(**{"from": "from_bus bus1 from_node origin", "to": "to_bus bus2 to_node"})
+_PHASES = _aliases(phases="phase phasing")
 _MODELS: dict[str, type[Record]] = {
     "buses": Bus,
     "lines": Line,
@@ -54,8 +55,8 @@ _MODELS: dict[str, type[Record]] = {
     "settings": Settings,
 }
 _ALIASES = {
-    "buses": _POSITION | _aliases(id="bus bus_id name node", load_kw="kw p_kw"),
-    "lines": _ENDS | _aliases(id="line line_id name"),
+    "buses": _POSITION | _PHASES | _aliases(id="bus bus_id name node", load_kw="kw p_kw"),
+    "lines": _ENDS | _PHASES | _aliases(id="line line_id name"),
     "stations": _POSITION | _aliases(id="station station_id name", bus="bus_id"),
     "junctions": _POSITION | _aliases(id="junction name"),
     "roads": _ENDS | _aliases(id="road road_id", to="destination", minutes="time_min travel_min"),

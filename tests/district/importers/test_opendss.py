@@ -67,6 +67,7 @@ def test_transformers_and_series_elements_link_buses_and_shunts_do_not(run):
         "l1": "srca",
         "reactor.l1": "ab",
         "rega": "bc",
+        "regb": "bc",
         "tap": "cd",
         "three": "ce",
         "three.f": "cf",
