@@ -50,7 +50,7 @@ class Child:
         self.close = weakref.finalize(self, _end, self.process, scratch, os.getpid())
 
     def ask(
-        self, request: object, seconds: float, hear: Callable[[Any], None] | None = None
+        self, request: object, seconds: float, hear: Callable[[Any], object] | None = None
     ) -> Any:
         """The answer, or its `InputError`. `hear` is given what the child tells meanwhile."""
         # Killing it ends the send as well as the wait, and a stopped process blocks both.

@@ -46,14 +46,14 @@ def read_opendss(path: Path, options: ImportOptions) -> RawDistrict:
     files = [path]
     with _reading:
         try:
-            raw: RawDistrict
-            raw, notices = _reader().ask((Path.cwd(), path, options), _READ_S, files.append)
+            reply = _reader().ask((Path.cwd(), path, options), _READ_S, files.append)
         except ChildLost as lost:
             _reader.cache_clear()
             raise InputError(
                 f"the OpenDSS engine {lost}; the last file that it was given is {files[-1].name}"
             ) from lost
-    for message in notices:
+    raw: RawDistrict = reply[0]
+    for message in reply[1]:
         notice(message)
     raw.data["model"] = str(path.resolve())
     return raw
