@@ -29,6 +29,7 @@ _SEQUENCE_DATA = {
 }
 _BALANCED_ONLY = ("gen", "trafo3w", "impedance", "ward", "xward", "motor", "tcsc", "dcline")
 _ITERATIONS = 100
+_STUB_PU = 1e-5  # on 1 MVA
 
 
 class PandapowerModel:
@@ -99,7 +100,8 @@ class PandapowerModel:
             net.ext_grid["in_service"].any() or (net.gen["slack"] & net.gen["in_service"]).any()
         ):
             return Readings(np.zeros(len(self.leg_bus)), np.zeros(len(self.lines)), ())
-        self._run(net, shifts=not case.mers)
+        with np.errstate(invalid="ignore"):  # dead buses have no voltage to divide by
+            self._run(net, shifts=not case.mers)
         outputs = tuple(self._output(net, mers[bus]) for bus in case.mers)
         return Readings(self._voltages(net), self._loading(net) * case.closed, outputs)
 
@@ -146,6 +148,7 @@ class PandapowerModel:
             net.trafo3w[["shift_mv_degree", "shift_lv_degree"]] = 0.0
         try:
             if self._by_phase:
+                self._add_stubs(net)
                 pp.runpp_3ph(net, **options)
             else:
                 pp.runpp(net, run_control=bool(len(net.controller)), **options)
@@ -155,6 +158,16 @@ class PandapowerModel:
             raise Unsolved("the power flow does not converge") from error
         except (UserWarning, ValueError, FloatingPointError, NotImplementedError) as error:
             raise InputError(f"pandapower says: {' '.join(str(error).split())[:200]}") from error
+
+    def _add_stubs(self, net: Any) -> None:
+        """`runpp_3ph` needs a line at each source, and leaves out the load at a source's bus."""
+        net.ext_grid = net.ext_grid[net.ext_grid["in_service"]].copy()
+        for row, bus in net.ext_grid["bus"].to_dict().items():
+            kv = net.bus.at[bus, "vn_kv"]
+            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, kv)
+            ohms = _STUB_PU * kv**2
+            zero = dict(zip(_SEQUENCE_DATA["line"], (0, ohms, 0), strict=True))
+            self._pp.create_line_from_parameters(net, end, bus, 1, 0, ohms, 0, 1, **zero)
 
     def _voltages(self, net: Any) -> Floats:
         volts = np.zeros((4, len(self._index)), complex)

@@ -13,12 +13,11 @@ def mend_impedances(engine: Any) -> bool:
     edits = []
     for element in engine.Circuit.AllElementNames():
         kind, _, name = element.lower().partition(".")
-        if kind == "line" and _has_none(engine.Lines, name):
+        if kind == "line" and _has_none(engine, name):
             length = engine.Lines.Length()
             ohms = _OHMS / (length or 1e-9)  # so short that it still counts as having no length
-            edits.append(
-                f'edit "{element}" r1={ohms} r0={ohms} x1=0 x0=0 c1=0 c0=0 length={length or 1e-9}'
-            )
+            edit = f'edit "{element}" r1={ohms} r0={ohms} x1=0 x0=0 c1=0 c0=0'
+            edits.append(edit if length else f"{edit} length=1e-9")
         elif kind == "reactor":
             reactors = engine.Reactors
             reactors.Name(name)
@@ -30,12 +29,16 @@ def mend_impedances(engine: Any) -> bool:
     return bool(edits)
 
 
-def _has_none(lines: Any, name: str) -> bool:
+def _has_none(engine: Any, name: str) -> bool:
+    lines = engine.Lines
     lines.Name(name)
     if not lines.Length():
         return True
     if lines.Geometry() or lines.Spacing():
         return False
+    if engine.Properties.Value("r1").strip("- "):  # given by sequence, so its matrix may be stale
+        lacks_zero = lines.Phases() > 1 and not (lines.R0() or lines.X0())
+        return lacks_zero or not (lines.R1() or lines.X1())
     ohms = lines.RMatrix() + 1j * lines.XMatrix()
     size = math.isqrt(ohms.size)
     scale = abs(ohms[0])

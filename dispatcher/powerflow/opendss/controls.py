@@ -15,6 +15,7 @@ _ITERATIONS = 300
 _ROUNDS = 300  # of control actions; a regulator may move one tap in each
 _RETURNS = 4  # to the same taps and steps, which shows that the controls hunt
 _OFF, _STATIC = -1, 0
+_REUSE_ORDERING = 2  # a tap that moves changes the matrix in place
 
 Positions = tuple[tuple[float, ...], tuple[tuple[bool, tuple[int, ...]], ...]]
 
@@ -34,6 +35,7 @@ class Controls:
         engine.Solution.ControlMode(_STATIC)
         engine.Solution.MaxIterations(_ITERATIONS)
         engine.Solution.MaxControlIterations(_ROUNDS + 1)
+        engine.YMatrix.SolverOptions(_REUSE_ORDERING)
         self._controls: list[_Control] = []
         self._windings: list[tuple[str, int]] = []
         self._capacitors: list[str] = []
@@ -48,7 +50,11 @@ class Controls:
 
     def _read(self, name: str) -> None:
         value = self._engine.Properties.Value
-        if name.startswith("regcontrol."):
+        is_regulator = name.startswith("regcontrol.")
+        for log in ("eventlog", "debugtrace") if is_regulator else ("eventlog",):
+            if value(log).lower().startswith(("y", "t")):  # it would grow with every solve
+                value(log, "no")
+        if is_regulator:
             transformer = value("transformer").lower()
             reverses = any(value(key).lower()[:1] in "yt" for key in ("reversible", "cogen"))
             bus = value("bus").lower().partition(".")[0]

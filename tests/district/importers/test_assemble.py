@@ -104,3 +104,10 @@ def test_a_logs_column_that_bears_on_its_times_is_not_passed_over(town, heading,
     (town / "log.csv").write_text(f"time,type,line,{heading}\n2026-01-15 08:00,fault,a,x")
     with pytest.raises(InputError, match=cause):
         read_rows(town / "log.csv", import_district(town).district)
+
+
+def test_tables_give_phases(tmp_path):
+    (tmp_path / "buses.csv").write_text("id,source,kw,Phase\ns,yes,0,\na,no,5,B\n")
+    (tmp_path / "lines.csv").write_text("from,to,phases\ns,a,CBN\n")
+    district = import_district(tmp_path).district
+    assert (district.buses[1].phases, district.lines[0].phases) == ("b", "bc")

@@ -174,3 +174,16 @@ def test_zipped_cim_gives_its_buses_line_load_and_source(tmp_path):
     assert [(line.id, line.length_m, line.open) for line in district.lines] == [
         ("cable", 2000, False)
     ]
+
+
+def test_asymmetric_loads_give_their_phases(tmp_path):
+    net = pp.create_empty_network()
+    a, b, c = (pp.create_bus(net, 0.4) for _ in range(3))
+    pp.create_ext_grid(net, a)
+    pp.create_load(net, a, 0.01)
+    pp.create_asymmetric_load(net, b, p_b_mw=0.002)
+    pp.create_asymmetric_load(net, c, p_c_mw=0.003, type="delta")
+    pp.create_load(net, c, 0.004)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    buses = import_district(tmp_path / "net.json").district.buses
+    assert [bus.phases or bus.phase_kw for bus in buses] == [None, "b", {"ac": 3, "abc": 4}]
