@@ -40,6 +40,9 @@ class ImportOptions:
     switches: Path | None = None
     operate_min: float | None = None
     unlock_fuses: bool = False
+    crs: str | None = None
+    snap_m: float | None = None
+    load_unit: str | None = None
 
     @cached_property
     def settings(self) -> Settings:
