@@ -26,8 +26,8 @@ def import_(
     source: Annotated[
         Path,
         typer.Argument(
-            help="OpenDSS master file, pandapower JSON, MATPOWER case, CIM, district file, "
-            "workbook, or folder of CSV files"
+            help="OpenDSS master file, pandapower JSON, MATPOWER case, CIM, GeoJSON, "
+            "district file, workbook, or folder of CSV files"
         ),
     ],
     output: Annotated[
@@ -54,7 +54,16 @@ def import_(
     ] = False,
     timezone: Annotated[str | None, _settle("Such as America/Denver", "ZONE")] = None,
     length_unit: Annotated[
-        str | None, _settle("For OpenDSS lines with no unit; kft unless given", "UNIT")
+        str | None, _settle("For lengths with no unit; in OpenDSS, kft unless given", "UNIT")
+    ] = None,
+    load_unit: Annotated[
+        str | None, _settle("For CIM and GeoJSON loads with no unit", "W|kW|MW")
+    ] = None,
+    crs: Annotated[
+        str | None, _settle("Of x and y, such as EPSG:2232, or a .prj file", "CRS", "--crs")
+    ] = None,
+    snap_m: Annotated[
+        float | None, _settle("GeoJSON lines this near are joined; 1 unless given", "METRES")
     ] = None,
     encoding: Annotated[str | None, _settle("For files that are not Unicode", "CODEPAGE")] = None,
     decimal_mark: Annotated[str | None, _settle("For the likes of 1,234", "point|comma")] = None,
@@ -93,6 +102,9 @@ def import_(
         switches=switches,
         operate_min=operate_min,
         unlock_fuses=unlock_fuses,
+        crs=crs,
+        snap_m=snap_m,
+        load_unit=load_unit,
     )
     imported = import_district(source, options)
     summary = summarise(imported.district, imported.notices)

@@ -8,7 +8,13 @@ from pathlib import Path
 
 from dispatcher import limits
 from dispatcher.district.files import parse_district, read_document, with_model_found
-from dispatcher.district.importers.converters import read_cim, read_matpower, read_pandapower
+from dispatcher.district.importers import cim_network, geo_features
+from dispatcher.district.importers.bundles import files_in
+from dispatcher.district.importers.cim_network import read_any_cim
+from dispatcher.district.importers.cim_objects import RDF
+from dispatcher.district.importers.converters import read_matpower, read_pandapower
+from dispatcher.district.importers.foreign import refuse_foreign, refuse_foreign_among
+from dispatcher.district.importers.geojson import read_geojson
 from dispatcher.district.importers.opendss import read_opendss
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.tables import SUFFIXES, kind_of
@@ -18,6 +24,8 @@ from dispatcher.reading.sheets import is_workbook
 from dispatcher.reading.text import decode, read_bytes
 
 Reader = Callable[[Path, ImportOptions], RawDistrict]
+_HEAD_BYTES = 2**16
+_ODD_ARCHIVE = "neither an .xlsx workbook nor zipped CIM or GeoJSON; unpack it, or save it as .xlsx"
 
 
 def read_district(path: Path, options: ImportOptions) -> RawDistrict:
@@ -28,9 +36,11 @@ def read_district(path: Path, options: ImportOptions) -> RawDistrict:
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _NEW_CIRCUIT = re.compile(r"^[ \t]*new\s+(?:object\s*=\s*)?[\"']?circuit\.", _FLAGS)
+_GEOJSON = re.compile(r'\A\s*[\[{].*?"type"\s*:\s*"Feature(Collection)?"', re.DOTALL)
 _SIGNATURES: list[tuple[re.Pattern[str], Reader]] = [
     (re.compile(r'\A\s*\{.*?(pandapowerNet|"std_types")', re.DOTALL), read_pandapower),
-    (re.compile(r"\A\s*<.*?<rdf:RDF|\A\s*<rdf:RDF", re.DOTALL), read_cim),
+    (re.compile(r"\A\s*(?=<).*?<(\w+:)?RDF\b", re.DOTALL), read_any_cim),
+    (_GEOJSON, read_geojson),
     (re.compile(r"^[ \t]*mpc\.bus\s*=", re.MULTILINE), read_matpower),
     (
         re.compile(r"^[ \t]*(new[ \t]+\S+\.|(redirect|compile)[ \t(\"]+[^:\s])", _FLAGS),
@@ -46,19 +56,22 @@ def recognise(source: Path) -> tuple[Path, Reader | None]:
         return _in_folder(source)
     data = read_bytes(source)
     if is_workbook(data):
-        return source, None if _holds_sheets(data) else read_cim
+        return source, None if _holds_sheets(data) else _in_archive(source)
     if data.startswith(b"MATLAB"):
         return source, read_matpower
+    if b"\0" in data[:100]:  # a binary format would otherwise be refused as no text
+        refuse_foreign(data, source.name)
     text = _rough_text(data)
     for signature, reader in _SIGNATURES:
         if signature.search(text):
             return source, reader
+    refuse_foreign(data, source.name)
     if "<graphml" in text or '"durations"' in text:
         raise InputError("holds roads, not a grid; give it with --roads, beside a network model")
     raise InputError(
         "not a network model that can be read: expected an OpenDSS master file, pandapower "
-        "JSON, a MATPOWER case, CIM, a district file, a workbook, or a folder of CSV files "
-        "(give the folder, not one file in it)"
+        "JSON, a MATPOWER case, CIM, GeoJSON, a district file, a workbook, or a folder of CSV "
+        "files (give the folder, not one file in it)"
     )
 
 
@@ -76,11 +89,27 @@ def _holds_sheets(data: bytes) -> bool:
         raise InputError(f"a damaged workbook or zip archive ({error})") from error
     limits.within(sum(m.file_size for m in members), limits.FILE_BYTES, "bytes, once unpacked,")
     names = [member.filename.lower() for member in members]
-    if any(name.startswith("xl/") for name in names):
-        return True
-    if "mimetype" in names or not any(name.endswith((".xml", ".zip")) for name in names):
-        raise InputError("neither an .xlsx workbook nor zipped CIM; unpack it, or save it as .xlsx")
-    return False
+    if "mimetype" in names:  # an OpenDocument file, whose manifest is RDF too
+        raise InputError(_ODD_ARCHIVE)
+    return any(name.startswith("xl/") for name in names)
+
+
+def _in_archive(archive: Path) -> Reader:
+    if reader := _in_bundle(archive):
+        return reader
+    raise InputError(_ODD_ARCHIVE)
+
+
+def _in_bundle(path: Path) -> Reader | None:
+    """The reader for a folder or archive of CIM profiles or GeoJSON layers."""
+    for _, data in files_in(path, cim_network.SUFFIXES):
+        if RDF.encode() in data[:_HEAD_BYTES].replace(b"\0", b""):
+            return read_any_cim
+    for _, data in files_in(path, geo_features.SUFFIXES):
+        if b'"Feature' in data.replace(b"\0", b"") and _GEOJSON.search(_rough_text(data)):
+            return read_geojson
+    refuse_foreign_among(path)
+    return None
 
 
 def _in_folder(folder: Path) -> tuple[Path, Reader | None]:
@@ -99,6 +128,4 @@ def _in_folder(folder: Path) -> tuple[Path, Reader | None]:
         raise InputError(f"holds several circuits; give one of {some([m.name for m in masters])}")
     if scripts:
         raise InputError("none of its OpenDSS files has New Circuit; give the master file")
-    if any(f.suffix.lower() == ".xml" and b"<rdf:RDF" in read_bytes(f)[:4000] for f in files):
-        return folder, read_cim
-    return folder, None
+    return folder, _in_bundle(folder)
