@@ -31,7 +31,7 @@ lowest:
 	$(LOWEST)/bin/python -m pip install -q -r $(LOWEST)/floors.txt
 	$(LOWEST)/bin/python -m pip install -q --no-build-isolation --no-deps .
 	$(LOWEST)/bin/dispatcher demo --seconds 0
-	$(PYTHON) .ci/floors.py opendss pandapower > $(LOWEST)/extras.txt
+	$(PYTHON) .ci/floors.py opendss pandapower crs > $(LOWEST)/extras.txt
 	$(LOWEST)/bin/python -m pip install -q -r $(LOWEST)/extras.txt pytest
 	$(LOWEST)/bin/pytest -q tests/district/importers
 

@@ -14,6 +14,7 @@ ORDER = [
     "state",
     "horizon",
     "orders",
+    "powerflow",
     "replay",
     "runs",
     "study",

@@ -38,8 +38,8 @@ def review_model(district: DistrictIndex) -> Iterator[Remark]:
 
 def _in_words(reach: Reach) -> str:
     verdict = reach.verdict
-    if verdict is None:
-        return f"{reach.place}: nothing ({reach.limit})"
+    if verdict is None or not reach.kw:
+        return f"{reach.place}: nothing ({reach.limit or 'there is no load'})"
     figures = f"{reach.kw:,.0f} of {reach.of_kw:,.0f} kW"
     figures += f", at {verdict.min_pu:.3f} pu" if verdict.min_pu else ""
     return f"{reach.place}: {figures}" + f" (no more: {reach.limit})" * bool(reach.limit)

@@ -61,6 +61,12 @@ class EngineProcess:
         """Begin to load the model, unless it is loaded or has lately failed to."""
         self._current(0)
 
+    def files(self) -> object:
+        """The same in every process that has loaded the same files."""
+        with self._guard:
+            self.check_files()
+            return frozenset(self._files.copy().items())
+
     def check_files(self) -> bool:
         """Whether a file has changed since it was read. If so, the model will be loaded again."""
         with self._guard:
@@ -161,7 +167,7 @@ _finding = threading.Lock()
 
 def engine_for(district: DistrictIndex) -> EngineProcess | None:
     """This process's engine for a district that has a model and switches. Nothing is started."""
-    if not (district.file.model and district.settings.switching):
+    if not district.has_model:
         return None
     with _finding:
         if district not in _engines:

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+from dispatcher.district.importers.crs import place_buses
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.roads import lay_roads
 from dispatcher.district.importers.sources import read_district, recognise
@@ -36,6 +37,7 @@ def import_district(source: Path, options: ImportOptions | None = None) -> Impor
     given = options.settings.model_dump(exclude_unset=True)
     with collecting() as notices:
         raw, tables = _read_source(source, options)
+        place_buses(raw, options.crs)
         raw.data["name"] = options.name or _as_key(raw.data["name"])
         raw.data["timezone"] = options.timezone or raw.data.get("timezone")
         own = raw.data.get("settings", {})

@@ -13,13 +13,15 @@ from dispatcher.district.importers.bundles import files_in
 from dispatcher.district.importers.cim_network import read_any_cim
 from dispatcher.district.importers.cim_objects import RDF
 from dispatcher.district.importers.converters import read_matpower, read_pandapower
+from dispatcher.district.importers.dss_master import find_master
+from dispatcher.district.importers.dss_text import script_text
 from dispatcher.district.importers.foreign import refuse_foreign, refuse_foreign_among
 from dispatcher.district.importers.geojson import read_geojson
 from dispatcher.district.importers.opendss import read_opendss
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.tables import SUFFIXES, kind_of
 from dispatcher.errors import InputError
-from dispatcher.reading.notices import collecting, notice, some
+from dispatcher.reading.notices import collecting, notice
 from dispatcher.reading.sheets import is_workbook
 from dispatcher.reading.text import decode, read_bytes
 
@@ -35,7 +37,6 @@ def read_district(path: Path, options: ImportOptions) -> RawDistrict:
 
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
-_NEW_CIRCUIT = re.compile(r"^[ \t]*new\s+(?:object\s*=\s*)?[\"']?circuit\.", _FLAGS)
 _GEOJSON = re.compile(r'\A\s*[\[{].*?"type"\s*:\s*"Feature(Collection)?"', re.DOTALL)
 _SIGNATURES: list[tuple[re.Pattern[str], Reader]] = [
     (re.compile(r'\A\s*\{.*?(pandapowerNet|"std_types")', re.DOTALL), read_pandapower),
@@ -61,7 +62,8 @@ def recognise(source: Path) -> tuple[Path, Reader | None]:
         return source, read_matpower
     if b"\0" in data[:100]:  # a binary format would otherwise be refused as no text
         refuse_foreign(data, source.name)
-    text = _rough_text(data)
+    with collecting():
+        text = script_text(source, "latin-1")
     for signature, reader in _SIGNATURES:
         if signature.search(text):
             return source, reader
@@ -119,13 +121,12 @@ def _in_folder(folder: Path) -> tuple[Path, Reader | None]:
         raise InputError(f"cannot be read: {error.strerror}") from error
     if any(kind_of(f.stem) == "buses" and f.suffix.lower() in SUFFIXES for f in files):
         return folder, None
-    scripts = [file for file in files if file.suffix.lower() == ".dss"]
-    masters = [file for file in scripts if _NEW_CIRCUIT.search(_rough_text(read_bytes(file)))]
-    if len(masters) == 1:
-        notice(f"{masters[0].name} is taken as the master file")
-        return masters[0], read_opendss
-    if masters:
-        raise InputError(f"holds several circuits; give one of {some([m.name for m in masters])}")
-    if scripts:
+    has_scripts = any(file.suffix.lower() == ".dss" for file in files)
+    if not has_scripts and (reader := _in_bundle(folder)):
+        return folder, reader
+    if master := find_master(folder):
+        notice(f"{master.relative_to(folder)} is taken as the master file")
+        return master, read_opendss
+    if has_scripts:
         raise InputError("none of its OpenDSS files has New Circuit; give the master file")
-    return folder, _in_bundle(folder)
+    return folder, None

@@ -31,8 +31,8 @@ class Judge:
         self._settings, self._cases = outlook.district.settings, Cases(outlook, feeder)
         self._engine, memory, self.failure = checking
         self.memory = memory.copy() if memory else Memory()
-        if self._engine and (version := self._engine.files()) != self.memory.version:
-            self.memory = Memory(version)
+        if self._engine and self._engine.files() != self.memory.version:
+            self.memory = Memory()
         self.refused: dict[Bits, Verdict] = {}  # by the blocks that were to be picked up
         # Parts that were too heavy, and so rule out any that holds them.
         self._heavy: dict[object, set[Part]] = defaultdict(set)
@@ -48,6 +48,8 @@ class Judge:
     def wake(self) -> None:
         """See that the model is there and answers, though there may be nothing to ask of it."""
         self._flow(b"normal", None, self._cases.normal)
+        if self._engine and self.memory.version is None:  # only now are all its files known
+            self.memory.version = self._engine.files()
 
     def _flow(self, shape: bytes, level: object, case: Callable[[], Case]) -> Flow | None:
         known = self.memory.flows.get(shape, {}).get(level)

@@ -121,7 +121,7 @@ class Survey:
             if not site and epoch.short(pickup.blocks, start, pickup.closed):
                 return "it lacks a phase"
             if supply and epoch.load_kw(pickup.blocks) > supply[0].kw:
-                return "the MER's power_kw"
+                return f"{epoch.load_kw(pickup.blocks):,.0f} kW is over its power_kw"
             if not carries(epoch, pickup, root):
                 return "a max_kw"
             verdict = solve(pickup)
