@@ -4,7 +4,7 @@ WORKDIR /source
 COPY pyproject.toml README.md NOTICE ./
 COPY dispatcher dispatcher
 # The cache goes by the sources' times, of which an image keeps only whole seconds.
-RUN python -m venv /opt/dispatcher && /opt/dispatcher/bin/pip install --no-cache-dir . \
+RUN python -m venv /opt/dispatcher && /opt/dispatcher/bin/pip install --no-cache-dir '.[opendss]' \
     && touch -t 200001010000 /opt/dispatcher/lib/*/site-packages/dispatcher/horizon/kernels/*.py \
     && /opt/dispatcher/bin/python -P -m dispatcher.horizon.compiled
 

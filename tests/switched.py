@@ -11,6 +11,7 @@ import dispatcher
 from dispatcher.district.index import DistrictIndex
 from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import replan
+from dispatcher.powerflow.process import engine_for
 from dispatcher.runs import make_options
 from dispatcher.state.fold import initial_state
 from tests.support import at, event
@@ -83,13 +84,24 @@ class Desk:
             controller.receive(event(minutes, text), now)
         controller.tick(now)
         while solve and (request := controller.request(now)):
-            controller.deliver(request, replan(self.district, request), now)
+            self._solve(request)
         self.batch = batch = controller.drain()
         self.alerts = [f"{a.kind} {a.subject}" for a in batch.alerts if a.kind != "dark"]
         return [f"{step.action} {step.line}" for step in batch.steps] + [
             f"{c.mer} {c.action} {c.station}" + (f" {c.power_kw:.0f}" if c.power_kw else "")
             for c in batch.commands
         ]
+
+    def answers(self, minutes, text):
+        """What is published after each solve."""
+        self.controller.receive(event(minutes, text), at(minutes))
+        while request := self.controller.request(at(minutes)):
+            self._solve(request)
+            yield self.controller.drain()
+
+    def _solve(self, request):
+        reply = replan(self.district, request, engine_for(self.district))
+        self.controller.deliver(request, reply, request.now)
 
     def ack(self, mer):
         return f"ack seq={self.state.fleet[mer].command.seq}"

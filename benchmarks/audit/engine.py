@@ -49,14 +49,14 @@ class Model:
         for terminal in (1, 2) if closed else ():
             dss.Text.Command(f"close {element} {terminal}")
 
-    def dark_kw(self, line):
-        """What has under half its voltage with this line out, and had more before."""
+    def dark_kw(self, line, pu):
+        """What has under this voltage with this line out, and had more before."""
         self._compile()
         self._set(line, False)
         self._solve()
         found = 0
         for name, (_, voltages) in self._voltages().items():
-            if min(voltages) < 0.5 <= min(self.normal_pu[name][1]):
+            if min(voltages) < pu <= min(self.normal_pu[name][1]):
                 dss.Loads.Name(name)
                 found += dss.Loads.kW()
         return found

@@ -24,6 +24,8 @@ from dispatcher.horizon.switching.trimming import trimmed
 from dispatcher.horizon.switching.verdicts import Source, Supply, Verdict
 from dispatcher.state.model import Outage, State
 
+_EACH_UP_TO = 50  # stations
+
 
 class Reach(NamedTuple):
     place: str
@@ -67,13 +69,14 @@ class Survey:
                     yield self._grown(place, epoch, judge, weight, far, tie, ())
 
     def stations(self) -> Iterator[Reach]:
-        """With the largest MER that each takes. Of a block's stations, those with most phases."""
+        """With the largest MER that each takes. Where many are just buses, one for each block."""
         district, feeder, best = self._district, self._feeder, dict[object, tuple[int, str]]()
-        phases = district.grid.phases
+        phases, many = district.grid.phases, len(district.stations.ids) > _EACH_UP_TO
         for name, bus in zip(district.stations.ids, district.station_bus.tolist(), strict=True):
             if bus != DEPOT:
                 count = int(phases.of_bus[bus]).bit_count() if phases else 3
-                key = district.block(feeder, name) if name == feeder.grid.buses.ids[bus] else name
+                stands_in = many and name == feeder.grid.buses.ids[bus]
+                key = district.block(feeder, name) if stands_in else name
                 best[key] = max(best.get(key, (0, "")), (count, name), key=lambda pair: pair[0])
         for _, name in best.values():
             mers = [mer for mer in district.file.fleet if mer.may_use(district.station(name))]

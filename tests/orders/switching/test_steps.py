@@ -310,11 +310,7 @@ def test_a_charger_is_stopped_with_no_solve_when_a_repair_leaves_it_no_room():
 
 def test_a_first_answer_sends_no_crew_to_a_switch():
     desk = Desk(feeder(lines={"bc": {"operate_min": 30}}), hurried=True)
-    controller, sent = desk.controller, []
-    controller.receive(event(*OUT), at(0))
-    while request := controller.request(at(0)):
-        controller.deliver(request, replan(desk.district, request), at(0))
-        sent.append([step.line for step in controller.drain().steps])
+    sent = [[step.line for step in batch.steps] for batch in desk.answers(*OUT)]
     assert sent == [[], ["bc"]]
 
 
