@@ -33,18 +33,15 @@ def replay(folder, district, events, end, limit_s):
 def compare_dark(folder, model, district, count):
     """What an hour with one line out leaves unserved, with no fleet, is its dark kW."""
     closed = [line["id"] for line in district["lines"] if not line.get("open")]
+    closed = [line for line in closed if model.is_line(line)]
     lines, wrong = random.Random(0).sample(closed, min(count, len(closed))), 0
     plain = {key: district[key] for key in ("name", "buses", "lines")}
     for line in lines:
         fault = {"type": "fault", "line": line, "time": START.isoformat()}
         ours = replay(folder, plain, [fault], START + timedelta(hours=1), 1)["unserved_kwh"]
-        if abs(ours - (theirs := model.dark_kw(line, 0.5))) > 0.05:
-            # Where one phase is lost, loads between phases feed some voltage back onto it.
-            unusable = model.dark_kw(line, 0.8)
-            print(
-                f"  {line}: {ours:,.1f} kW; {theirs:,.1f} under 0.5 pu, {unusable:,.1f} under 0.8"
-            )
-            wrong += abs(ours - unusable) > 0.05
+        if abs(ours - (theirs := model.dark_kw(line))) > 0.05:
+            print(f"  {line}: {ours:,.1f} kW dark, and {theirs:,.1f} in the engine")
+            wrong += 1
     print(f"Dark load: {len(lines) - wrong} of {len(lines)} lines agree.")
     return wrong
 

@@ -49,20 +49,27 @@ class Model:
         for terminal in (1, 2) if closed else ():
             dss.Text.Command(f"close {element} {terminal}")
 
-    def dark_kw(self, line, pu):
-        """What has under this voltage with this line out, and had more before."""
+    def is_line(self, name):
+        return self._elements.get(name, "").lower().startswith("line.")
+
+    def dark_kw(self, line):
+        """What has under half its voltage with this line out, and had more before."""
         self._compile()
         self._set(line, False)
         self._solve()
         found = 0
         for name, (_, voltages) in self._voltages().items():
-            if min(voltages) < pu <= min(self.normal_pu[name][1]):
+            lit = all(voltage >= 0.5 for voltage in voltages)  # a load on its own may solve as NaN
+            if not lit and min(self.normal_pu[name][1]) >= 0.5:
                 dss.Loads.Name(name)
                 found += dss.Loads.kW()
         return found
 
-    def breaches(self, closed, opened, buses, mers, charging, unloaded):
-        """A sentence for each broken limit among `buses`. `mers` gives kW by bus."""
+    def breaches(self, closed, opened, buses, mers, charging, unloaded, before=()):
+        """A sentence for each broken limit among `buses`. `mers` gives kW by bus.
+
+        The grid fed the buses in `before` already, so a dead phase there is a fault's doing.
+        """
         self._compile()
         nodes = {bus: self._nodes(bus) for bus in (*mers, *charging)}
         for line in (*closed, *opened):
@@ -82,9 +89,13 @@ class Model:
                 dss.Text.Command(f"new vsource.mer{bus}{node} {place} pu={MER_PU} angle={angle}")
         if mers:
             dss.Text.Command("disable vsource.source")
+        for control, transformer in [(c.Name(), c.Transformer()) for c in dss.RegControls]:
+            dss.Circuit.SetActiveElement(f"transformer.{transformer}")
+            if dss.CktElement.BusNames()[1].partition(".")[0].lower() not in buses:
+                dss.Text.Command(f"disable regcontrol.{control}")  # in the dark it would hunt
         if not self._solve():
             return ["no solution"]
-        found = [*self._bad_voltages(buses - unloaded), *self._bad_currents()]
+        found = [*self._bad_voltages(buses - unloaded, before), *self._bad_currents()]
         for bus, kw in mers.items():
             found += self._bad_output(bus, nodes[bus][0], kw)
         return found
@@ -96,9 +107,13 @@ class Model:
         split = len(nodes) == 2 and kv < 0.3
         return {node: (node - 1) * (180 if split else -120) for node in nodes}, kv
 
-    def _bad_voltages(self, buses):
+    def _bad_voltages(self, buses, before):
         for name, (bus, voltages) in self._voltages().items():
-            if bus in buses and name in self.normal_pu:
+            if (
+                bus in buses
+                and name in self.normal_pu
+                and not (bus in before and min(voltages) < 0.5)
+            ):
                 for pu, usual in zip(voltages, self.normal_pu[name][1], strict=True):
                     if not min(MIN_PU, usual) - _SLACK_PU <= pu <= max(MAX_PU, usual) + _SLACK_PU:
                         yield f"load {name} at {pu:.4f} pu"

@@ -78,7 +78,10 @@ def ordered_states(district, events, replay):
                     (closed - cut, opened | cut, part, mers, {}, sites - part if site else sites),
                 )
         fed = frozenset(nx.node_connected_component(wires, source(district)))
-        closes = (s for s in done if when(s["done"]) == now and s["action"] == "close")
+        closes = {s["line"] for s in done if when(s["done"]) == now and s["action"] == "close"}
+        before = nx.node_connected_component(
+            graph(district, opened | closes, closed), source(district)
+        )
         charges = (c for c in working if when(c["time"]) == now and c["action"] == "charge")
-        if any(ends[s["line"]][0] in fed for s in closes) or (charging and any(charges)):
-            yield now, (closed, opened, fed, {}, charging, sites)
+        if any(ends[line][0] in fed for line in closes) or (charging and any(charges)):
+            yield now, (closed, opened, fed, {}, charging, sites, before)

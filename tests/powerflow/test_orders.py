@@ -102,7 +102,7 @@ def test_a_close_waits_for_the_open_that_only_the_power_flow_needs(tmp_path):
 
 def test_verdicts_are_remembered_from_window_to_window(tmp_path, monkeypatch):
     desk = Desk(modelled(tmp_path))
-    desk.tell(0, FAULT)
+    desk.tell(0, "fault line=main eta_min=600")
     engine, asked = engine_for(desk.district), []
     solve = engine.solve
     monkeypatch.setattr(engine, "solve", lambda *case: asked.append(case) or solve(*case))

@@ -19,8 +19,8 @@ from dispatcher.horizon.problem.vehicles import without_top_up
 from dispatcher.horizon.problem.window import NO_CELL, PlannedMer, TerminalValue, Window
 from dispatcher.limits import SPANS
 from dispatcher.state.forecast import Forecast, chance_dark, forecast, likely_ends, spec
-from dispatcher.state.model import State
-from dispatcher.times import after
+from dispatcher.state.model import MerState, State
+from dispatcher.times import after, minutes_between
 
 _LATER = 0.9  # a kWh kept for after the window counts for less than the same kWh served in it
 _LOOKAHEAD_STEPS = 24
@@ -79,7 +79,18 @@ def _just_arrived(view: Forecast, state: State, now: datetime) -> list[str]:
             servable = island is not None and view.islands.servable[0, island]
             if {"serve": servable, "charge": fed, None: False}[unit.trip.errand]:
                 found.append(name)
+        elif view.district.settings.switching and _only_just_serving(view, unit, now):
+            found.append(name)
     return found
+
+
+def _only_just_serving(view: Forecast, unit: MerState, now: datetime) -> bool:
+    """So that news a moment after its first `serve` does not make that a blink."""
+    command, island = unit.connected(now), view.island(unit.station)
+    if not (command and command.action == "serve" and unit.arrive and island is not None):
+        return False
+    fresh = minutes_between(unit.arrive, now) < view.district.settings.span_min / 2
+    return fresh and bool(view.islands.servable[0, island])
 
 
 def _spans(district: DistrictIndex, state: State) -> int:

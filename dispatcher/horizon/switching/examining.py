@@ -50,39 +50,47 @@ def _parts(problem: Problem, draft: Draft) -> Iterator[tuple[int, Lit]]:
             yield span, Lit(epoch, fed_by(epoch, pickup, supply, kw), (pickup,), supply)
 
 
-def passes(problem: Problem, judge: Judge, draft: Draft, spare: Deadline) -> bool:
-    """With `spare` time, it also finds how much of each failed pickup would pass."""
-    failed = []
-    for lit in dict.fromkeys(lit for _, lit in _parts(problem, draft)):
+def mended(problem: Problem, judge: Judge, draft: Draft, spare: Deadline) -> Draft | None:
+    """None if it passes. Otherwise each failed pickup is cut down, while there is time to `spare`.
+
+    What is left of those that fail is for `settle` to drop.
+    """
+    parts, smaller = list(_parts(problem, draft)), dict[Lit, dict[Pickup, Pickup]]()
+    for lit in dict.fromkeys(lit for _, lit in parts):
         verdict = judge.solve(lit.epoch, lit.part, lit.supply)
         # A home with no pickup is past helping here, and `with_sound_home` keeps it from an order.
         if verdict and verdict.cause and (lit.pickups or lit.part.charging):
-            failed.append(lit)
-    for lit in failed:
-        for pickup in () if lit.part.charging or lit.part.shed_to else lit.pickups:
-            _sound_out(problem, judge, lit, pickup, spare)
-    return not failed
+            smaller[lit] = _cut_down(problem, judge, lit, spare)
+    if not smaller:
+        return None
+    draft = draft.copy()
+    for span, lit in parts:
+        cuts = smaller.get(lit, {})
+        draft.tied[span] = tuple(cuts.get(pickup, pickup) for pickup in draft.tied[span])
+        for fed in draft.fed:
+            fed[span] = (pickup := fed[span]) and cuts.get(pickup, pickup)
+    return draft
 
 
-def _sound_out(problem: Problem, judge: Judge, lit: Lit, pickup: Pickup, spare: Deadline) -> None:
-    epoch, supply = lit.epoch, lit.supply
+def _cut_down(problem: Problem, judge: Judge, lit: Lit, spare: Deadline) -> dict[Pickup, Pickup]:
+    """Ties are taken in turn, the best first, each beside what is left of those before it."""
+    epoch, supply, found = lit.epoch, lit.supply, dict[Pickup, Pickup]()
+    if lit.part.charging or lit.part.shed_to or len(supply) > 1:
+        return found
 
-    def holds(smaller: Pickup, others: tuple[Pickup, ...] = ()) -> bool:
-        if spare.passed or not (judge.most_kw(epoch, smaller, supply) if supply else True):
+    def holds(pickup: Pickup) -> bool:
+        if spare.passed or (supply and not judge.most_kw(epoch, pickup, supply)):
             return False
-        tied = Part.of_grid(epoch, (*others, smaller)) if not supply else None
-        verdict = judge.solve(epoch, tied or fed_by(epoch, smaller, supply, np.inf), supply)
+        tied = None if supply else Part.of_grid(epoch, (*found.values(), pickup))
+        verdict = judge.solve(epoch, tied or fed_by(epoch, pickup, supply, np.inf), supply)
         return not (verdict and verdict.cause)
 
-    if len(supply) > 1:
-        return
-    root = int(problem.feeder.of_bus[supply[0].bus]) if supply else epoch.ties[pickup.tie][1]
-    if not has(pickup.blocks, root):  # a site
-        return
-    others = tuple(other for other in lit.pickups if other != pickup)
-    alone = trimmed(epoch, pickup, root, problem.loads.weight, holds)
-    if alone == pickup and others:
-        trimmed(epoch, pickup, root, problem.loads.weight, lambda p: holds(p, others))
+    for pickup in sorted(lit.pickups, key=lambda p: -problem.loads.of(p.blocks).worth[epoch.first]):
+        root = int(problem.feeder.of_bus[supply[0].bus]) if supply else epoch.ties[pickup.tie][1]
+        at_site = not has(pickup.blocks, root)
+        if not at_site and (most := trimmed(epoch, pickup, root, problem.loads.weight, holds)):
+            found[pickup] = most
+    return found
 
 
 def with_figures(problem: Problem, judge: Judge, draft: Draft, plan: Plan) -> Plan:

@@ -13,8 +13,15 @@ from dispatcher.horizon.switching.cases import Cases, Part
 from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.outlook import Outlook
 from dispatcher.horizon.switching.pickups import Pickup
-from dispatcher.horizon.switching.verdicts import Memory, Supply, Verdict, verdict_on
+from dispatcher.horizon.switching.verdicts import (
+    Memory,
+    Supply,
+    Verdict,
+    verdict_on,
+    with_less_loss,
+)
 
+_ANY = -1  # in place of a bus
 _LEAST_CHARGE_KW = 20  # a charger that must be held below this is not used
 _LEAST_SHARE = 0.05  # nor is a pickup that must be shed to less than this
 
@@ -66,6 +73,9 @@ class Judge:
         """None if it is not remembered, and cannot be solved."""
         level = part.shed_to if supply else part.charging
         flow = self._flow(self._shape(epoch, part), level, lambda: self._cases.case(epoch, part))
+        if flow and len(supply) == 1 and level is None and flow.min_pu:
+            known = self.memory.flows.setdefault(self._shape(epoch, _anywhere(part)), {})
+            known[None] = min(known.get(None, flow), flow, key=lambda each: each.outputs)
         return self._noted(epoch, part, supply, flow) if flow else None
 
     def _shape(self, epoch: Epoch, part: Part) -> bytes:
@@ -86,6 +96,18 @@ class Judge:
         heavy = self._heavy.get((epoch, supply), ())
         return any(not (h.blocks & ~part.blocks or h.closed & ~part.closed) for h in heavy)
 
+    def _is_hopeless(self, epoch: Epoch, part: Part, supply: Supply, kw: float) -> bool:
+        """What a MER must give hardly depends on its station, so one flow speaks for them all."""
+        if len(supply) == 1:
+            part_there, supply_there = _anywhere(part), (supply[0]._replace(bus=_ANY),)
+            if flow := self._levels(epoch, part_there).get(None):
+                eased = Flow(flow.min_pu, 0, (with_less_loss(flow.outputs[0], kw),))
+                if self._noted(epoch, part_there, supply_there, eased).cause:
+                    return True
+            if self._outweighs(epoch, part_there, supply_there):
+                return True
+        return self._outweighs(epoch, part, supply)
+
     def most_kw(self, epoch: Epoch, pickup: Pickup, supply: Supply) -> float:
         """What these MERs may give it, for all that is known: 0 if it is ruled out."""
         whole, most = fed_by(epoch, pickup, supply, math.inf), math.inf
@@ -95,7 +117,7 @@ class Judge:
             verdict = self._noted(epoch, whole._replace(shed_to=shed_to), supply, flow)
             if verdict.cause:
                 most = min(most, (shed_to or kw) * verdict.share)
-        if kw == firm_kw and not levels and self._outweighs(epoch, whole, supply):
+        if kw == firm_kw and not levels and self._is_hopeless(epoch, whole, supply, kw):
             return 0
         return most if most > max(firm_kw, _LEAST_SHARE * kw) else 0
 
@@ -121,6 +143,10 @@ class Judge:
         closing = epoch.closes & ~epoch.present
         verdict = self.solve(epoch, Part.of_grid(epoch, ())) if closing else None
         return replace(epoch, withheld=closing) if verdict and verdict.cause else epoch
+
+
+def _anywhere(part: Part) -> Part:
+    return part._replace(mers=(_ANY,))
 
 
 def fed_by(epoch: Epoch, pickup: Pickup, supply: Supply, kw: float) -> Part:

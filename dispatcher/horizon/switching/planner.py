@@ -36,7 +36,7 @@ def plan_switching(
 ) -> tuple[Draft, Plan]:
     """`last` are drafts that go on as before. A new one must beat them by the change threshold."""
     solver, judge = Chosen(options.solver), problem.judge
-    work = deadline.less_the_finish().share(0.7 if judge and judge.solving else 0.92)
+    work = deadline.less_the_finish().share(0.55 if judge and judge.solving else 0.92)
     idle = settle(problem, Draft.on(problem.window.resting))
     assert idle is not None
     search = Search(problem, options.tuning)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Literal, NamedTuple
 
-from dispatcher.district.flows import Flow
+from dispatcher.district.flows import Flow, Output
 
 _REMEMBERED = 2_000  # parts; they travel with every request
 _POWER_FACTOR = 0.8  # of a MER that gives no `kva`
@@ -39,10 +39,11 @@ class Verdict(NamedTuple):
 def verdict_on(flow: Flow, supply: Supply, min_pu: float) -> Verdict:
     loadings = [(0.0, "", False)]
     for source, given in zip(supply, flow.outputs, strict=False):
+        real = given.kw > _POWER_FACTOR * given.kva  # or else more load may offset a capacitor
         loadings += [
             (given.kw / source.kw, f"{given.kw:,.0f} kW, with losses", True),
-            (given.kva / source.kva, f"{given.kva:,.0f} kVA", False),
-            (3 * given.phase_kva / source.kva, f"{given.phase_kva:,.0f} kVA on one phase", False),
+            (given.kva / source.kva, f"{given.kva:,.0f} kVA", real),
+            (3 * given.phase_kva / source.kva, f"{given.phase_kva:,.0f} kVA on one phase", real),
         ]
     loading, what, heavy = max(loadings)
     figures = flow.min_pu, max(flow.max_loading, loading)
@@ -54,6 +55,12 @@ def verdict_on(flow: Flow, supply: Supply, min_pu: float) -> Verdict:
     if loading > 1 + 1e-6:
         return Verdict(*figures, "rating", f"a MER would give {what}", 0.995 / loading, heavy)
     return Verdict(*figures)
+
+
+def with_less_loss(given: Output, load_kw: float) -> Output:
+    """About the least that a better station could make of it: half the losses."""
+    share = min((given.kw + load_kw) / 2 / given.kw, 1) if given.kw > 0 else 1
+    return Output(*(share * figure for figure in given))
 
 
 @dataclass

@@ -3,7 +3,8 @@
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Finder
 from dispatcher.horizon.switching.draft import Draft, settle
-from dispatcher.horizon.switching.examining import passes
+from dispatcher.horizon.switching.examining import mended
+from dispatcher.horizon.switching.judge import Judge
 from dispatcher.horizon.switching.problem import Problem
 from dispatcher.horizon.switching.search import Search
 
@@ -24,16 +25,16 @@ class Vetting:
     def active(self) -> bool:
         return bool(self._problem.judge and self._problem.judge.solving)
 
-    def sound(self, draft: Draft, searching: bool = False) -> Draft:
-        """The draft less what fails; or if `searching`, a better one that passes."""
-        problem, search, spare = self._problem, self._search, self._spare
-        while self.active and problem.judge and not passes(problem, problem.judge, draft, spare):
-            search.forget()
-            draft = settle(problem, draft) or self._idle
-            if searching and not spare.passed:
-                others = search.mend(draft, spare), search.construct(self._idle, spare)
-                draft = max(others, key=lambda other: other.value)
+    def sound(self, draft: Draft) -> Draft:
+        """The same draft if it passes, and otherwise as much of it as does."""
+        problem, spare = self._problem, Deadline(max(self._spare.left, _LEAST_S))
+        while problem.judge and (smaller := self._mended(problem.judge, draft, spare)):
+            self._search.forget()
+            draft = settle(problem, smaller) or self._idle
         return draft
+
+    def _mended(self, judge: Judge, draft: Draft, spare: Deadline) -> Draft | None:
+        return mended(self._problem, judge, draft, spare) if judge.solving else None
 
     def sift(self, found: Found) -> bool:
         """Replace drafts until the best of them passes. True if it did from the first."""
@@ -41,6 +42,9 @@ class Vetting:
         while True:
             place = max(range(len(found)), key=lambda place: found[place][0].value)
             draft, finder = found[place]
-            if (sound := self.sound(draft, searching=True)) is draft:
+            if (sound := self.sound(draft)) is draft:
                 return untouched
             found[place], untouched = (sound, finder), False
+            if not self._spare.passed:
+                found.append((self._search.mend(sound, self._spare), "neighbourhood search"))
+                found.append((self._search.construct(self._idle, self._spare), "construction"))
