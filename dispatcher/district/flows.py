@@ -15,12 +15,13 @@ class Case:
     """One state to be solved: all that the grid feeds, or one part that MERs light."""
 
     closed: Bools  # by line: it is closed and sound
-    lit: Bools  # by bus: its load is meant to be lit, so its voltage is judged
+    lit: Bools  # by bus: its load is connected, and its voltage is judged
     load_kw: Floats  # by bus: what it draws if it is lit. The model's loads are scaled to this
     normal_kw: Floats  # by bus: the same in the normal state, which shows the limits broken anyway
     lost: tuple[int, ...] = ()  # the buses of sources that are off
     mers: tuple[int, ...] = ()  # their buses. If there are any, every source is off
     charging: tuple[tuple[int, float], ...] = ()  # a bus, and the kW that chargers draw there
+    short: tuple[int, ...] = ()  # lit buses that have lost a phase: they draw, and are not judged
 
 
 class Output(NamedTuple):

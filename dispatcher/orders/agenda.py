@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options
 from dispatcher.horizon.switching.verdicts import Memory
@@ -38,6 +39,7 @@ class Agenda:
         self._late: Reply | None = None  # a thorough answer that came too late to be used
         self._prices: PriceList | None = None
         self._flows: Memory | None = None
+        self._last: Plan | None = None  # the last plan in force that was not waiting for its check
 
     def has_news(self, state: State) -> bool:
         return self.in_force is None or self.in_force.request.state.news != state.news
@@ -78,8 +80,7 @@ class Agenda:
         # A limited fleet's bound takes all the time that it is given, while orders wait.
         limited = any(situation.spec(mer).limited for mer in state.fleet)
         bounding = _HURRIED_BOUNDING if limited and not request.thorough else _BOUNDING
-        last = self.in_force.reply.plan if self.in_force else None
-        request = replace(request, prices=self._prices, flows=self._flows, last=last)
+        request = replace(request, prices=self._prices, flows=self._flows, last=self._last)
         request = replace(request, bounding=bounding * self._hurried)
         self._out.append(request)
         return request
@@ -98,8 +99,8 @@ class Agenda:
                 return None
         elif self.has_news(request.state):
             final = reply.proven or reply.plan.method == "greedy"
-            awaits_check = reply.flows is not None and not request.checks
-            self._unproven = self._hurried and (awaits_check or not final)
+            self._unproven = self._hurried and (reply.awaits_check or not final)
+        self._last = self._last if reply.awaits_check else reply.plan
         self.in_force = InForce(request, reply, overtaken)
         return self.in_force
 
@@ -108,8 +109,11 @@ class Agenda:
 
     def plan_due(self, situation: Situation) -> datetime:
         """When the plan in force needs another look, if no news comes."""
-        since = self.in_force.request.now if self.in_force else None
-        if since is None or situation.now < since:  # the clock may have been set back
+        made = self.in_force.request if self.in_force else None
+        if made is None or situation.now < (since := made.now):  # the clock may have been set back
+            return situation.now
+        # What follows a step is put to the power flow again, since the model may have changed.
+        if situation.district.has_model and made.state.switched != situation.state.switched:
             return situation.now
         return min(time for time in due_times(replace(situation, now=since)) if time > since)
 

@@ -261,7 +261,7 @@ class Controller:
         found = (Alert(time=now, kind="solver", subject="plan", message=m) for m in warnings)
         self._raise(("solver",), ((alert.message, alert) for alert in found))
         if request.checks:
-            self._raise(("model",), desk.unchecked(reply.unchecked, now))
+            self._raise(("model", "limits"), desk.power_flow(reply.unchecked, reply.unsound, now))
 
     def _raise(self, kinds: tuple[str, ...], standing: alerts.Standing) -> None:
         """Replace the standing alerts of these kinds, and send the ones that are new."""

@@ -43,7 +43,7 @@ class Request:
     thorough: bool = False  # it follows a first answer that was not proven
     hint: "Reply | None" = None  # a thorough answer that came too late to be used
     prices: PriceList | None = None  # from the last reply
-    last: Plan | None = None  # the one in force
+    last: Plan | None = None  # the plan to go on from
     bounding: float = 0  # share of any time left over that goes to bounding a limited fleet's plan
     checks: bool = True  # it waits for the power flow, if the district has a model
     flows: Memory | None = None  # from the last reply
@@ -60,7 +60,9 @@ class Reply:
     turned: tuple[str, ...] = ()  # MERs on the road whose trip the plan gives up
     intent: Intent | None = None  # with switching
     flows: Memory | None = None  # with a model
+    awaits_check: bool = False  # it is a first answer, made without the power flow
     unchecked: str | None = None  # the warning, if the power flow has failed
+    unsound: str | None = None  # how what a tie feeds now fails it, if it does
 
 
 @one_environment()
@@ -123,8 +125,12 @@ def _with_switching(
     switched = state.but(switched=intent.switched)
     dark = left_dark(district, switched, problem.window, plan, partial(cause_of, problem))
     reply = Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned, intent=intent)
-    judge = problem.judge
-    return replace(reply, flows=judge.memory, unchecked=judge.warning) if judge else reply
+    if (judge := problem.judge) is None:
+        return reply
+    verdict = judge.on_the_ties(problem.epochs[0], problem.outlook.live.circuit)
+    unsound = verdict.detail if verdict and verdict.cause else None
+    reply = replace(reply, flows=judge.memory, awaits_check=not request.checks)
+    return replace(reply, unchecked=judge.warning, unsound=unsound)
 
 
 def _moves(

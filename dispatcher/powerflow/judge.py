@@ -1,6 +1,7 @@
 """Holding one solve to the limits of voltage and current."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -29,7 +30,7 @@ class Judge:
         )
 
     def flow(self, case: Case) -> Flow:
-        model, case = self._model, self._match.in_model(case)
+        model, case = self._model, self._with_new_loads(self._match.in_model(case))
         try:
             readings = model.solve(case)
         except Unsolved as cause:
@@ -37,11 +38,21 @@ class Judge:
         charging = np.isin(model.leg_bus, [bus for bus, kw in case.charging if kw > 0])
         drawing = (case.lit & (case.load_kw > 0))[model.leg_bus]
         judged = np.where(model.leg_is_load, drawing, charging)
+        judged &= ~np.isin(model.leg_bus, case.short)
         flow = self._held(readings, judged, *self._plain)
         if flow.voltage or flow.rating:  # only then does the normal state matter
             limits = self._eased(case.normal_kw.astype(float).tobytes())
             return self._held(readings, judged, *limits)
         return flow
+
+    def _with_new_loads(self, case: Case) -> Case:
+        """A load reported where the model has none is drawn as a charger's is."""
+        new = case.lit & (case.load_kw > 0)
+        new[self._model.leg_bus[self._model.leg_is_load]] = False
+        drawn = dict(case.charging)
+        for bus in np.flatnonzero(new).tolist():
+            drawn[bus] = drawn.get(bus, 0) + float(case.load_kw[bus])
+        return replace(case, charging=tuple(drawn.items()))
 
     def _limits_given_normal(self, kw: bytes) -> tuple[Floats, Floats, Floats]:
         """What the normal state already breaks may not be broken further."""

@@ -68,6 +68,7 @@ class Match:
             load_kw=moved(case.load_kw, self.bus_at, buses),
             normal_kw=moved(case.normal_kw, self.bus_at, buses),
             lost=tuple(int(self.bus_at[bus]) for bus in case.lost),
+            short=tuple(int(self.bus_at[bus]) for bus in case.short),
             mers=tuple(int(self.bus_at[bus]) for bus in case.mers),
             charging=tuple((int(self.bus_at[bus]), kw) for bus, kw in case.charging),
         )

@@ -146,3 +146,9 @@ def test_a_site_that_has_lost_a_phase_is_served_behind_its_transfer_switch():
     desk = Desk(ganged("grid-a", generator(start="site"), lines=NO_TIE))
     assert desk.tell(0, "fault line=grid-a-c eta_min=600") == ["m1 serve site 60"]
     assert desk.tell(5, "repair line=grid-a-c", solve=False) == ["m1 standby site"]
+
+
+def test_when_one_is_declined_before_any_has_moved_the_others_are_withdrawn():
+    desk = Desk(ganged("tie", operate_min=30))
+    assert len(desk.tell(0, "fault line=bc eta_min=600")) == 3
+    assert desk.tell(2, "decline step=2") == ["withdraw tie-a", "withdraw tie-c"]

@@ -161,3 +161,37 @@ def test_check_says_what_each_tie_and_station_can_carry(tmp_path):
     ]
     (tmp_path / "m.dss").unlink()
     assert [remark.level for remark in review_model(district)] == ["failed"]
+
+
+def test_the_phases_that_a_bus_still_has_go_on_loading_the_feeder(tmp_path):
+    poles = (
+        f"new line.u{p} bus1=d.{n} bus2=u.{n} phases=1 length=0.01" for n, p in enumerate("abc", 1)
+    )
+    loads = (f"new load.u{n} bus1=u.{n} phases=1 kv=7.2 kw=300" for n in (1, 2, 3))
+    district = modelled(tmp_path, extra="\n".join([*poles, *loads, "calcvoltagebases"]))
+    assert moves(plan(district, (0, FAULT), (0, "fault line=uc eta_min=120"))) == []
+
+
+def test_a_load_reported_where_the_model_has_none_counts(tmp_path):
+    assert moves(plan(modelled(tmp_path), (0, FAULT), (0, "load bus=d load_kw=1500"))) == []
+
+
+def test_a_close_is_checked_again_once_the_step_before_it_is_done(tmp_path):
+    desk = Desk(modelled(tmp_path))
+    assert desk.tell(0, FAULT) == ["open bc"]
+    (tmp_path / "m.dss").write_text(MODEL.replace("length=30", "length=300"))
+    assert desk.tell(1, "switch line=bc open=true") == []
+
+
+def test_a_manual_tie_that_comes_to_feed_too_much_is_alerted_and_cut_down(tmp_path):
+    desk = Desk(modelled(tmp_path, operate_min=30))
+    stray = "switch line=tie open=false"
+    assert desk.tell(0, "fault line=main eta_min=600", stray) == ["open bc"]
+    assert "limits ties" in desk.alerts
+    assert desk.tell(10) + desk.tell(20) == []
+
+
+def test_an_unchecked_first_answer_takes_back_nothing(tmp_path):
+    desk = Desk(modelled(tmp_path, {"power_kw": 1000}), hurried=True)
+    assert {"m1 go a", "open bc"} <= set(desk.tell(0, FAULT))
+    assert desk.tell(1, "load bus=c load_kw=310") == []

@@ -102,7 +102,7 @@ def test_a_trip_is_idle_if_no_work_follows_it():
 def test_a_two_stage_replay_acts_on_a_short_answer_and_then_improves_it(monkeypatch):
     asked, replan = [], loop.replan
 
-    def unproven(district, request):
+    def unproven(district, request, _engine):
         asked.append((request.options.time_limit_s, request.state.seq > 0, request.bounding))
         return replace(replan(district, request), proven=False)
 

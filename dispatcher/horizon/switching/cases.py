@@ -80,11 +80,14 @@ class Cases:
         if part.shed_to is not None:
             buses, drawing = np.flatnonzero(lit), self._outlook.district.drawing
             kw[buses] = drawing.served(buses, kw[buses], feeder.bus_weight, part.shed_to)
+        lit &= kw > 0
+        short: tuple[int, ...] = ()
         if feeder.conductors and not part.mers:
             live = epoch.reach(feeder.conductors.at(*epoch.sources), part.closed)
-            lit &= feeder.conductors.lit_shares(live) > WHOLE
+            lacking = lit & (feeder.conductors.lit_shares(live) < WHOLE)
+            short = tuple(np.flatnonzero(lacking).tolist())
         lost = () if part.mers else tuple(b for b in grid.sources if b not in epoch.sources)
-        return Case(closed, lit & (kw > 0), kw, normal_kw, lost, part.mers, part.charging)
+        return Case(closed, lit, kw, normal_kw, lost, part.mers, part.charging, short)
 
     def normal(self) -> Case:
         """With no bus judged."""

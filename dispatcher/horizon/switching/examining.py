@@ -75,7 +75,7 @@ def mended(problem: Problem, judge: Judge, draft: Draft, spare: Deadline) -> Dra
 def _cut_down(problem: Problem, judge: Judge, lit: Lit, spare: Deadline) -> dict[Pickup, Pickup]:
     """Ties are taken in turn, the best first, each beside what is left of those before it."""
     epoch, supply, found = lit.epoch, lit.supply, dict[Pickup, Pickup]()
-    if lit.part.charging or lit.part.shed_to or len(supply) > 1:
+    if lit.part.charging or lit.part.shed_to:
         return found
 
     def holds(pickup: Pickup) -> bool:

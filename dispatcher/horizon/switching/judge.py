@@ -4,9 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
-from dispatcher.bits import Bits
+from dispatcher.bits import Bits, has
+from dispatcher.district.circuit import Circuit
 from dispatcher.district.feeder import Feeder
 from dispatcher.district.flows import Case, Engine, EngineFailure, Flow
 from dispatcher.horizon.switching.cases import Cases, Part
@@ -73,7 +76,7 @@ class Judge:
         """None if it is not remembered, and cannot be solved."""
         level = part.shed_to if supply else part.charging
         flow = self._flow(self._shape(epoch, part), level, lambda: self._cases.case(epoch, part))
-        if flow and len(supply) == 1 and level is None and flow.min_pu:
+        if flow and supply and level is None and flow.min_pu:
             known = self.memory.flows.setdefault(self._shape(epoch, _anywhere(part)), {})
             known[None] = min(known.get(None, flow), flow, key=lambda each: each.outputs)
         return self._noted(epoch, part, supply, flow) if flow else None
@@ -98,18 +101,17 @@ class Judge:
 
     def _is_hopeless(self, epoch: Epoch, part: Part, supply: Supply, kw: float) -> bool:
         """What a MER must give hardly depends on its station, so one flow speaks for them all."""
-        if len(supply) == 1:
-            part_there, supply_there = _anywhere(part), (supply[0]._replace(bus=_ANY),)
-            if flow := self._levels(epoch, part_there).get(None):
-                eased = Flow(flow.min_pu, 0, (with_less_loss(flow.outputs[0], kw),))
-                if self._noted(epoch, part_there, supply_there, eased).cause:
-                    return True
-            if self._outweighs(epoch, part_there, supply_there):
+        anywhere = _anywhere(part), (supply[0]._replace(bus=_ANY),)
+        if flow := self._levels(epoch, anywhere[0]).get(None):
+            eased = Flow(flow.min_pu, 0, (with_less_loss(flow.outputs[0], kw),))
+            if self._noted(epoch, *anywhere, eased).cause:
                 return True
-        return self._outweighs(epoch, part, supply)
+        return self._outweighs(epoch, *anywhere) or self._outweighs(epoch, part, supply)
 
     def most_kw(self, epoch: Epoch, pickup: Pickup, supply: Supply) -> float:
         """What these MERs may give it, for all that is known: 0 if it is ruled out."""
+        if len(supply) != 1:  # a flow would share the load out by impedance, and not as ordered
+            return 0
         whole, most = fed_by(epoch, pickup, supply, math.inf), math.inf
         kw, firm_kw = epoch.load_kw(pickup.blocks), epoch.load_kw(pickup.blocks, firm=True)
         for level, flow in (levels := self._levels(epoch, whole)).items():
@@ -139,10 +141,21 @@ class Judge:
         return most if most >= _LEAST_CHARGE_KW else 0
 
     def with_sound_home(self, epoch: Epoch) -> Epoch:
-        """If the closes that bring the grid back would fail, they are left to pickups, as ties."""
-        closing = epoch.closes & ~epoch.present
-        verdict = self.solve(epoch, Part.of_grid(epoch, ())) if closing else None
-        return replace(epoch, withheld=closing) if verdict and verdict.cause else epoch
+        """If the home would fail, what is ours in it is left to pickups.
+
+        That is each close that it needs, and each switch beyond a tie that cannot yet be opened.
+        """
+        home, ties = epoch.home, epoch.home.sound & ~epoch.feeder.normal
+        beyond = reduce(or_, (blocks for e, blocks in home.beyond(0).items() if has(ties, e)), 0)
+        ours = epoch.closes & (~epoch.present | epoch.feeder.touching(beyond))
+        verdict = self.solve(epoch, Part.of_grid(epoch, ())) if ours else None
+        return replace(epoch, withheld=ours) if verdict and verdict.cause else epoch
+
+    def on_the_ties(self, epoch: Epoch, circuit: Circuit) -> Verdict | None:
+        """On the grid as it stands, if a tie feeds any of it."""
+        closed = circuit.sound & epoch.feeder.touching(circuit.fed)
+        tied = closed & ~epoch.feeder.normal
+        return self.solve(epoch, Part(circuit.fed, closed)) if tied else None
 
 
 def _anywhere(part: Part) -> Part:

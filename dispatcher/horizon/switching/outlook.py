@@ -71,16 +71,16 @@ def held_spans(district: DistrictIndex, state: State, now: datetime, spans: int)
     for line, step in state.steps.items():
         if step.action != "withdraw" and minutes[index[line]]:
             minutes[index[line]] = max(minutes[index[line]] - minutes_between(step.time, now), 1e-3)
+    for ordered in grid.gangs.keys() & {index[line] for line in state.steps}:
+        done = [n for n in grid.gangs[ordered] if grid.lines.names.ids[n] not in state.steps]
+        minutes[done] = minutes[ordered]  # those that have been reported wait for the rest
     for line, until in state.stuck.items():
-        minutes[index[line]] += max(minutes_between(now, until), 0)
+        minutes[index[line]] = grid.operate_min[index[line]] + max(minutes_between(now, until), 0)
     if state.hold:  # only what is under way, and opening to end a breach
-        free = [*state.steps, *live.names(live.breached & live.closed)]
+        free = live.names(live.feeder.edges(state.steps) | (live.breached & live.closed))
         minutes[np.setdiff1d(np.arange(len(minutes)), [index[line] for line in free])] = math.inf
     minutes[[index[line] for line in state.locked]] = math.inf
     minutes[grid.locked | ~grid.is_switch] = math.inf
-    for ordered in grid.gangs.keys() & {index[line] for line in state.steps}:
-        done = [n for n in grid.gangs[ordered] if minutes[n] == grid.operate_min[n]]
-        minutes[done] = minutes[ordered]  # those that have been reported wait for the rest
     for gang in grid.gangs.values():
         minutes[gang] = minutes[gang].max()
     return np.ceil(minutes / district.settings.span_min - SLACK).clip(0, spans).astype(int)

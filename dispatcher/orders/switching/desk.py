@@ -90,15 +90,19 @@ def take_back(situation: Situation) -> Done:
     return done
 
 
-def carry_out(situation: Situation, sequence: Sequence) -> Done:
-    """Publish or propose what may go out, and withdraw what the plan has given up."""
+def carry_out(situation: Situation, sequence: Sequence, withdrawing: bool) -> Done:
+    """Publish or propose what may go out, and perhaps withdraw what the plan has given up."""
     state, live, done = situation.state, situation.live, Done(situation.state, situation.now)
     wanted = live.names(sequence.wanted)
-    for step in state.steps.values():
+    for step in state.steps.values() if withdrawing else ():
         if step.action != "withdraw" and step.line not in wanted:
             done.withdraw(step, "the plan has changed")
     ready = live.names(sequence.opens | sequence.closes)
-    kept = {line: proposal for line, proposal in state.step_proposals.items() if line in ready}
+    kept = {
+        line: proposal
+        for line, proposal in state.step_proposals.items()
+        if line in ready or not withdrawing
+    }
     done.state = done.state.but(step_proposals=kept)
     for wish in steps.wishes(live, sequence):
         unchecked = wish.figures.get("checked") is False
@@ -118,7 +122,10 @@ def lights_new_lines(situation: Situation, order: Order) -> bool:
     return feeding_at(situation.district, order) is not None and not renews
 
 
-def unchecked(warning: str | None, now: datetime) -> Standing:
+def power_flow(warning: str | None, unsound: str | None, now: datetime) -> Standing:
+    if unsound:
+        message = f"As it stands, what the ties feed fails the power flow: {unsound}."
+        yield "", Alert(time=now, kind="limits", subject="ties", message=message)
     if warning:
         message = f"{warning} Until that is mended, switching is proposed and not ordered."
         yield warning, Alert(time=now, kind="model", subject="power flow", message=message)

@@ -29,7 +29,7 @@ def follow(
     if intent is None or not intent.holds_in(situation.state):
         return Done(situation.state, situation.now), {}
     wanted = wanted_orders(situation, request, reply, may_leave)
-    awaits_check = reply.flows is not None and not request.checks
+    awaits_check = reply.awaits_check
     if provisional or awaits_check:
         serving = {command.mer for command in live.working if command.action == "serve"}
         wanted = {m: o for m, o in wanted.items() if o.action != "go" or m not in serving}
@@ -37,12 +37,20 @@ def follow(
         wanted = {mer: order for mer, order in wanted.items() if mer not in rated}
         intent = _without_new_steps(live, intent, remote=not awaits_check)
     if awaits_check:
-        wanted = {mer: order for mer, order in wanted.items() if order.action == "go"}
+        wanted = {mer: order for mer, order in wanted.items() if _starts_a_trip(situation, order)}
     turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
     wanted |= {mer: order for mer, order in turns.items() if not live.is_rated(order.station)}
     sequence = sequence_of(live, intent)
-    done = carry_out(situation, sequence)
+    done = carry_out(situation, sequence, withdrawing=not awaits_check)
     return done, releasable(replace(situation, state=done.state), intent, sequence, wanted)
+
+
+def _starts_a_trip(situation: Situation, order: Order) -> bool:
+    """A MER that was sent somewhere on a checked plan is not sent elsewhere on a guess."""
+    unit = situation.state.fleet[order.mer]
+    sent = unit.command is not None and unit.command.action == "go"
+    waiting = situation.state.steps and not situation.unfit(unit.station, charging=False)
+    return order.action == "go" and not (sent or waiting)
 
 
 def _without_new_steps(live: Live, intent: Intent, remote: bool) -> Intent:

@@ -41,14 +41,10 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     held, index = held_spans(district, state, now, plan.spans), district.grid.lines.names.index
     firsts = {move.line: move for move in reversed(plan.switching or ())}
     moves = sorted(firsts.values(), key=lambda move: (move.span, move.line))
-    due = tuple(
-        move
-        for move in moves
-        if move.span <= held[index[move.line]] + 1 and state.stuck.get(move.line, now) <= now
-    )
-    next_up = (move for move in moves if move.span == held[index[move.line]] + 2 > 2)
     live = Live(district, state, now)
-    due += tuple(m for m in next_up if m.line not in state.stuck and _is_harmless(live, plan, m))
+    due = tuple(m for m in moves if m.span <= held[index[m.line]] + 1 and m.line not in live.stuck)
+    next_up = (move for move in moves if move.span == held[index[move.line]] + 2 > 2)
+    due += tuple(m for m in next_up if m.line not in live.stuck and _is_harmless(live, plan, m))
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
     outages, until = (set(state.faults), set(state.lost_sources)), after(now, plan.span_min)

@@ -81,7 +81,7 @@ def _opens_before(
     if not (planned or against_closing(live, edge, 0, closed, charging=False)):
         return 0
     coming = (m.line for m in intent.later if m.action == "open" and m.span <= move.span)
-    early = live.feeder.edges(line for line in coming if line not in live.state.stuck)
+    early = live.feeder.edges(line for line in coming if line not in live.stuck)
     needed = (due | early) & near
     if planned & ~needed or against_closing(live, edge, needed, closed, charging=False):
         return None

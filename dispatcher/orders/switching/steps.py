@@ -43,7 +43,7 @@ def wishes(live: Live, sequence: Sequence) -> Iterator[Wish]:
         elif not has(feeder.normal, edge) and not live.state.faults:
             reason = "Bring it back to normal."
         elif feeder.beside(1 << edge) & live.circuit.fed:
-            reason = "Part the lines here, so that those beyond can be fed another way."
+            reason = "Part the lines here: those beyond are not to be fed this way."
         else:
             reason = "Bound the load that is to be picked up."
         yield from _for_each_line(live, sequence, edge, "open", reason)

@@ -52,6 +52,11 @@ class Live:
         return [name for edge in switches for name in self.feeder.names(edge)]
 
     @cached_property
+    def stuck(self) -> list[str]:
+        """The switches that are being left alone, each with the rest of its gang."""
+        return self.names(self.feeder.edges(n for n, t in self.state.stuck.items() if t > self.now))
+
+    @cached_property
     def split(self) -> Bits:
         return self.feeder.split(self.state.switched)
 
