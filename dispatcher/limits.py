@@ -10,6 +10,12 @@ FILE_BYTES = 256 * 2**20
 NESTING = 32
 YAML_NODES = 5_000_000  # with every alias expanded
 
+HTTP_BYTES = 2**20
+HTTP_EVENTS = 1_000  # in one request, and in a second
+HTTP_REQUESTS_PER_S = 100
+CREW_REQUESTS_PER_S = 10
+CREW_BURST = 200  # a tracker that has been out of range sends all that it has kept
+
 BUSES = 500_000
 LINES = 1_000_000
 ROADS = 2_000_000

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dispatcher.cli import bench, fit, importing, live, planning, running, study
+from dispatcher.cli import bench, crews, fit, importing, live, planning, running, study
 from dispatcher.cli.terminal import inert
 from dispatcher.errors import InputError
 
@@ -23,6 +23,7 @@ app.command()(running.run)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(live.send)
 app.command()(live.status)
 app.command()(live.export)
+app.command()(crews.crew_link)
 app.command()(running.check)
 app.command()(running.doctor)
 app.command("import")(importing.import_)

@@ -4,6 +4,9 @@ import threading
 from concurrent.futures import Future
 from dataclasses import replace
 
+import segno
+
+from dispatcher.console import sending
 from dispatcher.console.chart import Json
 from dispatcher.console.feed import Feed
 from dispatcher.console.scene import plain
@@ -11,18 +14,25 @@ from dispatcher.console.timeline import Timeline, timeline
 from dispatcher.errors import InputError, Refusal
 from dispatcher.horizon.plan import Plan
 from dispatcher.orders.replan import Reply, Request
-from dispatcher.service.clock import SteppedClock
+from dispatcher.reading.records import Record, validate
+from dispatcher.reading.values import Flag, Name
+from dispatcher.service import crews
 from dispatcher.service.daemon import Daemon
 from dispatcher.service.ingest.outcomes import outcomes
 from dispatcher.service.leader.leadership import live_state
 from dispatcher.service.redis.keyspace import position
-from dispatcher.state.events import Event, event_fields, parse_event
+from dispatcher.state.events import Event
+from dispatcher.state.fleet.controls import resolve_mer
 from dispatcher.state.fold import supposing
 
-_TYPES = ("fault", "repair", "pin", "approve", "hold", "mode")
-_SWITCHING_TYPES = ("switch", "ack", "decline")
 _PREVIEW_S = 1.5  # for each of the two solves
 _QUEUE_S = 25
+
+
+class _LinkRequest(Record):
+    mer: Name
+    base: Name = ""  # the daemon's address, as a phone reaches it
+    revoke: Flag = False
 
 
 class Actions:
@@ -36,17 +46,25 @@ class Actions:
         event = self._event(fields)
         if not event.by:
             raise InputError("say who is sending this, in 'by'")
-        record = event_fields(event)
-        if not isinstance(self._clock, SteppedClock):
-            del record["time"]  # Redis's clock orders the events of all senders
+        return {"entry": sending.add(self._feed, [event], event.time)[0]}
+
+    def crew_link(self, fields: object) -> Json:
+        """A new link with its QR code, which ends any earlier one; or with `revoke`, none."""
+        asked = validate(_LinkRequest, fields)
         with self._feed.connected() as keyspace:
-            return {"entry": keyspace.add_events([record])[0]}
+            if asked.revoke:
+                return {"revoked": crews.revoke_key(keyspace, asked.mer)}
+            mer = resolve_mer(live_state(keyspace, self._district), asked.mer)
+            key = crews.issue_key(keyspace, mer)
+        link = crews.crew_link(asked.base, key)
+        return {"link": link, "key": key, "qr": segno.make_qr(link).svg_data_uri(light="#fff")}
 
     def verdict(self, entry: str) -> Json:
         with self._feed.connected() as keyspace:
             if position(keyspace.load().cursor) < position(entry):
                 return {"verdict": "waiting"}
             outcome, reason = outcomes(keyspace, [entry])[entry]
+        self._feed.forget()
         if outcome == "rejected":
             return {"verdict": "rejected", "reason": reason}
         remark = {"changed": outcome == "applied", "reason": reason} if reason else {}
@@ -83,15 +101,13 @@ class Actions:
                 for mer in state.fleet
                 if old.get(mer) != new.get(mer)
             ],
+            "switching": {"before": _operations(before), "after": _operations(after)},
             "timeline": plain(supposing_it),
         }
 
     def _event(self, fields: object) -> Event:
         now = self._clock.now()
-        event = parse_event(fields, default_time=now, conventions=self._district.conventions)
-        types = _TYPES + _SWITCHING_TYPES * self._district.settings.switching
-        if event.type not in types:
-            raise InputError(f"the console sends only these events: {', '.join(types)}")
+        event = sending.checked(self._feed, fields, now)
         if event.time != now:
             raise InputError("an action counts from when it is sent, so it takes no 'time'")
         return event
@@ -115,3 +131,7 @@ def _destinations(reply: Reply) -> dict[str, list[str]]:
         route.mer: [leg.station for leg in route.legs if leg.action == "travel"]
         for route in reply.plan.routes
     }
+
+
+def _operations(reply: Reply) -> list[str]:
+    return [f"{move.action} {move.line}" for move in reply.plan.switching or ()]

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
 from string import Template
@@ -22,6 +23,8 @@ _DRAWING = (
     "board.js",
 )
 LIVE = (*_STYLES, "dialogs.css", *_DRAWING, "api.js", "actions.js", "live.js")
+_CREW = ("theme.css", "crew.css", "dom.js", "format.js", "theme.js", "crew.js")
+SERVED = {*LIVE, *_CREW}
 _REPORT = (*_STYLES, "report.css", *_DRAWING, "report.js")
 
 _CLOSED = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:"
@@ -37,14 +40,21 @@ def asset(name: str) -> str:
 
 
 def live_page() -> str:
-    """Addresses are relative, so that a proxy may serve the console under a path."""
-    links = [
+    return _page(_links(LIVE), asset("live-bar.html"), asset("dialogs.html"))
+
+
+def crew_page() -> str:
+    return Template(asset("crew.html")).substitute(head=_links(_CREW))
+
+
+def _links(names: Iterable[str]) -> str:
+    """Addresses are relative, so that a proxy may serve the pages under a path."""
+    return "\n".join(
         f'<link rel="stylesheet" href="page/{name}">'
         if name.endswith(".css")
         else f'<script defer src="page/{name}"></script>'
-        for name in LIVE
-    ]
-    return _page("\n".join(links), asset("live-bar.html"), asset("dialogs.html"))
+        for name in names
+    )
 
 
 def report_page(data: object) -> str:

@@ -20,10 +20,12 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
 from dispatcher.service.clock import SteppedClock
+from dispatcher.service.crews import digests
 from dispatcher.service.daemon import Setup
 from dispatcher.service.recovery.validation import stored_state
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import Keyspace, Stored
+from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over
 from dispatcher.times import iso
 
@@ -36,6 +38,9 @@ _RECENT = 40
 class Feed:
     def __init__(self, district: DistrictIndex, setup: Setup) -> None:
         self.district, self._setup = district, setup
+        self.clock = setup.clock
+        self._state: State | None = None
+        self._plan: Plan | None = None
         self._lock, self._link = threading.Lock(), ExitStack()
         self._keyspace: Keyspace | None = None
         self._sections: dict[str, tuple[str, object]] = {}  # by name: hash, value
@@ -72,6 +77,17 @@ class Feed:
                 "sections": {name: value for name, (mark, value) in sections if mark not in held},
             }
 
+    def latest(self) -> tuple[State | None, Plan | None, datetime, list[Json]]:
+        """The state and the plan, when they were read, and why they are stale if they are."""
+        with self._lock:
+            if time.monotonic() - self._read_at > _SHARED_S:
+                self._refresh()
+            return self._state, self._plan, self._now, self._stale
+
+    def forget(self) -> None:
+        """So that whoever has just changed something is not shown the reading from before."""
+        self._read_at = -float("inf")
+
     @contextmanager
     def connected(self) -> Iterator[Keyspace]:
         name = self.district.file.name
@@ -101,12 +117,13 @@ class Feed:
             name: keyspace.latest(name, _RECENT)
             for name in ("commands", "alerts", "rejected", "remarks")
         }
+        sections["crew_links"] = sorted(digests(keyspace))
         switching = self.district.settings.switching
         sections["steps"] = keyspace.latest("switching", _RECENT) if switching else []
         self._sections = {
             name: (_hash(json.dumps([name, value])), value) for name, value in sections.items()
         }
-        self._now, self._stale = now, []
+        self._state, self._plan, self._now, self._stale = state, plan, now, []
         if self._silence_s(stored, now) > SILENT_S:
             self._stale.append(_stale("heartbeat", "No daemon is dispatching this district."))
         if plan is None:

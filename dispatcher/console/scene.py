@@ -7,7 +7,11 @@ from numpy.typing import NDArray
 
 from dispatcher.arrays import Bools
 from dispatcher.bits import members
+from dispatcher.console.attention import ranked
 from dispatcher.console.chart import Chart, Json
+from dispatcher.console.faults import outage_rows, restored_by_each
+from dispatcher.console.headline import dark_with_critical, headline
+from dispatcher.console.sheet import coming
 from dispatcher.console.supply import Supply, supplies
 from dispatcher.console.timeline import timeline
 from dispatcher.district.index import DistrictIndex
@@ -15,7 +19,7 @@ from dispatcher.district.phases import WHOLE
 from dispatcher.horizon.plan import Plan
 from dispatcher.orders.situation import Situation
 from dispatcher.state.forecast import Forecast, delays, energy_at, mode
-from dispatcher.state.model import Frozen, Outage, State
+from dispatcher.state.model import Frozen, State
 from dispatcher.times import iso
 
 _SERVED_SHARE = 0.98  # of a load; a command holds the mean of a span, and a profile moves within it
@@ -28,6 +32,7 @@ class Scenes:
         self._chart = chart
         self._drawn: tuple[Plan, int] | None = None
         self._timeline: Json | None = None
+        self._weighed: tuple[object, list[Json | None]] = None, []
 
     def at(self, state: State, plan: Plan | None, now: datetime) -> Json:
         district = self._chart.district
@@ -37,6 +42,7 @@ class Scenes:
         situation = Situation(district, state, now)
         if district.settings.switching:
             power = _switched(situation)
+            power["switching"]["coming"] = coming(situation.live, plan)
         else:
             offered = _offered(situation)
             power = {
@@ -45,8 +51,13 @@ class Scenes:
                 "switching": None,
             }
         proposals = [*(u.proposal for u in state.fleet.values()), *state.step_proposals.values()]
+        outages = list(state.faults), list(state.lost_sources), state.switched, state.loads
+        if outages != self._weighed[0]:
+            self._weighed = outages, restored_by_each(situation)
         return power | {
-            "conditions": _conditions(situation),
+            "headline": headline(situation, power["grid"]["supply"]),
+            "attention": ranked(state, now, dark_with_critical(situation)),
+            "conditions": _conditions(situation, self._weighed[1]),
             "fleet": [_unit(situation, mer) for mer in state.fleet],
             "trips": _trips(self._chart, situation),
             "proposals": [plain(proposal) for proposal in proposals if proposal],
@@ -172,16 +183,11 @@ def _load(situation: Situation, offered: dict[int, float]) -> Json:
     return {"dark_kw": round(forecast.dark_kw(), 1), "served_kw": round(served, 1)}
 
 
-def _conditions(situation: Situation) -> Json:
-    state = situation.state
-
-    def outage(name: str, out: Outage) -> Json:
-        overdue = out.eta <= situation.now and not out.guess
-        return {"name": name, "eta": iso(out.eta), "overdue": overdue, "guess": out.guess}
-
+def _conditions(situation: Situation, gains: list[Json | None]) -> Json:
+    state, (faults, lost) = situation.state, outage_rows(situation, gains)
     return {
-        "faults": [outage(*item) for item in state.faults.items()],
-        "lost_sources": [outage(*item) for item in state.lost_sources.items()],
+        "faults": faults,
+        "lost_sources": lost,
         "clearances": [plain(site) for site in state.clearances],
         "roads": [{"name": name, **plain(road)} for name, road in state.roads.items()],
         "forbidden": list(state.forbidden),
@@ -202,6 +208,8 @@ def _unit(situation: Situation, mer: str) -> Json:
         "in_service": unit.in_service,
         "energy_kwh": None if energy is None else round(energy),
         "capacity_kwh": model.capacity_kwh,
+        "power_kw": model.power_kw,
+        "heard": unit.heard and iso(unit.heard),
         "pin": unit.pinned_to(situation.now),
         "answer": unit.answer,
         "live_at": unit.live_at,

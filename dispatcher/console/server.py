@@ -12,8 +12,11 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from dispatcher.console.crew.routes import Crews
+from dispatcher.console.feed import Feed
 from dispatcher.console.guard import Denied, Guard, is_loopback
 from dispatcher.console.routes import Console
+from dispatcher.console.v1.routes import Api
 from dispatcher.errors import InputError
 from dispatcher.service.daemon import Daemon
 from dispatcher.service.observe.logs import logger
@@ -31,8 +34,10 @@ def serving(
             logger().warning(
                 "console_closed", why="off loopback it needs a token; see --token-file"
             )
-        console = Console(daemon, guard)
-        app = Starlette(routes=[*_health_routes(daemon, guard), *console.routes()])
+        feeds = {name: Feed(district, daemon.setup) for name, district in daemon.indexes.items()}
+        parts = Console(daemon, feeds, guard), Api(feeds, guard), Crews(feeds, guard)
+        routes = [route for part in parts for route in part.routes()]
+        app = Starlette(routes=[*_health_routes(daemon, guard), *routes])
         server = uvicorn.Server(
             uvicorn.Config(app, log_config=None, log_level="critical", lifespan="off")
         )
@@ -43,7 +48,8 @@ def serving(
         finally:
             server.should_exit = server.force_exit = True
             thread.join(0.3)
-            console.close()
+            for feed in feeds.values():
+                feed.close()
 
 
 def _health_routes(daemon: Daemon, guard: Guard) -> list[Route]:

@@ -38,6 +38,7 @@ class Grid:
         self.source_kw = np.array([bus.max_kw or math.inf for bus in buses], float)
         self.sheddable = np.array([bus.sheddable for bus in buses], bool)
         self.load_kw = np.array([bus.load_kw for bus in buses], float)
+        self.customers = np.array([bus.customers for bus in buses], float)
         self.weight = np.array([bus.weight for bus in buses], float)
         self.sources = [position for position, bus in enumerate(buses) if bus.source]
 

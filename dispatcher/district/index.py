@@ -1,11 +1,12 @@
 """A district, indexed for look-ups. Build one for a district and keep it: it caches."""
 
 import hashlib
+import math
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.feeder import Feeder
 from dispatcher.district.grid import Grid
 from dispatcher.district.islands import Sections
@@ -52,6 +53,17 @@ class DistrictIndex:
         if self.file.stations is None:
             return Station.model_construct(id=name, bus=name)
         return self.file.stations[self.stations.index[name]]
+
+    def critical(self, weight: Floats) -> Bools:
+        """By bus, given the weights as they stand."""
+        least, loaded = self.settings.critical_weight, weight[self.grid.load_kw > 0]
+        if least is None:
+            top = loaded == loaded.max(initial=0)
+            few = top.any() and not top.all() and top.sum() <= max(len(loaded) / 10, 1)
+            least = float(loaded.max()) if few else math.inf
+        found = weight >= least
+        found[self.station_bus[self.is_site]] = True
+        return found
 
     def bus_of(self, station: str) -> int:
         return int(self.station_bus[self.stations.index[station]])

@@ -15,6 +15,7 @@ from dispatcher.reading.names import Names, nearest
 from dispatcher.reading.records import Record
 from dispatcher.reading.values import (
     Amount,
+    Count,
     Flag,
     Latitude,
     Longitude,
@@ -42,6 +43,8 @@ class Place(Record):
 
 
 class Bus(Place):
+    name: Name | None = None  # for people; everything else knows it by `id`
+    customers: Count = 0
     load_kw: Amount = 0
     weight: Amount = 1
     source: Flag = False
@@ -76,6 +79,7 @@ class Line(Record):
 class Station(Place):
     """Where a MER can park. With no bus it is a depot, off the grid."""
 
+    name: Name | None = None
     bus: Name | None = None
     charge_kw: Amount = 0
     max_mers: Annotated[Ordinal, Field(le=limits.MERS)] | None = None

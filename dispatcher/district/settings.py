@@ -40,6 +40,9 @@ class Settings(Record):
     default_repair_min: Duration = Field(240, description="The guess for a fault with no estimate")
     overdue_min: Duration = Field(30, description="Added each time that an estimate passes")
     isolate_sections: Flag = Field(False, description="A fault takes out all between switches")
+    critical_weight: Amount | None = Field(
+        None, description="A load of this weight or more is shown as critical"
+    )
     reclose_warning_min: Minutes = Field(15, description="Lead of the live-island alert")
 
     # Switching

@@ -6,19 +6,13 @@ from datetime import datetime
 from dispatcher.orders.dark import DarkIsland
 from dispatcher.orders.situation import Situation
 from dispatcher.state.durations import due
+from dispatcher.state.events import Answer
 from dispatcher.state.forecast import due_times
-from dispatcher.state.model import Frozen, Outage
+from dispatcher.state.model import Alert, Outage, State
 from dispatcher.times import after, iso, minutes_between
 
 WATCHED = ("overdue", "live_island", "late", "silent")
-Standing = Iterator[tuple[str, "Alert"]]  # each with what tells it from the last of its subject
-
-
-class Alert(Frozen):
-    time: datetime
-    kind: str
-    subject: str
-    message: str
+Standing = Iterator[tuple[str, Alert]]  # each with what tells it from the last of its subject
 
 
 def watch(situation: Situation) -> Standing:
@@ -29,7 +23,24 @@ def watch(situation: Situation) -> Standing:
 
 def dark_islands(now: datetime, dark: tuple[DarkIsland, ...]) -> Standing:
     for island in dark:
-        yield island.why, Alert(time=now, kind="dark", subject=island.name, message=str(island))
+        alert = Alert(time=now, kind="dark", subject=island.name, message=str(island))
+        yield island.why, alert.but(load_kw=round(island.load_kw, 1))
+
+
+def declines(before: State, event: Answer, now: datetime) -> list[Alert]:
+    """The alert for a command that its crew has turned down."""
+    commands = (unit.command for unit in before.fleet.values() if event.type == "decline")
+    why = f": {event.reason.rstrip('.')}" if event.reason else ", and gave no reason"
+    return [
+        Alert(
+            time=now,
+            kind="declined",
+            subject=c.mer,
+            message=f"{c.mer} declined command {c.seq} ({c.action}, {c.station}){why}.",
+        )
+        for c in commands
+        if c and c.seq == event.seq
+    ]
 
 
 def alarm_times(situation: Situation) -> Iterator[datetime]:

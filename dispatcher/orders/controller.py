@@ -18,7 +18,6 @@ from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.solution import Options
 from dispatcher.orders import alerts, immediate, issuing
 from dispatcher.orders.agenda import Agenda, InForce, due_times
-from dispatcher.orders.alerts import Alert
 from dispatcher.orders.changes import orders_from
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.sequence import in_sequence
@@ -26,11 +25,12 @@ from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
 from dispatcher.orders.switching.following import follow
 from dispatcher.orders.switching.steps import Wish
-from dispatcher.state.events import Approve, Event, RoadChange
+from dispatcher.state.alerts import with_conditions, with_happenings
+from dispatcher.state.events import Answer, Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import mode
 from dispatcher.state.grid.names import with_ends
-from dispatcher.state.model import Command, Order, Proposal, State, Step, StepProposal
+from dispatcher.state.model import Alert, Command, Order, Proposal, State, Step, StepProposal
 from dispatcher.state.receipts import Receipt, receive
 from dispatcher.state.stamps import without_the_future
 
@@ -86,6 +86,8 @@ class Controller:
             self._watched = None
             if self._agenda.answering and self._state.switched != before.switched:
                 self.plan_again()  # the answer that is awaited has the switches wrong
+        if isinstance(event, Answer) and not repeat:
+            self._happened(alerts.declines(before, event, now))
         for doubt in receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
@@ -191,7 +193,11 @@ class Controller:
         self._agenda.abandon(request)
 
     def alert(self, now: datetime, kind: str, subject: str, message: str) -> None:
-        self._batch.alerts.append(Alert(time=now, kind=kind, subject=subject, message=message))
+        self._happened([Alert(time=now, kind=kind, subject=subject, message=message)])
+
+    def keep_in_view(self, sent: list[Alert]) -> None:
+        """Let alerts that the caller sends itself stand with the rest."""
+        self._state = with_happenings(self._state, sent)
 
     def drain(self) -> Batch:
         batch, self._batch = self._batch, Batch()
@@ -224,7 +230,11 @@ class Controller:
         self._state = with_ends(self.district, done.state, lines)
         self._batch.steps += done.steps
         self._batch.proposals += done.proposals
-        self._batch.alerts += done.alerts
+        self._happened(done.alerts)
+
+    def _happened(self, happenings: list[Alert]) -> None:
+        self._batch.alerts += happenings
+        self.keep_in_view(happenings)
 
     def _approve(self, number: int, now: datetime) -> None:
         situation = self._at(now)
@@ -271,3 +281,4 @@ class Controller:
         raised = {key for key in before if key.partition(" ")[0] not in kinds} | set(keyed)
         if raised != before:
             self._state = self._state.but(raised=tuple(sorted(raised)))
+        self._state = with_conditions(self._state, kinds, keyed)

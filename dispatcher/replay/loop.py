@@ -12,7 +12,6 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.horizon import compiled
 from dispatcher.horizon.solution import Options
-from dispatcher.orders.alerts import Alert
 from dispatcher.orders.controller import Batch, Controller
 from dispatcher.orders.replan import replan
 from dispatcher.powerflow.process import engine_for
@@ -21,7 +20,7 @@ from dispatcher.replay.simulator import Simulator
 from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.forecast import forecast
-from dispatcher.state.model import Command, Frozen, MerState, Proposal, Step, StepProposal
+from dispatcher.state.model import Alert, Command, Frozen, MerState, Proposal, Step, StepProposal
 from dispatcher.state.receipts import Repeats
 from dispatcher.state.stamps import put
 from dispatcher.times import minutes_between

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.solution import Options
-from dispatcher.orders.alerts import Alert
 from dispatcher.service.clock import Clock
 from dispatcher.service.observe.metrics import Health
 from dispatcher.service.observe.notices import Notices
 from dispatcher.service.recovery.checkpoint import Retention
 from dispatcher.service.recovery.memory import Memory
 from dispatcher.service.solving.pool import Pool
+from dispatcher.state.model import Alert
 
 
 @dataclass

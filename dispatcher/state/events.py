@@ -177,6 +177,7 @@ class MerChange(BaseEvent):
     drives_on_store: Flag | None = None
     min_kw: Amount | None = None
     idle_kwh_per_h: Amount | None = None
+    kva: Positive | None = None
 
 
 class Pin(BaseEvent):
@@ -228,21 +229,28 @@ class Approve(BaseEvent):
 
 
 class Answer(BaseEvent):
-    """A crew acknowledges or declines the command numbered `seq`, or the switching `step`."""
+    """The answer to a command (`seq`), a switching `step`, an `alert` or a `proposal`."""
 
     type: Literal["ack", "decline"]
     seq: Ordinal | None = None
     step: Ordinal | None = None
+    alert: Text | None = Field(None, description="With `ack`: its kind, a space and its subject")
+    proposal: Ordinal | None = Field(None, description="With `decline`, which rejects it")
     uid: Name | None = Field(None, description="The command's, if the sender has it")
     mer: Name | None = None
     reason: Text | None = None
 
     @model_validator(mode="after")
     def _answers_one_thing(self) -> Self:
-        if self.seq is None and self.step is None:
-            raise ValueError("'seq' is missing; give that, or the number of a step as 'step'")
-        if self.seq is not None and self.step is not None:
-            raise ValueError("give seq or step, not both")
+        given = [key for key in ("seq", "step", "alert", "proposal") if getattr(self, key)]
+        if not given:
+            raise ValueError("'seq' is missing; give that, or else step, alert or proposal")
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
+        if self.alert and self.type == "decline":
+            raise ValueError("an alert is acknowledged, not declined")
+        if self.proposal and self.type == "ack":
+            raise ValueError("a proposal is taken with `approve`, or rejected with `decline`")
         return self
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import Refusal
 from dispatcher.reading.records import at
-from dispatcher.state import events
+from dispatcher.state import alerts, events
 from dispatcher.state.events import Event
 from dispatcher.state.fleet import controls, positions
 from dispatcher.state.grid import clearances, conditions, outages, switches
@@ -50,6 +50,10 @@ def _restore(district: DistrictIndex, state: State, event: events.Snapshot) -> S
 
 
 def _answer(district: DistrictIndex, state: State, event: events.Answer) -> State:
+    if event.alert:
+        return alerts.acknowledge(district, state, event)
+    if event.proposal:
+        return controls.reject(district, state, event)
     return (switches.answer if event.step else controls.answer)(district, state, event)
 
 

@@ -169,6 +169,14 @@ def _layout(district: DistrictIndex, state: State) -> Layout:
     )
 
 
+def as_normal(district: DistrictIndex, state: State) -> State:
+    """The state with every switch that we may move back where the district file has it."""
+    grid, index = district.grid, district.grid.lines.names.index
+    movable = grid.is_switch & ~grid.locked
+    kept = {n: o for n, o in state.switched.items() if n in state.locked or not movable[index[n]]}
+    return state.but(switched=kept)
+
+
 def feeder_of(district: DistrictIndex, state: State) -> Feeder:
     """The graph of blocks, which is the same whichever switches are moved."""
     layout = _layout(district, state)

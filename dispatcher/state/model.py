@@ -263,6 +263,21 @@ class Doubt(Frozen):
     message: str
 
 
+class Alert(Frozen):
+    time: datetime
+    kind: str
+    subject: str
+    message: str
+    load_kw: float | None = Field(None, exclude=True)  # of a `dark` island
+
+
+class OpenAlert(Alert):
+    load_kw: float | None = None
+    mark: str | None = None  # tells a condition from the last of its subject; None for a happening
+    acknowledged: datetime | None = None
+    by: str | None = None
+
+
 class State(Frozen):
     format: int = FORMAT
     news: int = 0  # counts the changes that call for a new plan
@@ -298,6 +313,7 @@ class State(Frozen):
     locked: tuple[str, ...] = ()  # switches that were opened without our order
     stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
+    alerts: dict[str, OpenAlert] = {}  # by kind and subject, until they end or are cleared
     removed: dict[str, Command] = {}  # the stand-downs of MERs taken out of the file while at work
     left_live: dict[str, str] = {}  # those of them that may still feed the lines, and where
 

@@ -16,6 +16,7 @@ class Report {
     this.slider.max = Math.ceil((this.end - this.start) / MINUTE);
     this.slider.addEventListener("input", () => this.seek(this.start + this.slider.value * MINUTE));
     byId("play").addEventListener("click", () => (this.playing ? this.seek(this.now) : this.play()));
+    this.outcomes = replay.steps.filter(({ done }) => done).map(({ step, done }) => ({ step, time: done, result: "done" }));
     this.drawHistory();
     this.drawTotals(replay.totals);
     const orders = [...replay.commands, ...replay.steps].sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
@@ -75,7 +76,7 @@ class Report {
       this.seek(Date.parse(command.time));
       this.slider.focus();
     });
-    const outcome = command.step && !command.withdraws && (stepOutcome(command, this.replay.steps, this.end) || "not done");
+    const outcome = command.step && !command.withdraws && (stepOutcome(command, this.replay.steps, this.outcomes, this.end) || "not done");
     const what = describeOrder(command) + (outcome ? ` (${outcome})` : "");
     const cells = [command.step ? `Step ${command.step}` : String(command.seq), jump, command.mer, what, command.reason];
     return el("tr", {}, cells.map((cell) => el("td", {}, cell)));

@@ -13,7 +13,7 @@ from dispatcher.reading.records import Record, at, validate
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet, read_sheets
 from dispatcher.reading.tables import Row, choose_sheet, read_table
-from dispatcher.reading.values import Amount, Flag, Minutes, Name, Positive
+from dispatcher.reading.values import Amount, Count, Flag, Minutes, Name, Positive
 
 
 class Priority(Record):
@@ -23,6 +23,8 @@ class Priority(Record):
     weight: Amount | None = None
     load_kw: Amount | None = None
     sheddable: Flag | None = None
+    name: Name | None = None
+    customers: Count | None = None
 
 
 class Switchgear(Record):
@@ -43,6 +45,7 @@ def _aliases(**headings: str) -> dict[str, str]:
 _POSITION = _aliases(lat="latitude", lon="longitude lng long")
 _ENDS = _aliases(**{"from": "from_bus bus1 from_node origin", "to": "to_bus bus2 to_node"})
 _PHASES = _aliases(phases="phase phasing")
+_PEOPLE = _aliases(name="customer customer_name", customers="customer_count meters")
 _MODELS: dict[str, type[Record]] = {
     "buses": Bus,
     "lines": Line,
@@ -55,13 +58,13 @@ _MODELS: dict[str, type[Record]] = {
     "settings": Settings,
 }
 _ALIASES = {
-    "buses": _POSITION | _PHASES | _aliases(id="bus bus_id name node", load_kw="kw p_kw"),
+    "buses": _POSITION | _PHASES | _PEOPLE | _aliases(id="bus bus_id node", load_kw="kw p_kw"),
     "lines": _ENDS | _PHASES | _aliases(id="line line_id name"),
-    "stations": _POSITION | _aliases(id="station station_id name", bus="bus_id"),
+    "stations": _POSITION | _aliases(id="station station_id", bus="bus_id"),
     "junctions": _POSITION | _aliases(id="junction name"),
     "roads": _ENDS | _aliases(id="road road_id", to="destination", minutes="time_min travel_min"),
     "fleet": _aliases(id="mer mer_id truck vehicle unit name", start="start_station station"),
-    "priorities": _aliases(bus="id bus_id node", weight="priority_weight"),
+    "priorities": _PEOPLE | _aliases(bus="id bus_id node", weight="priority_weight"),
     "switches": _aliases(line="id line_id name"),
     "settings": {},
 }
@@ -111,6 +114,8 @@ def read_entries(path: Path, sheet: Sheet, kind: str, options: ImportOptions) ->
         for place, row in read_table(sheet, COLUMNS[kind], path, options.settings.decimal_mark):
             if kind == "lines" and "id" not in row:
                 row["id"] = f"{row.get('from')}-{row.get('to')}"
+            if kind in ("buses", "stations") and "id" not in row and "name" in row:
+                row["id"] = row.pop("name")
             with at(place):
                 entry = validate(_MODELS[kind], row).model_dump(by_alias=True, exclude_unset=True)
             entries.append((f"{path}: {place}", entry))

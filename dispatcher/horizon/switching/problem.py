@@ -24,7 +24,15 @@ from dispatcher.horizon.switching.restoring import Restoring
 from dispatcher.horizon.switching.stations import few_in_each_block, pruned
 from dispatcher.horizon.switching.verdicts import Source, Supply
 from dispatcher.state.durations import as_given
-from dispatcher.state.forecast import Forecast, chance_dark, feeder_of, forecast, outages, spec
+from dispatcher.state.forecast import (
+    Forecast,
+    as_normal,
+    chance_dark,
+    feeder_of,
+    forecast,
+    outages,
+    spec,
+)
 from dispatcher.state.model import State
 
 _UNCHECKED = Checking()
@@ -133,7 +141,7 @@ def given_problem(
     district: DistrictIndex, state: State, now: datetime, checking: Checking = _UNCHECKED
 ) -> Problem:
     """The problem in which every estimate holds."""
-    settings, normal = district.settings, _as_normal(district, state)
+    settings, normal = district.settings, as_normal(district, state)
     ends = [as_given(outage, now, settings) for outage in outages(state)]
     view = forecast(district, normal, now, settings.spans, settings.span_min, ends)
     outlook, feeder = (
@@ -151,7 +159,7 @@ def rolling_problem(
     district: DistrictIndex, state: State, now: datetime, checking: Checking = _UNCHECKED
 ) -> Problem:
     """As `rolling_window`. Loads count at their peak in each span, since a MER trips on that."""
-    settings, normal = district.settings, _as_normal(district, state)
+    settings, normal = district.settings, as_normal(district, state)
     view, ends = rolling_view(district, normal, now)
     spans, feeder = len(view.kw), feeder_of(district, state)
     chance = _chance_dark(view, normal, now)
@@ -180,14 +188,6 @@ def _epochs(
         return epochs, None
     judge = Judge(outlook, feeder, checking)
     return tuple(map(judge.with_sound_home, epochs)), judge
-
-
-def _as_normal(district: DistrictIndex, state: State) -> State:
-    """The state with every switch that we may move back where the district file has it."""
-    grid, index = district.grid, district.grid.lines.names.index
-    movable = grid.is_switch & ~grid.locked
-    kept = {n: o for n, o in state.switched.items() if n in state.locked or not movable[index[n]]}
-    return state.but(switched=kept)
 
 
 def _chance_dark(view: Forecast, normal: State, now: datetime) -> Floats:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from dispatcher.bits import has
 from dispatcher.district.index import DistrictIndex
-from dispatcher.orders.alerts import Alert, Standing
+from dispatcher.orders.alerts import Standing
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import steps
 from dispatcher.orders.switching.sequence import Sequence
@@ -15,7 +15,7 @@ from dispatcher.state import events
 from dispatcher.state.forecast import mode
 from dispatcher.state.grid.live import feeding_at
 from dispatcher.state.grid.switches import without_step
-from dispatcher.state.model import Order, State, Step, StepProposal
+from dispatcher.state.model import Alert, Order, State, Step, StepProposal
 from dispatcher.state.stamps import put
 from dispatcher.times import after, minutes_between
 

@@ -157,11 +157,8 @@ class Leadership:
 
     def _commit(self, now: datetime, writes: list[Write]) -> None:
         context, ledger, before = self._context, self._ledger, self._stored
-        batch, state, notices = (
-            self._controller.drain(),
-            self._controller.state,
-            context.notices.held(),
-        )
+        self._controller.keep_in_view(notices := context.notices.held())
+        batch, state = self._controller.drain(), self._controller.state
         batch.alerts[:0] = notices
         writes = [*writes, *batch_writes(batch), *self._trimmer.writes(now, ledger, state)]
         if self._saved is None or state.steps != self._saved.steps:

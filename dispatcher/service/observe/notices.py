@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from dispatcher.orders.alerts import Alert
+from dispatcher.state.model import Alert
 
 _MOST = 100
 

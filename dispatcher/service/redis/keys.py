@@ -14,6 +14,7 @@ TYPES = {
     "plan": "string",
     "fleet": "hash",
     "steps": "hash",
+    "crews": "hash",
     "ids": "zset",
     "exceptions": "zset",  # entries that were skipped as repeats, or given another time
     "checkpoint": "string",

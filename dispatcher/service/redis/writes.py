@@ -2,10 +2,9 @@
 
 import json
 
-from dispatcher.orders.alerts import Alert
 from dispatcher.orders.controller import Batch
 from dispatcher.service.redis.keyspace import Write, flatten
-from dispatcher.state.model import Frozen, State
+from dispatcher.state.model import Alert, Frozen, State
 
 KEPT_OUTPUT = 100_000  # entries in each stream that the daemon writes
 

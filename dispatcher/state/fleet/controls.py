@@ -130,3 +130,20 @@ def answer(district: DistrictIndex, state: State, event: events.Answer) -> State
     if command.action == "go" and unit.travelling(event.time):
         return trips.declined(district, state, command.mer, event.time)
     return state
+
+
+def reject(district: DistrictIndex, state: State, event: events.Answer) -> State:
+    """Its switch, or its station for that MER, is not asked for again for `decline_min`."""
+    until, news = after(event.time, district.settings.decline_min), state.news + 1
+    for line, step in state.step_proposals.items():
+        if step.proposal == event.proposal:
+            proposals, stuck = put(state.step_proposals, line, None), put(state.stuck, line, until)
+            return state.but(step_proposals=proposals, stuck=stuck, news=news)
+    for name, unit in state.fleet.items():
+        if unit.proposal and unit.proposal.proposal == event.proposal:
+            if unit.proposal.action == "standby":
+                raise Refusal("a standby cannot be rejected; leave it, or pin the MER")
+            declined = put(unit.declined, unit.proposal.station, until)
+            unit = unit.but(proposal=None, declined=declined, moves=())
+            return state.with_unit(name, unit, news=True)
+    raise Refusal(f"proposal {event.proposal} is not open")

@@ -1,0 +1,1 @@
+"""What one crew can see and say, under its own key."""

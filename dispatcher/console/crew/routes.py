@@ -1,0 +1,107 @@
+"""The crew's page and the trackers' address. A key lets its holder speak for one MER only."""
+
+from collections.abc import Mapping
+from urllib.parse import parse_qsl
+
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import Route
+
+from dispatcher import limits
+from dispatcher.console import assets, sending
+from dispatcher.console.chart import Json
+from dispatcher.console.crew import osmand
+from dispatcher.console.crew.view import crew_view
+from dispatcher.console.feed import Feed
+from dispatcher.console.guard import Denied, Guard
+from dispatcher.console.requests import Rate, bearer, is_json, json_of, route, text_of
+from dispatcher.errors import InputError
+from dispatcher.orders.situation import Situation
+from dispatcher.reading.documents import parse_json
+from dispatcher.service.crews import holder_of
+from dispatcher.times import iso
+
+_MAY_SAY = {
+    "ack": {"seq", "uid"},
+    "decline": {"seq", "uid", "reason"},
+    "position": {"station", "to", "eta", "eta_min", "lat", "lon", "energy_kwh"},
+}
+
+
+class Crews:
+    def __init__(self, feeds: Mapping[str, Feed], guard: Guard) -> None:
+        self._feeds, self._guard = feeds, guard
+        self._rate = Rate(limits.CREW_REQUESTS_PER_S, limits.CREW_BURST, "requests")
+
+    def routes(self) -> list[Route]:
+        return [
+            route("/crew", ["GET"], self._admit, lambda request: HTMLResponse(assets.crew_page())),
+            route("/crew/view", ["GET"], self._admit, self._view),
+            route("/crew/events", ["POST"], self._admit_event, self._send),
+            route("/v1/osmand", ["GET", "POST"], self._admit_report, self._track),
+        ]
+
+    async def _admit(self, request: Request) -> None:
+        self._guard.check(request.headers, "nothing")
+
+    async def _admit_event(self, request: Request) -> None:
+        await self._admit(request)
+        request.state.fields = await json_of(request, limits.EVENT_BYTES)
+
+    async def _admit_report(self, request: Request) -> None:
+        await self._admit(request)
+        body = await text_of(request, limits.EVENT_BYTES)
+        if is_json(request) and body.strip():
+            request.state.report = osmand.from_json(parse_json(body))
+        else:
+            fields = dict(parse_qsl(body.strip())) | dict(request.query_params)
+            request.state.report = osmand.from_fields(fields)
+
+    def _holder(self, key: str, purpose: str) -> tuple[Feed, str]:
+        """Asked of Redis each time, so that a revoked key fails at once on every daemon."""
+        for feed in self._feeds.values() if key else ():
+            with feed.connected() as keyspace:
+                mer = holder_of(keyspace, key)
+            if mer is not None:
+                self._rate.spend((feed.district.file.name, mer, purpose))
+                return feed, mer
+        raise Denied(401, "This link is not valid, or has been revoked. Ask for a new one.")
+
+    def _view(self, request: Request) -> Json:
+        feed, mer = self._holder(bearer(request), "page")
+        state, plan, now, stale = feed.latest()
+        if state is None:
+            raise Denied(503, "The dispatcher cannot read its own state.")
+        if mer not in state.fleet:
+            raise Denied(
+                410, f"{mer} is no longer in the fleet. Stand down, and call the control room."
+            )
+        view = crew_view(Situation(feed.district, state, now), plan, mer)
+        return view | {"now": iso(now), "stale": [cause["kind"] for cause in stale]}
+
+    def _send(self, request: Request) -> Json:
+        (feed, mer), fields = self._holder(bearer(request), "page"), request.state.fields
+        if not isinstance(fields, dict):
+            raise InputError("an event is one object")
+        allowed = _MAY_SAY.get(kind) if isinstance(kind := fields.get("type"), str) else None
+        if (
+            allowed is None
+            or fields.keys() - allowed - {"type", "mer"}
+            or fields.get("mer", mer) != mer
+        ):
+            raise Denied(403, f"This key may only answer {mer}'s commands and report its position.")
+        return sending.awaited(feed, [_add(feed, mer, fields)])[0]
+
+    def _track(self, request: Request) -> Response:
+        """It does not wait for the verdict: a tracker would only send a refused fix again."""
+        report: osmand.Report = request.state.report
+        feed, mer = self._holder(report.key, "tracker")
+        if report.fix:
+            _add(feed, mer, {"type": "position", **report.fix})
+        return Response()
+
+
+def _add(feed: Feed, mer: str, fields: Json) -> str:
+    now = feed.clock.now()
+    event = sending.checked(feed, fields | {"mer": mer, "by": f"crew of {mer}"}, now)
+    return sending.add(feed, [event], now)[0]

@@ -1,0 +1,95 @@
+"""One MER's orders as its crew needs them. Nothing here tells of the rest of the fleet's orders."""
+
+from dispatcher.bits import has
+from dispatcher.console.chart import Json
+from dispatcher.console.scene import plain
+from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.horizon.plan import Leg, Plan
+from dispatcher.orders.situation import Situation
+from dispatcher.state.forecast import energy_at
+from dispatcher.times import after, iso
+
+_AHEAD = 4  # things to come
+
+
+def crew_view(situation: Situation, plan: Plan | None, mer: str) -> Json:
+    district, unit, now = situation.district, situation.state.fleet[mer], situation.now
+    model, command = situation.spec(mer), unit.command
+    energy = energy_at(model, unit, now)
+    legs = next((route.legs for route in plan.routes if route.mer == mer), ()) if plan else ()
+    return {
+        "district": district.file.name,
+        "zone": district.file.timezone,
+        "mer": mer,
+        "in_service": unit.in_service,
+        "command": command and plain(command),
+        "answer": unit.answer,
+        "place": _place(district, command.station if command else unit.station),
+        "reported_there": _reported_there(situation, mer),
+        "live": bool(unit.live_at),
+        "waits": _waits(situation, plan, legs, mer),
+        "next": _ahead(district, plan, legs) if plan else [],
+        "energy_kwh": None if energy is None else round(energy),
+        "capacity_kwh": model.capacity_kwh,
+    }
+
+
+def _place(district: DistrictIndex, name: str) -> Json:
+    if name not in district.stations.index:  # a stand-down may outlive its station
+        return {"id": name, "name": name}
+    station, number = district.station(name), district.bus_of(name)
+    bus = None if number == DEPOT else district.file.buses[number]
+    here = station if station.lat is not None or bus is None else bus
+    return {
+        "id": name,
+        "name": station.name or (bus and bus.name) or name,
+        "bus": bus and bus.id,
+        "site": district.feeds_site(name),
+        "lat": here.lat,
+        "lon": here.lon,
+    }
+
+
+def _reported_there(situation: Situation, mer: str) -> bool:
+    """Whether word has come that it is parked, since it last set off."""
+    unit, stamp = situation.state.fleet[mer], situation.state.stamps.get(f"position {mer}")
+    fresh = unit.departed is None or (stamp is not None and stamp >= unit.departed)
+    return unit.parked(situation.now) and fresh
+
+
+def _waits(situation: Situation, plan: Plan | None, legs: tuple[Leg, ...], mer: str) -> list[str]:
+    """What the order to energise waits for, if it is to serve where it is bound."""
+    district, state, unit = situation.district, situation.state, situation.state.fleet[mer]
+    stay = next((leg for leg in legs if leg.action == "park"), None)
+    serving = (command := unit.connected(situation.now)) is not None and command.action == "serve"
+    if serving or not (plan and stay and stay.station == unit.station):
+        return []
+    first = next((n for n, kw in enumerate(stay.power_kw or (), stay.first) if kw > 0), None)
+    if first is None:
+        return []
+    waits = ["the control room's approval"] * bool(unit.proposal)
+    if district.settings.switching and not district.feeds_site(unit.station):
+        live, moves = situation.live, plan.switching or ()
+        then = state.switched | {m.line: m.action == "open" for m in moves if m.span <= first}
+        closed = live.feeder.closed(then)
+        part = live.lights(unit.station, live.with_closed(closed))
+        for line in live.names(live.feeder.touching(part) & (closed ^ live.closed | live.split)):
+            way = "closed" if has(closed, live.feeder.edge(line)) else "open"
+            waits.append(f"switch {line} to be reported {way}")
+        waits += ["another MER there to be confirmed off"] * bool(set(live.mers_on(part)) - {mer})
+    return waits
+
+
+def _ahead(district: DistrictIndex, plan: Plan, legs: tuple[Leg, ...]) -> list[Json]:
+    """The plan's later changes of work. They are no orders."""
+    found, last = [], None
+    for leg in legs:
+        for span, kw in enumerate(leg.power_kw or (0,), leg.first):
+            work = "serve" if kw > 0 else "charge" if kw < 0 else "standby"
+            doing = ("go" if leg.action == "travel" else work), leg.station
+            if doing != last and last is not None:
+                time = iso(after(plan.time, (span - 1) * plan.span_min))
+                place = _place(district, leg.station)["name"]
+                found.append({"time": time, "action": doing[0], "place": place, "kw": abs(kw)})
+            last = doing
+    return found[:_AHEAD]

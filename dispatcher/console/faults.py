@@ -1,0 +1,84 @@
+"""Each outage as an operator weighs it: what its repair would restore, and who is live by it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.console.chart import Json
+from dispatcher.orders.situation import Situation
+from dispatcher.state.forecast import as_normal, forecast, outages
+from dispatcher.state.model import Outage
+from dispatcher.times import after, iso
+
+_WEIGHED = 200  # past so many outages, working each one out would hold the page up
+
+
+def outage_rows(
+    situation: Situation, gains: Sequence[Json | None]
+) -> tuple[list[Json], list[Json]]:
+    """The faults, best to mend first, and the lost sources. `gains` is from `restored_by_each`."""
+    district, state, view = situation.district, situation.state, situation.grid
+    live: dict[int, list[str]] = {}
+    for mer, station in _feeding(situation).items():
+        live.setdefault(view.island(station) or 0, []).append(mer)
+
+    def row(name: str, out: Outage, beside: Sequence[int], gain: Json | None) -> Json:
+        islands = {int(view.islands.label[0, section]) for section in beside}
+        return {
+            "name": name,
+            "since": iso(out.since),
+            "eta": iso(out.eta),
+            "overdue": out.eta <= situation.now and not out.guess,
+            "guess": out.guess,
+            "restores": gain,
+            "live": sorted(mer for island in islands for mer in live.get(island, ())),
+        }
+
+    faults: list[Json] = []
+    for number, (line, out) in enumerate(state.faults.items()):
+        beside = view.sections.beside(number).tolist() if live else []
+        ends = {"ends": list(district.grid.lines.ends_of(line))}
+        faults.append(row(line, out, beside, gains[number]) | ends)
+    faults.sort(key=lambda fault: -(fault["restores"] or {}).get("weighted_kw", 0))
+    lost = [
+        row(bus, out, [view.sections.of_bus[district.grid.buses.index[bus]]], gain)
+        for (bus, out), gain in zip(state.lost_sources.items(), gains[len(faults) :], strict=True)
+    ]
+    return faults, lost
+
+
+def _feeding(situation: Situation) -> dict[str, str]:
+    """Where each MER may be live on the lines."""
+    if situation.district.settings.switching:
+        return situation.live.live_at
+    commands = (unit.connected(situation.now) for unit in situation.state.fleet.values())
+    return {c.mer: c.station for c in commands if c and c.action == "serve"}
+
+
+def restored_by_each(situation: Situation) -> list[Json | None]:
+    """What the grid could feed again in the normal way, if that outage alone were mended."""
+    district, now, count = situation.district, situation.now, len(outages(situation.state))
+    if count > _WEIGHED:
+        return [None] * count
+    state = as_normal(district, situation.state) if district.settings.switching else situation.state
+
+    def lit(mended: int | None) -> Floats:
+        ends = [now if number == mended else after(now, 60) for number in range(count)]
+        return forecast(district, state, now, ends=ends).lit_shares
+
+    sections, grid, before = situation.grid.sections, district.grid, lit(None)
+    found: list[Json | None] = []
+    for number in range(count):
+        share = lit(number) - before
+        kw = sections.bus_kw * share
+        critical = np.flatnonzero(district.critical(sections.bus_weight) & (kw > 0))
+        found.append(
+            {
+                "kw": round(float(kw.sum()), 1),
+                "weighted_kw": round(float(kw @ sections.bus_weight), 1),
+                "customers": round(float(grid.customers @ share)),
+                "critical": [grid.buses.ids[bus] for bus in critical],
+            }
+        )
+    return found

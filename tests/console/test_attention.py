@@ -1,0 +1,119 @@
+"""What the board tells an operator: standing alerts, which fault to mend, and what waits."""
+
+import pytest
+
+import dispatcher
+from dispatcher.console.chart import Chart
+from dispatcher.console.crew.view import crew_view
+from dispatcher.console.scene import Scenes
+from dispatcher.errors import Refusal
+from dispatcher.orders.situation import Situation
+from tests.support import at, event, tiny
+from tests.switched import NO_TIE, OUT, Desk, feeder, generator
+
+
+def scene(desk, minutes=0):
+    return Scenes(Chart(desk.district)).at(desk.state, desk.batch.plan, at(minutes))
+
+
+def alerts(desk, minutes=0):
+    rows = scene(desk, minutes)["attention"]
+    return [(*row["names"], row["rank"], bool(row["acknowledged"])) for row in rows]
+
+
+def acknowledge(desk, name):
+    desk.controller.receive(event(1, "ack", alert=name), at(1))
+
+
+def test_an_alert_stands_until_it_ends_and_keeps_its_acknowledgement():
+    desk = Desk(feeder(lines=NO_TIE))
+    desk.tell(0, OUT[1])
+    assert alerts(desk) == [("dark c", "warning", False)]
+    acknowledge(desk, "dark c")
+    desk.tell(20)
+    assert alerts(desk, 20) == [("dark c", "warning", True)]
+    desk.tell(30, "repair line=grid-a")
+    assert alerts(desk, 30) == []
+    desk.tell(40, OUT[1])
+    assert alerts(desk, 40) == [("dark c", "warning", False)]
+
+
+def test_danger_comes_first_and_a_happening_is_cleared_by_its_acknowledgement():
+    desk = Desk(feeder(lines={name: {"locked": True} for name in ("tie", "ab", "bc")}))
+    desk.tell(0, "switch line=tie open=false")
+    assert alerts(desk) == [("breach tie", "danger", False), ("switch tie", "warning", False)]
+    assert alerts(desk, 121) == [("breach tie", "danger", False)]
+    acknowledge(desk, "switch tie")
+    assert alerts(desk) == [("breach tie", "danger", False)]
+
+
+def test_twenty_small_islands_are_one_line():
+    names = [f"x{n}" for n in range(20)]
+    buses = [{"id": "grid", "source": True}, *({"id": name, "load_kw": 3} for name in names)]
+    lines = [{"id": f"l{name}", "from": "grid", "to": name} for name in names]
+    desk = Desk(tiny(buses=buses, lines=lines, fleet=[]))
+    desk.tell(0, *(f"fault line=l{name}" for name in names))
+    (row,) = scene(desk)["attention"]
+    assert (row["message"], len(row["names"])) == (
+        "20 small islands are dark, with 60 kW in all.",
+        20,
+    )
+
+
+def test_a_crews_decline_stands_with_its_reason():
+    desk = Desk(tiny())
+    desk.tell(0, "fault line=a-b eta_min=100")
+    desk.tell(1, "decline seq=1 reason=flooded")
+    assert desk.state.alerts["declined m1"].message == "m1 declined command 1 (go, b): flooded."
+
+
+def test_faults_are_listed_by_what_their_repair_would_restore():
+    data = tiny().as_data()
+    data["buses"] = [bus | {"customers": 7} for bus in data["buses"]]
+    desk = Desk(dispatcher.parse_district(data))
+    desk.tell(0, "fault line=b-c", "fault line=grid-d eta_min=60", "fault line=a-b")
+    faults = scene(desk)["conditions"]["faults"]
+    assert [(f["name"], f["ends"], f["guess"], f["restores"]["kw"]) for f in faults] == [
+        ("a-b", ["a", "b"], True, 50),
+        ("grid-d", ["grid", "d"], False, 200),
+        ("b-c", ["b", "c"], True, 0),
+    ]
+    assert (faults[0]["restores"]["critical"], faults[0]["restores"]["customers"]) == (["b"], 7)
+    figures = scene(desk)["headline"]
+    assert (figures["critical_dark"], figures["customers_dark"], figures["trucks_free"]) == (
+        1,
+        21,
+        0,
+    )
+
+
+def test_a_fault_names_the_mer_that_its_repair_would_endanger_and_a_lit_site_is_not_dark():
+    desk = Desk(feeder(generator(kw=250), lines=NO_TIE))
+    desk.tell(0, OUT[1])
+    assert scene(desk)["conditions"]["faults"][0]["live"] == ["m1"]
+    desk = Desk(feeder(generator(start="site", kw=70), lines=NO_TIE))
+    desk.tell(0, OUT[1])
+    assert scene(desk)["conditions"]["faults"][0]["live"] == []
+    assert scene(desk)["headline"]["critical"] == [{"bus": "c", "supply": "mer"}]
+
+
+def test_the_sheet_and_the_crew_are_told_what_is_waited_for():
+    desk = Desk(feeder(generator()))
+    desk.tell(0, OUT[1])
+    (close,) = scene(desk)["switching"]["coming"]
+    assert (close["line"], close["waits"]) == ("tie", ["bc to be reported open (step 1)"])
+    view = crew_view(Situation(desk.district, desk.state, at(0)), desk.batch.plan, "m1")
+    assert view["waits"] == ["switch bc to be reported open"]
+
+
+def test_a_rejected_proposal_is_not_made_again_at_once():
+    desk = Desk(feeder(mode="advisory"))
+    desk.tell(0, OUT[1])
+    desk.tell(1, "decline proposal=1")
+    assert (desk.batch.proposals, desk.state.step_proposals) == ([], {})
+    with pytest.raises(Refusal, match="not open"):
+        desk.tell(2, "decline proposal=1")
+    desk = Desk(tiny({"mode": "advisory"}))
+    desk.tell(0, "fault line=a-b eta_min=100")
+    desk.tell(1, "decline proposal=1")
+    assert [proposal.station for proposal in desk.batch.proposals] == ["c"]
