@@ -8,6 +8,7 @@ Every line is 1 km and a MER drives at 6 km/h, so each line is one 10-minute spa
 """
 
 import json
+import os
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -21,6 +22,7 @@ from dispatcher.state.receipts import fold
 START = datetime(2026, 1, 15, 8, tzinfo=UTC)
 CASES = Path(__file__).parent / "cases"
 EXAMPLES = Path(dispatcher.__file__).parent / "examples"
+THOROUGH = bool(os.environ.get("THOROUGH"))  # more seeds for the slow tests, as in CI
 COMMAND = [sys.executable, "-m", "dispatcher"]
 
 

@@ -20,6 +20,14 @@ OUT = (0, "fault line=grid-a eta_min=600")
 NO_TIE = {"tie": {"locked": True}}
 
 
+def opened(line):
+    return f"switch line={line} open=true"
+
+
+def closed(line):
+    return f"switch line={line} open=false"
+
+
 def generator(name="m1", start="hub", kw=200, **fields):
     return {"id": name, "start": start, "speed_kmh": 30, "power_kw": kw, **fields}
 

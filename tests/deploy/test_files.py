@@ -69,10 +69,10 @@ def test_the_rules_use_only_metrics_that_exist():
     } <= served
 
 
-def test_the_operations_page_covers_every_alert():
-    source = "".join(path.read_text() for path in (ROOT / "dispatcher/orders").glob("*.py"))
+def test_the_alerts_page_covers_every_alert():
+    source = "".join(path.read_text() for path in (ROOT / "dispatcher/orders").rglob("*.py"))
     kinds = {*SERVICE_ALERTS, *re.findall(r'(?:now, kind=|alert\(now, )"(\w+)"', source)}
-    page = (ROOT / "docs/operations.md").read_text()
+    page = (ROOT / "docs/alerts.md").read_text()
     assert [n for n in (*kinds, *(r["alert"] for r in RULES)) if f"| `{n}` |" not in page] == []
 
 

@@ -21,7 +21,7 @@ from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.highs import Highs
 from tests.random_windows import brute_force, random_state, random_window
-from tests.support import START
+from tests.support import START, THOROUGH
 
 KINDS = {"paper": {}, "rules": {"rules": True}, "limits": {"rules": True, "limits": True}}
 
@@ -51,7 +51,7 @@ def planned(window, method, solver="highs"):
     return plan
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(12 if THOROUGH else 6))
 @pytest.mark.parametrize("kind", KINDS)
 def test_compact_flow_and_brute_force_agree_pruned_or_not(kind, seed):
     size = {"buses": 4, "spans": 4} if kind == "limits" else {"buses": 5, "spans": 5}
@@ -114,7 +114,7 @@ def test_greedy_is_always_valid_and_every_bound_holds(kind):
         assert schedule.value - 2e-3 <= best <= incumbent.bound + 2e-3, seed
 
 
-@pytest.mark.parametrize("seed", range(500, 508))
+@pytest.mark.parametrize("seed", range(500, 508 if THOROUGH else 503))
 def test_prices_prove_the_optimum_of_a_window_too_large_to_list(seed):
     window = random_window(seed, buses=24, spans=24, mers=4, rules=seed % 2 == 1)
     window = prune(window, np.tile(np.arange(24), (1, 1))).window  # keep every station

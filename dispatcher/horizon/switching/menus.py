@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,10 +64,20 @@ class Menu:
         return owners[int(np.where(fits, worth - slope * (most - kw), -np.inf).argmax())]
 
 
+class _Place(NamedTuple):
+    epoch: Epoch
+    root: int
+    taken: Bits  # the blocks that others have
+    least_kw: float
+    most_kw: float
+    tie: int
+    start: Bits  # the strands from which it is fed
+
+
 class Menus:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._by_place: dict[object, Menu] = {}
+        self._by_place: dict[_Place, Menu] = {}
         self._by_tree: dict[object, Menu] = {}
         self._judged: dict[object, Menu] = {}
         alike = {epoch.kw: number for number, epoch in enumerate(problem.epochs)}
@@ -82,7 +93,9 @@ class Menus:
         """`team` gives each MER's station, which is the same for all."""
         problem, station = self._problem, next(iter(team.values()))
         root = problem.block[station]
-        menu = self._at(epoch, root, taken, least_kw, most_kw, NO_TIE, problem.strands(station))
+        menu = self._at(
+            _Place(epoch, root, taken, least_kw, most_kw, NO_TIE, problem.strands(station))
+        )
         if not (problem.judge or problem.feeder.conductors):
             return menu
         key = epoch, menu, problem.strands(station), problem.supply_of(team)
@@ -99,7 +112,7 @@ class Menus:
     ) -> Menu:
         problem, root = self._problem, epoch.ties[tie][1]
         start = epoch.reach(epoch.live_by(tie), 1 << tie)
-        menu = self._at(epoch, root, taken, 0, most_kw, tie, start)
+        menu = self._at(_Place(epoch, root, taken, 0, most_kw, tie, start))
         if not (problem.judge or problem.feeder.conductors):
             return menu
         if (key := (epoch, menu, tuple(others))) not in self._judged:
@@ -115,32 +128,14 @@ class Menus:
         found = {trimmed(epoch, pickup, root, weight, passes): None for pickup in menu.pickups}
         return sorted(filter(None, found), key=lambda pickup: epoch.load_kw(pickup.blocks))
 
-    def _at(
-        self,
-        epoch: Epoch,
-        root: int,
-        taken: Bits,
-        least_kw: float,
-        most_kw: float,
-        tie: int,
-        start: Bits,
-    ) -> Menu:
-        """`start` has the strands from which it is fed."""
-        taken &= epoch.islands[root] | 1 << root
-        if (key := (epoch, root, taken, least_kw, most_kw, tie, start)) not in self._by_place:
-            self._by_place[key] = self._made(*key)
+    def _at(self, place: _Place) -> Menu:
+        near = place.epoch.islands[place.root] | 1 << place.root
+        if (key := place._replace(taken=place.taken & near)) not in self._by_place:
+            self._by_place[key] = self._made(key)
         return self._by_place[key]
 
-    def _made(
-        self,
-        epoch: Epoch,
-        root: int,
-        taken: Bits,
-        least_kw: float,
-        most_kw: float,
-        tie: int,
-        start: Bits,
-    ) -> Menu:
+    def _made(self, place: _Place) -> Menu:
+        epoch, root, taken, least_kw, most_kw, tie, start = place
         problem, feeder = self._problem, self._problem.feeder
         if has(feeder.sites, root):
             fits = not has(taken, root) and epoch.firm_kw[root] <= most_kw

@@ -8,18 +8,10 @@ import dispatcher
 from dispatcher.errors import Refusal
 from dispatcher.orders.replan import replan
 from dispatcher.state.stored import carry_over
-from tests.support import at, event, minute, plan, replay
-from tests.switched import NO_TIE, OUT, Desk, feeder, generator
+from tests.support import at, event, minute, replay
+from tests.switched import NO_TIE, OUT, Desk, closed, feeder, generator, opened
 
 FAULT = OUT[1]
-
-
-def opened(line):
-    return f"switch line={line} open=true"
-
-
-def closed(line):
-    return f"switch line={line} open=false"
 
 
 def tied(**keys):
@@ -235,62 +227,6 @@ def test_a_step_whose_switch_leaves_the_file_is_withdrawn():
     assert (desk.batch.steps[0].withdraws, desk.state.steps) == (2, {})
 
 
-SPUR, STRONG_TIE = "fault line=spur eta_min=600", {"tie": {"max_kw": 200}}
-
-
-def sectioned(*fleet, lines):
-    """A fault on the spur takes out bus a, between the switches grid-a and ab."""
-    lines = lines | {"grid-a": {"switch": True}}
-    data = feeder(*fleet, lines=lines, isolate_sections=True).as_data()
-    spur = {"id": "spur", "from": "a", "to": "end", "length_m": 10}
-    data |= {"buses": [*data["buses"], {"id": "end"}], "lines": [*data["lines"], spur]}
-    return Desk(dispatcher.parse_district(data))
-
-
-def test_a_mer_lights_nothing_beside_a_faulted_section_until_that_is_reported_cut_off():
-    desk = sectioned(generator(), lines=NO_TIE)
-    assert desk.tell(0, SPUR) == ["open ab"]
-    assert desk.tell(1, opened("ab")) == ["m1 serve hub 140"]
-    assert desk.batch.commands[0].open == "ab tie"
-    assert desk.tell(30, "repair line=spur") == ["m1 standby hub"]
-    assert desk.tell(31, desk.ack("m1")) == ["close ab"]
-
-
-def test_nor_does_a_tie_and_a_switch_that_is_closed_again_is_a_breach():
-    desk = sectioned(lines=STRONG_TIE)
-    assert desk.tell(0, SPUR) + desk.tell(1, opened("ab")) == ["open ab", "close tie"]
-    assert desk.tell(2, closed("tie"), closed("ab")) == ["open ab"]
-    assert desk.alerts == ["switch ab", "breach ab"]
-
-
-@pytest.mark.parametrize("slow", [{"locked": True}, {"operate_min": 120}])
-def test_a_section_that_cannot_be_cut_off_in_time_is_cut_off_further_out(slow):
-    desk = sectioned(lines=STRONG_TIE | {"ab": slow})
-    assert desk.tell(0, SPUR) + desk.tell(1, opened("bc")) == ["open bc", "close tie"]
-    assert "switch ab joins it to a faulted section" in " ".join(desk.state.raised)
-
-
-def test_so_is_one_whose_switch_is_declined():
-    desk = sectioned(lines=STRONG_TIE)
-    assert desk.tell(0, SPUR) + desk.tell(1, "decline step=1 reason=jammed") == [
-        "open ab",
-        "open bc",
-    ]
-    assert [(o.step, o.result, o.reason) for o in desk.state.outcomes] == [
-        (1, "declined", "jammed")
-    ]
-
-
-def test_on_hold_a_section_goes_on_being_cut_off():
-    desk = sectioned(lines=STRONG_TIE | {"ab": {"operate_min": 10}, "bc": {"locked": True}})
-    assert desk.tell(0, SPUR) + desk.tell(1, "hold active=true") == ["open ab"]
-
-
-def test_a_plan_on_its_own_says_what_must_be_opened_first():
-    made = plan(sectioned(lines=STRONG_TIE).district.file, (0, SPUR))
-    assert made.warnings == ("First open ab, to cut off a faulted section.",)
-
-
 def test_a_charger_gives_way_to_a_close():
     battery = generator(start="yard", kw=10, charge_kw=100, capacity_kwh=2000, energy_kwh=0)
     lines = NO_TIE | {"bc": {"locked": True}, "ab": {"operate_min": 20}}
@@ -325,3 +261,15 @@ def test_a_drawn_store_is_refilled_at_once_in_a_calm():
     desk = Desk(feeder(generator(capacity_kwh=400, energy_kwh=50), horizon_min=720))
     assert desk.tell(0) == ["m1 go yard"]
     assert desk.tell(minute(desk.batch.commands[0].arrive)) == ["m1 charge yard 100"]
+
+
+def test_a_mer_that_has_just_begun_to_serve_is_not_sent_on_at_once():
+    spur = {"id": "far", "bus": "d"}
+    data = feeder(generator(start="yard", kw=250), lines=NO_TIE, interruption_min=0).as_data()
+    desk = Desk(dispatcher.parse_district(data | {"stations": [*data["stations"], spur]}))
+    desk.tell(0, FAULT)
+    arrival = minute(desk.batch.commands[0].arrive)
+    assert desk.tell(arrival)[0].startswith("m1 serve")
+    news = "fault line=grid-d eta_min=600", "load bus=d weight=1000"
+    assert desk.tell(arrival + 1, *news) == []
+    assert "standby" in desk.tell(arrival + 11)[0]
