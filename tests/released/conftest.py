@@ -13,6 +13,13 @@ def release(request):
     return request.param
 
 
+@pytest.fixture(
+    params=[r for r in RELEASES if (r / "switching.json").exists()], ids=lambda r: r.name
+)
+def switching_release(request):
+    return request.param
+
+
 @pytest.fixture
 def client(tmp_path):
     with outside.server(tmp_path) as running:

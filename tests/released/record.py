@@ -14,8 +14,11 @@ from tempfile import TemporaryDirectory
 
 import dispatcher
 
-from . import keys, storm, surface
+from . import keys, storm, surface, switched
 from .outside import printed, server
+
+# The two answers share a schema, but each refuses one of its fields.
+REFUSED = [{"type": "ack", "proposal": 1}, {"type": "decline", "alert": "dark"}]
 
 
 def record(folder, scratch, commit):
@@ -33,6 +36,15 @@ def record(folder, scratch, commit):
         client.send(storm.UNREAD)
         stored, recorded = keys.dump(client.redis), int(time.time()) + 1
         printed("export", district, "--redis", client.url, "-o", folder / "export.jsonl")
+    _save(folder / "switching.json", switched.DISTRICT)
+    with server(scratch) as client:
+        facts["switching"], key = switched.live(folder / "switching.json", scratch, client)
+        held = {
+            "recorded_s": int(time.time()) + 1,
+            "crew_key": key,
+            "keys": keys.dump(client.redis),
+        }
+        _save(folder / "switching-keys.json", _anonymous(held))
     _save(folder / "surface.json", {name: sorted(set(found)) for name, found in facts.items()})
     _save(folder / "keys.json", _anonymous(stored))
     _save(folder / "release.json", {"commit": commit, "recorded_s": recorded})
@@ -40,12 +52,13 @@ def record(folder, scratch, commit):
     exported = [json.loads(line) for line in (folder / "export.jsonl").read_text().splitlines()]
     if unused := [
         *_unused("district", [storm.DISTRICT]),
-        *_unused("event", [*storm.log(), exported[0] | {"id": "", "by": "", "note": ""}]),
+        *_unused("event", [*storm.log(), exported[0] | {"id": "", "by": "", "note": ""}, *REFUSED]),
         *(_variables() - facts["variables"]),
     ]:
         sys.exit(f"Nothing was recorded. Add these to storm.py or surface.py: {', '.join(unused)}")
     states = [stored[client.key("state")]["json"]]
     states += [stored[client.key(name)]["json"]["state"] for name in ("checkpoint", "snapshot")]
+    states.append(held["keys"][client.key("state")]["json"])
     print("Parts of the state that the storm left empty:", *_unused("state", states))
 
 
@@ -73,7 +86,8 @@ def _unused(name, documents):
 
 def _variables():
     files = Path(dispatcher.__file__).parent.rglob("*.py")
-    return {name for file in files for name in re.findall(r"DISPATCHER_\w+", file.read_text())}
+    found = {name for file in files for name in re.findall(r"DISPATCHER_\w+", file.read_text())}
+    return found - {"DISPATCHER_CACHE_DIR"}  # trying it here would compile the kernels afresh
 
 
 def main(version, commit):

@@ -15,12 +15,20 @@ DISTRICT = {
     "name": NAME,
     "description": "A made-up district that uses every key and setting.",
     "timezone": "America/Denver",
+    "model": "valley.dss",
     "profiles": {"daytime": [0.9, 1, 1, 0.95]},
     "buses": [
         {"id": "grid", "source": True, "x": 0, "y": 5},
-        {"id": "hydro", "source": True},
-        {"id": "hamlet", "load_kw": 5, "profile": "daytime"},
-        {"id": "pump", "load_kw": 4, "weight": 2},
+        {"id": "hydro", "source": True, "max_kw": 900},
+        {"id": "hamlet", "load_kw": 5, "profile": "daytime", "sheddable": True, "phases": "b"},
+        {
+            "id": "pump",
+            "name": "Pump",
+            "customers": 1,
+            "load_kw": 4,
+            "weight": 2,
+            "phase_kw": {"a": 4},
+        },
         *(
             {"id": town, "load_kw": 100, "lat": 40.1, "lon": -105 + n / 8}
             for n, town in enumerate(TOWNS)
@@ -28,9 +36,16 @@ DISTRICT = {
     ],
     "lines": [
         *({"id": f"to-{town}", "from": "grid", "to": town, "switch": True} for town in TOWNS),
-        {"id": "to-hamlet", "from": "hydro", "to": "hamlet", "length_m": 800},
-        {"id": "to-pump", "from": "grid", "to": "pump", "switch": True},
-        {"id": "tie", "from": "hamlet", "to": "pump", "open": True, "switch": True},
+        {"id": "to-hamlet", "from": "hydro", "to": "hamlet", "length_m": 800, "phases": "b"},
+        {
+            "id": "to-pump",
+            "from": "grid",
+            "to": "pump",
+            "switch": True,
+            "operate_min": 20,
+            "max_kw": 50,
+        },
+        {"id": "tie", "from": "hamlet", "to": "pump", "open": True, "switch": True, "locked": True},
     ],
     "stations": [
         {"id": "yard", "charge_kw": 150, "max_mers": 6, "lat": 40, "lon": -105},
@@ -38,7 +53,7 @@ DISTRICT = {
         {"id": "school", "bus": "school", "mers": ["driver"]},
         {"id": "farm", "bus": "farm", "mers": ["decliner"]},
         {"id": "mill", "bus": "mill"},
-        {"id": "shop", "bus": "shop"},
+        {"id": "shop", "name": "Shop", "bus": "shop", "feeds": "site", "connect_min": 5},
         {"id": "dairy", "bus": "dairy", "mers": ["server"]},
     ],
     "junctions": [{"id": "bridge", "lat": 40.05, "lon": -105}],
@@ -62,7 +77,15 @@ DISTRICT = {
             "drives_on_store": True,
         },
         {"id": "decliner", "start": "yard", **BATTERY, "kind": "generator"},
-        {"id": "spare", "start": "yard", "speed_kmh": 40},
+        {
+            "id": "spare",
+            "start": "yard",
+            "speed_kmh": 40,
+            "power_kw": 50,
+            "min_kw": 10,
+            "idle_kwh_per_h": 3,
+            "kva": 70,
+        },
     ],
     "settings": {
         "span_min": 20,
@@ -90,6 +113,24 @@ DISTRICT = {
         "divert": True,
         "divert_gain_kwh": 80,
         "fix_fresh_min": 4,
+        "recall_min": 4,
+        "trip_cost_kwh_per_h": 1,
+        "interruption_min": 20,
+        "outage_median_min": 300,
+        "outage_spread": 1.2,
+        "estimate_factor": 1.1,
+        "estimate_spread": 0.1,
+        "critical_weight": 2,
+        "switching": False,
+        "operate_min": 10,
+        "switch_cost_kwh": 4,
+        "cold_load": 1.2,
+        "cold_min": 15,
+        "unanswered_min": 20,
+        "min_pu": 0.9,
+        "max_pu": 1.06,
+        "mer_pu": 1.01,
+        "engine_limit_s": 20,
         "case_sensitive_ids": True,
         "encoding": "cp1252",
         "decimal_mark": "point",
@@ -127,7 +168,12 @@ _LOG = {  # by minute
         "forbid station=shop active=true",
         "pin mer=charger station=yard until_min=200 active=true",
         "pin mer=decliner station=yard until=2026-01-15T12:00:00Z",
-        AID,
+        f"{AID} min_kw=20 idle_kwh_per_h=5 kva=300",
+    ],
+    2: [
+        f"{answer} {what}"
+        for answer in ("ack", "decline")
+        for what in ("seq=98 uid=a1b2", "step=1", "alert=dark" if answer == "ack" else "proposal=9")
     ],
     6: [
         "position mer=server station=clinic energy_kwh=850",

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from . import surface
+from . import surface, switched
 
 
 def lost(release, part, present):
@@ -26,3 +26,8 @@ def test_a_daemon_keeps_its_keys_routes_metrics_and_variables(release, tmp_path,
     present = surface.live(release, tmp_path, client)
     parts = ("http", "metrics", "redis", "status", "variables")
     assert [fact for part in parts for fact in lost(release, part, present[part])] == []
+
+
+def test_steps_and_the_public_api_keep_their_fields(switching_release, tmp_path, client):
+    present, _ = switched.live(switching_release / "switching.json", tmp_path, client)
+    assert lost(switching_release, "switching", present) == []

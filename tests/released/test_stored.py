@@ -7,8 +7,8 @@ import pytest
 
 import dispatcher
 
-from . import keys
-from .outside import command, daemon, printed, wait_for
+from . import keys, switched
+from .outside import command, daemon, free_port, printed, wait_for
 
 REPORTED = "faults lost_sources switched loads clearances roads forbidden hold mode aid"
 
@@ -35,7 +35,10 @@ def lost(old, new, path=""):
 def test_the_district_opens_whole(release):
     district = dispatcher.load_district(release / "district.json")
     opened = district.model_dump(mode="json", by_alias=True)
-    assert lost(read(release / "district.json"), opened) == []
+    written = read(release / "district.json")
+    if "model" in written:  # a path from the file, which is opened as a whole one
+        written["model"] = str(release / written["model"])
+    assert lost(written, opened) == []
 
 
 @pytest.mark.parametrize("name", ["events.jsonl", "export.jsonl"])
@@ -124,3 +127,23 @@ def test_a_daemon_goes_on_from_the_keys(release, client, stored, tmp_path):
         assert lost(stored[name]["json"], json.loads(client.redis.get(client.key(name)))) == []
     alarms = {"data_loss", "district", "internal", "redis", "solver"}
     assert [alert for alert in client.stream("alerts") if alert["kind"] in alarms] == []
+
+
+def test_a_daemon_goes_on_from_the_middle_of_switching(switching_release, client, tmp_path):
+    held, port = read(switching_release / "switching-keys.json"), free_port()
+    keys.load(client.redis, keys.moved(held["keys"], int(time.time()) - held["recorded_s"]))
+    client.redis.delete(client.key("lease"))
+    state, outstanding = client.state, switched.step(client, "tie")
+    with switched.running(tmp_path, switching_release / "switching.json", client, port):
+        client.tell("load bus=near load_kw=101")
+        assert switched.step(client, "tie") == outstanding
+        assert lost(state["alerts"], client.state["alerts"]) == []
+        assert wait_for("the server", lambda: switched.tracked(port, held["crew_key"])) == 200
+        switched.finish(client)
+    steps = [(one["step"], one["action"], one["line"]) for one in client.stream("switching")]
+    assert steps == [
+        ("1", "open", "middle"),
+        ("2", "close", "tie"),
+        ("3", "open", "tie"),
+        ("4", "close", "middle"),
+    ]
