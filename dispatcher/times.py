@@ -23,6 +23,15 @@ def iso(time: datetime) -> str:
     return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
-def clock_face(time: datetime, zone: tzinfo) -> str:
-    """The local time of day, for a sentence that a person reads."""
-    return time.astimezone(zone).strftime("%H:%M")
+def full_date(time: datetime, zone: tzinfo) -> str:
+    """For a heading, under which times on the same day need no date."""
+    return f"{time.astimezone(zone):%Y-%m-%d %H:%M %Z}"
+
+
+def clock_face(time: datetime, zone: tzinfo, now: datetime | None = None) -> str:
+    """The local time of day, for a person; with its day, if that is not the day of `now`."""
+    local = time.astimezone(zone)
+    if now is None or local.date() == now.astimezone(zone).date():
+        return f"{local:%H:%M}"
+    year = f" {local.year}" if abs(time - now) > timedelta(days=180) else ""
+    return f"{local.day} {local:%b}{year} {local:%H:%M}"

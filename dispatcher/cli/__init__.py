@@ -6,11 +6,14 @@ import sys
 import typer
 
 from dispatcher.cli import bench, crews, fit, importing, live, planning, running, study
+from dispatcher.cli.helping import HELP_FLAGS, SendHelp, WholeSummaries
 from dispatcher.cli.terminal import inert
 from dispatcher.errors import InputError
 
 app = typer.Typer(
     help="Send battery trucks and generators to the dark islands of a power grid.",
+    cls=WholeSummaries,
+    context_settings=HELP_FLAGS,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -20,7 +23,9 @@ app.command()(running.demo)
 app.command()(planning.plan)
 app.command()(planning.replay)
 app.command()(running.run)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(live.send)
+app.command(
+    cls=SendHelp, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
+)(live.send)
 app.command()(live.status)
 app.command()(live.export)
 app.command()(crews.crew_link)

@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
+from dispatcher.cli.helping import WholeSummaries
 from dispatcher.cli.terminal import console, say, show_table
 from dispatcher.errors import InputError
 
-app = typer.Typer(help="Measure on this machine.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(
+    cls=WholeSummaries, help="Measure on this machine.", no_args_is_help=True, rich_markup_mode=None
+)
 
 
 @app.command()

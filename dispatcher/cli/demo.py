@@ -3,7 +3,6 @@
 import logging
 import os
 import secrets
-import signal
 import sys
 import threading
 import time
@@ -18,6 +17,7 @@ from tempfile import TemporaryDirectory
 from dispatcher import runs
 from dispatcher.cli import arguments, views
 from dispatcher.cli.server import keyspace_of
+from dispatcher.cli.signals import interrupt, on_stop_signal
 from dispatcher.cli.terminal import say
 from dispatcher.errors import InputError
 from dispatcher.horizon.solvers.choice import SolverName, why_highs
@@ -35,7 +35,7 @@ from dispatcher.service.redis.keyspace import START, Keyspace, position, text_fi
 from dispatcher.state.events import Answer, Approve, Event, Pin, Position, event_fields
 from dispatcher.state.fold import in_order, initial_state
 from dispatcher.state.model import Command, Step
-from dispatcher.times import after, clock_face, minutes_between
+from dispatcher.times import after, clock_face, full_date, minutes_between
 
 _DELAY_MIN = 14
 _RUN_S = 15
@@ -98,7 +98,8 @@ class Demo:
             daemon = Daemon([(self._district, self._options)], setup)
             stack.enter_context(daemon)
             keyspace = stack.enter_context(keyspace_of(setup.server, name))
-            say(f"A storm on {name}, through the real daemon on a fast clock.", "bold")
+            began = full_date(self._start, self._district.zone)
+            say(f"A storm on {name} from {began}, through the real daemon on a fast clock.", "bold")
             say(
                 "Look inside while it runs: "
                 f"redis-cli -p {embedded.port} HGETALL '{keyspace.key('fleet')}'",
@@ -106,7 +107,7 @@ class Demo:
             )
             say(why_highs(self._options.solver) or "", "dim")
             if console:
-                signal.signal(signal.SIGTERM, signal.default_int_handler)
+                on_stop_signal(interrupt)
                 stack.enter_context(suppress(KeyboardInterrupt))
                 _open_console(stack, daemon)
             self._play(daemon, keyspace, seconds)
@@ -159,9 +160,13 @@ class Demo:
         due = [event for event in self._pending if event.time <= now]
         self._pending = self._pending[len(due) :]
         records = [event_fields(event) for event in due]
-        for entry_id, record in zip(keyspace.add_events(records), records, strict=True):
+        for entry_id, event, record in zip(keyspace.add_events(records), due, records, strict=True):
             self._cursors["events"] = entry_id
-            told = " ".join(f"{k}={v}" for k, v in record.items() if k not in ("type", "time"))
+            zone = self._district.zone
+            shown = record | {
+                k: clock_face(v, zone, now) for k, v in event if isinstance(v, datetime)
+            }
+            told = " ".join(f"{k}={v}" for k, v in shown.items() if k not in ("type", "time"))
             self._line(now, "event", f"{record['type']} {told}", "magenta")
 
     def _await_idle(self, daemon: Daemon) -> datetime:
@@ -190,7 +195,7 @@ class Demo:
         if self._district.settings.switching:
             batch.steps += map(Step.model_validate, self._new(keyspace, "switching"))
         for command in batch.commands:
-            what = views.in_brief(command, self._district.zone)
+            what = views.in_brief(command, self._district.zone, command.time)
             self._line(command.time, "command", f"{command.mer} {what}. {command.reason}", "green")
             if command.arrive and not any(earlier.arrive for earlier in self._commands):
                 self._delay(command, command.arrive)
@@ -220,4 +225,4 @@ class Demo:
         self._expect([report])
 
     def _line(self, time: datetime, kind: str, text: str, style: str) -> None:
-        say(f"{clock_face(time, self._district.zone)}  {kind:<8} {text}", style)
+        say(f"{clock_face(time, self._district.zone, self._start)}  {kind:<8} {text}", style)

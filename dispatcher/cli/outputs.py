@@ -1,11 +1,13 @@
 """The files that `plan` and `replay` write: CSV tables, the plot and the report."""
 
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
 from dispatcher.console.timeline import timeline
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan
+from dispatcher.orders.controller import Batch
 from dispatcher.reading.writing import write_csv, write_text
 from dispatcher.replay.loop import Replay, ReplayLoop
 from dispatcher.state.model import Checked, Command, State, Step, StepProposal
@@ -73,15 +75,22 @@ def write_plot(path: Path, district: DistrictIndex, state: State, made: Plan) ->
 
     title = (
         f"{district.file.name}, {made.time.astimezone(district.zone):%Y-%m-%d %H:%M %Z}: "
-        f"{made.objective:,.0f} weighted kWh"
+        f"{made.objective:z,.0f} weighted kWh"
     )
     write_text(path, plot(timeline(district, state, made, rolling=False), title, district.zone))
 
 
-def run_recorded(loop: ReplayLoop, end: datetime, path: Path) -> Replay:
+def run_recorded(
+    loop: ReplayLoop, end: datetime, path: Path, watch: Callable[[ReplayLoop, Batch], None]
+) -> Replay:
     from dispatcher.console.report import Recorder  # networkx is slow to import
 
     recorder = Recorder(loop.controller.district)
-    result = loop.run(end, recorder.watch)
+
+    def both(loop: ReplayLoop, batch: Batch) -> None:
+        recorder.watch(loop, batch)
+        watch(loop, batch)
+
+    result = loop.run(end, both)
     write_text(path, recorder.page(result))
     return result

@@ -3,14 +3,17 @@
 import json
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from dispatcher.cli import arguments as args
-from dispatcher.cli.terminal import say
+from dispatcher.cli.terminal import progress, say
 from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions
+
+if TYPE_CHECKING:
+    from dispatcher.replay.loop import ReplayLoop
 
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a CSV file")]
 
@@ -100,7 +103,10 @@ def replay(
     path: args.DistrictFile,
     events: Annotated[Path, typer.Argument(help="Event log")],
     until: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The last event's by default")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="The last event's by default; 17:30 is the log's first 17:30"
+        ),
     ] = None,
     as_json: args.AsJson = False,
     method: args.Method = "auto",
@@ -127,11 +133,16 @@ def replay(
         district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
     )
     log = runs.read_log(events, district, initial_state(district))
-    when = _time("--until", until, district.conventions)
+    when = _time("--until", until, district.conventions, log[0].time if log else None)
     loop, end = runs.prepare_replay(district, log, when, options, two_stage)
     start = loop.simulator.now
     views.note_solver(options, "highs")
-    result = outputs.run_recorded(loop, end, report) if report else loop.run(end)
+    with progress("Replaying") as advance:
+
+        def watch(loop: "ReplayLoop", _: object) -> None:
+            advance((loop.simulator.now - start) / (end - start) if end > start else 1)
+
+        result = outputs.run_recorded(loop, end, report, watch) if report else loop.run(end, watch)
     if csv:
         outputs.write_replay(csv, result)
     if as_json:
@@ -164,10 +175,16 @@ def schema(
     typer.echo(json.dumps(schemas[name] if name else schemas, indent=2))
 
 
-def _time(flag: str, text: str | None, conventions: Conventions) -> datetime | None:
+def _time(
+    flag: str, text: str | None, conventions: Conventions, since: datetime | None = None
+) -> datetime | None:
+    """A time of day alone is the next after `since`, if there is one."""
+    from dispatcher.reading.clocks import next_time, time_of_day
     from dispatcher.reading.instants import read_instant
 
     try:
+        if since and (clock := time_of_day(text)) is not None:
+            return next_time(clock, since, conventions)
         return None if text is None else read_instant(text, conventions)
     except InputError as error:
         raise InputError(f"{flag} {text!r}: {error}") from error

@@ -2,9 +2,7 @@
 
 import json
 import os
-import signal
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -15,10 +13,16 @@ import typer
 
 from dispatcher import examples
 from dispatcher.cli import arguments as args
+from dispatcher.cli.signals import on_stop_signal
 from dispatcher.cli.terminal import show_table
 
 if TYPE_CHECKING:
     from dispatcher.service.doctor import Finding
+
+_HOW_TO_ACT = (
+    "The console only shows. To turn actions on, set DISPATCHER_TOKEN to a long secret, or give "
+    "--token-file, and enter that token in the console."
+)
 
 
 def demo(
@@ -90,7 +94,7 @@ def run(
     ] = 512,
 ) -> None:
     """Run the daemon: events in from Redis, commands out."""
-    _on_stop_signal(lambda: os._exit(0))  # until the daemon starts, there is nothing to save
+    on_stop_signal(lambda: os._exit(0))  # until the daemon starts, there is nothing to save
 
     from dispatcher.cli.server import server_at
     from dispatcher.horizon.solvers.choice import why_highs
@@ -128,8 +132,10 @@ def run(
 
             url = stack.enter_context(serving(daemon, http, token, allow_host or ()))
             log.info("listening", url=url)
+            if not token:
+                log.info("actions_off", how=_HOW_TO_ACT)
         signalled: list[bool] = []  # not an Event: a handler must take no lock
-        _on_stop_signal(lambda: signalled.append(True))
+        on_stop_signal(lambda: signalled.append(True))
         stack.enter_context(daemon)
         while not signalled:
             time.sleep(0.05)
@@ -137,11 +143,6 @@ def run(
             if embedded and embedded.revive():
                 log.error("embedded_server_restarted", url=embedded.url)
     log.info("stopped")
-
-
-def _on_stop_signal(act: Callable[[], None]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: act())
 
 
 def check(path: args.DistrictFile, as_json: args.AsJson = False) -> None:

@@ -11,6 +11,10 @@ import redis
 from dispatcher.cli.terminal import say
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
+from dispatcher.reading.clocks import next_time, time_of_day
+from dispatcher.reading.conventions import Conventions
+from dispatcher.reading.instants import read_instant
+from dispatcher.reading.records import at
 from dispatcher.service.ingest.entries import sendable
 from dispatcher.service.ingest.outcomes import Outcome, outcomes
 from dispatcher.service.redis.keyspace import Keyspace, position
@@ -26,10 +30,11 @@ def events_given(
 ) -> list[Event]:
     if bool(file) == bool(words):
         raise InputError(
-            "give an event's type and fields, such as `fault --line 713-704`, or --file"
+            "give an event's type and fields, such as `fault --line 713-704`, or --file or --follow"
         )
     if not file:
-        return [parse_event(_fields(words), default_time=now, conventions=district.conventions)]
+        fields = _with_days(_fields(words), now, district.conventions)
+        return [parse_event(fields, default_time=now, conventions=district.conventions)]
     events = [event for _, event in read_rows(file, district.file, default_time=now)]
     return _ending_at(events, now) if shift else events
 
@@ -75,6 +80,18 @@ def _fields(words: list[str]) -> dict[str, str]:
         else:
             raise InputError(f"{word!r} follows no flag; write each field as --name value")
     return fields
+
+
+def _with_days(fields: dict[str, str], now: datetime, conventions: Conventions) -> dict[str, Any]:
+    """An `eta` or `until` of 17:30 is the next 17:30 after the event."""
+    dated: dict[str, Any] = dict(fields)
+    for name in ("eta", "until"):
+        if (clock := time_of_day(fields.get(name, "").strip())) is not None:
+            with at("time"):
+                since = read_instant(fields.get("time") or now, conventions)
+            with at(name):
+                dated[name] = next_time(clock, since, conventions)
+    return dated
 
 
 def _ending_at(events: list[Event], now: datetime) -> list[Event]:

@@ -1,5 +1,6 @@
 """The tables of `dispatcher status`."""
 
+from contextlib import suppress
 from datetime import datetime, tzinfo
 from typing import Any
 
@@ -7,11 +8,14 @@ from pydantic import ValidationError
 
 from dispatcher.cli import views
 from dispatcher.cli.terminal import say, show_table
+from dispatcher.console.attention import ranked
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
+from dispatcher.service.ingest.entries import entry_time
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import number
+from dispatcher.state.alerts import standing
 from dispatcher.state.forecast import energy_at, mode, spec
 from dispatcher.state.model import Outage, State
 from dispatcher.times import clock_face
@@ -26,7 +30,6 @@ def show_status(
     status: dict[str, str],
     same_district: bool,
     plan: Any,
-    alerts: list[dict[str, str]],
     rejected: list[dict[str, str]],
     remarks: list[dict[str, str]],
 ) -> None:
@@ -38,10 +41,10 @@ def show_status(
             "bold",
         )
     else:
-        say(
-            f"No daemon is leading {name}. Last heartbeat: {status.get('heartbeat', 'never')}.",
-            "bold red",
-        )
+        beat = status.get("heartbeat", "never")
+        with suppress(ValueError, OverflowError):
+            beat = clock_face(datetime.fromisoformat(beat), zone, now)
+        say(f"No daemon is leading {name}. Last heartbeat: {beat}.", "bold red")
     if not same_district:
         say(
             "This district file differs from the leader's; what follows is read by this one.", "red"
@@ -57,13 +60,13 @@ def show_status(
             made = Plan.model_validate(plan)
         except ValidationError:
             raise InputError(f"{key(name, 'plan')} is corrupt: it does not hold a plan") from None
-        say(f"Plan of {clock_face(made.time, zone)}: {views.summary(made)}")
+        say(f"Plan of {clock_face(made.time, zone, now)}: {views.summary(made)}")
     say()
 
     outages = [(f"line {line}", outage) for line, outage in state.faults.items()]
     outages += [(f"source {bus}", outage) for bus, outage in state.lost_sources.items()]
     if outages:
-        rows = ((what, clock_face(o.since, zone), _back(o, now, zone)) for what, o in outages)
+        rows = ((what, clock_face(o.since, zone, now), _back(o, now, zone)) for what, o in outages)
         show_table(["Out", "Since", "Expected back"], rows)
     for site in state.clearances:
         say(f"Clearance at {site}" + (f", for {site.crew}" if site.crew else ""))
@@ -71,22 +74,42 @@ def show_status(
         ["MER", "Where", "kWh>", "Command", "Note"],
         (_mer_row(district, state, mer, now) for mer in state.fleet),
     )
-    _show_switching(state, zone)
-    if alerts:
-        show_table(
-            ["Latest alerts", ""],
-            ((alert.get("time", "")[:19], alert.get("message")) for alert in alerts),
-        )
+    _show_switching(state, zone, now)
+    _show_alerts(state, zone, now)
+
+    def entered(entry: dict[str, str]) -> str:
+        with suppress(ValueError):
+            return clock_face(entry_time(entry.get("entry", ""), now), zone, now)
+        return ""
+
     if rejected:
         show_table(
-            ["Latest rejections", ""],
-            ((entry.get("entry"), entry.get("reason")) for entry in rejected),
+            ["Latest rejections", "Event", ""],
+            ((entered(entry), entry.get("type"), entry.get("reason")) for entry in rejected),
         )
     if remarks:
         show_table(
             ["Latest remarks", "Event", "Outcome", ""],
-            ([entry.get(k) for k in ("entry", "type", "outcome", "reason")] for entry in remarks),
+            ([entered(entry), *map(entry.get, ("type", "outcome", "reason"))] for entry in remarks),
         )
+
+
+def _show_alerts(state: State, zone: tzinfo, now: datetime) -> None:
+    """In the console's order, each under the name that `ack --alert` takes."""
+    alerts = standing(state, now)
+    rows = [
+        (
+            "DANGER" * (row["rank"] == "danger"),
+            name,
+            clock_face(alerts[name].time, zone, now),
+            alerts[name].message,
+            "acknowledged" * bool(alerts[name].acknowledged),
+        )
+        for row in ranked(state, now, set())
+        for name in row["names"]
+    ]
+    if rows:
+        show_table(["", "Standing alert", "Since", "Message", "Note"], rows)
 
 
 def switching_of(state: State) -> dict[str, Any]:
@@ -111,7 +134,7 @@ def _unconfirmed(state: State) -> list[dict[str, Any]]:
     ]
 
 
-def _show_switching(state: State, zone: tzinfo) -> None:
+def _show_switching(state: State, zone: tzinfo, now: datetime) -> None:
     if steps := sorted(state.steps.values(), key=lambda step: step.step):
         notes = dict.fromkeys(state.acknowledged, "acknowledged")
         show_table(
@@ -119,7 +142,7 @@ def _show_switching(state: State, zone: tzinfo) -> None:
             (
                 (
                     s.step,
-                    clock_face(s.time, zone),
+                    clock_face(s.time, zone, now),
                     f"{s.action} {s.line}",
                     s.reason,
                     notes.get(s.step),
@@ -131,7 +154,7 @@ def _show_switching(state: State, zone: tzinfo) -> None:
         show_table(
             ["Proposal>", "Expires", "Step", "Reason"],
             (
-                (p.proposal, clock_face(p.expires, zone), f"{p.action} {p.line}", p.reason)
+                (p.proposal, clock_face(p.expires, zone, now), f"{p.action} {p.line}", p.reason)
                 for p in proposals
             ),
         )
@@ -148,7 +171,7 @@ def _show_switching(state: State, zone: tzinfo) -> None:
 def _back(outage: Outage, now: datetime, zone: tzinfo) -> str:
     if outage.guess:
         return "no estimate"
-    return clock_face(outage.eta, zone) + " (overdue)" * (outage.eta <= now)
+    return clock_face(outage.eta, zone, now) + " (overdue)" * (outage.eta <= now)
 
 
 def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> tuple[object, ...]:
@@ -165,7 +188,7 @@ def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> 
     return (
         mer,
         f"{where} {unit.station}",
-        None if energy is None else f"{energy:,.0f}",
-        command and f"{command.seq}: {views.in_brief(command, district.zone)}",
+        None if energy is None else f"{energy:z,.0f}",
+        command and f"{command.seq}: {views.in_brief(command, district.zone, now)}",
         ", ".join(filter(None, notes)),
     )

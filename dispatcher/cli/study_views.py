@@ -25,8 +25,8 @@ def _scope(results: Results, size: int) -> str:
 
 
 def _forms(results: Results) -> dict[str, str]:
-    unusual = {"weighted_kwh": ",.0f", "critical_dark_h": ".2f"}
-    return {measure: unusual.get(measure, ",.1f") for measure in results.measures}
+    unusual = {"weighted_kwh": "z,.0f", "critical_dark_h": "z.2f"}
+    return {measure: unusual.get(measure, "z,.1f") for measure in results.measures}
 
 
 def _headers(results: Results) -> list[str]:
@@ -41,7 +41,9 @@ def _means(results: Results, size: int, policy: str) -> list[str]:
         value = results.per_trip(size, policy, measure)
         cells.append("" if math.isnan(value) else format(value, form))
     if "foresight" in results.policies:
-        cells.append("" if policy == "foresight" else _interval(results.share(size, policy), ".1%"))
+        cells.append(
+            "" if policy == "foresight" else _interval(results.share(size, policy), "z.1%")
+        )
     return cells
 
 
@@ -78,12 +80,12 @@ def show_study(results: Results, size: int) -> None:
     if len(results.policies) > 1:
         _show_leads(results, size)
     if foreseen:
-        bound = _interval(results.share(size, "dispatcher", "bound"), ".1%")
+        bound = _interval(results.share(size, "dispatcher", "bound"), "z.1%")
         say(f"The dispatcher's share of foresight's proven bound: {bound}.")
     broken = (f"{p} {results.values(size, p, 'violations').sum():.0f}" for p in results.policies)
     say(f"Limits broken: {', '.join(broken)}.")
     for smaller, larger in pairwise(results.fleet_sizes):
-        gain = _interval(results.growth(smaller, larger), "+,.0f")
+        gain = _interval(results.growth(smaller, larger), "+z,.0f")
         say(f"From {smaller} to {larger} MERs, each one more buys {gain} weighted kWh a storm.")
 
 

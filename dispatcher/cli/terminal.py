@@ -1,6 +1,8 @@
 """Printing for people. Users' text is never read as markup or as control codes."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # rich is slow to import, and `--help` does not need it
@@ -26,6 +28,17 @@ def say(text: object = "", style: str = "", stderr: bool = False) -> None:
     from rich.text import Text
 
     console(stderr).print(Text(inert(text), style), soft_wrap=True)
+
+
+@contextmanager
+def progress(what: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal. Call what this gives with the share done."""
+    from rich.progress import Progress
+
+    hidden = not sys.stderr.isatty()
+    with Progress(console=console(stderr=True), transient=True, disable=hidden) as bar:
+        task = bar.add_task(what, total=1)
+        yield lambda share: bar.update(task, completed=share)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -41,7 +41,7 @@ class Situation:
         return spec(self.district, self.state, mer)
 
     def face(self, time: datetime) -> str:
-        return clock_face(time, self.district.zone)
+        return clock_face(time, self.district.zone, self.known_at or self.now)
 
     def arrival(self, mer: str, station: str) -> datetime | None:
         """When a MER that leaves now would be connected there; None with no road."""

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+CELLS = 20_000_000  # empty ones count, since one stray cell far out stretches its whole row
+Numbered = list[tuple[int, list[Any]]]
 _GUARDED = re.compile(r"'\s*[-=+@]")
 
 

@@ -17,6 +17,7 @@ _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d")
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ Tt])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d:])", re.ASCII)
 _PART_FRACTION = re.compile(r"\d[ Tt]\d\d?(?::?\d\d)?[.,]\d+(?![\d.])", re.ASCII)
+_DAY_OF_2020, _DAY_OF_2036, _DAY_OF_2100 = 43_831, 49_675, 73_051  # 83000 is 08:30:00, not a day
 _SPREADSHEET_DAY_0 = datetime.fromisoformat("1899-12-30")
 
 
@@ -83,6 +84,9 @@ def _from_number(number: float) -> datetime:
     if not 25_000 < number < 3.3e13:
         raise InputError(f"{_NOT_A_TIME}, nor epoch seconds or milliseconds")
     if number < 402_000:
+        is_clock = number % 1 == 0 and number % 100 < 60 and number % 10_000 < 6_000
+        if number >= _DAY_OF_2100 or (is_clock and not _DAY_OF_2020 <= number < _DAY_OF_2036):
+            raise InputError(f"{_NOT_A_TIME}; if it is a time of day, give its date too")
         return _SPREADSHEET_DAY_0 + timedelta(seconds=round(number * 86_400))
     if number == int(number) and (packed := _PACKED.fullmatch(str(int(number)))):
         return datetime.fromisoformat(f"{packed[1]}T{packed[2] or '00'}")

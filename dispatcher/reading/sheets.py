@@ -1,9 +1,9 @@
-"""A delimited text file or a workbook as rows of cells."""
+"""A delimited text file, a workbook or a web page as rows of cells."""
 
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -16,6 +16,13 @@ from dispatcher.reading.text import decode, read_bytes
 HEADER_ROWS = 50  # a header is looked for this far down
 Recognise = Callable[[str], object]
 _DELIMITERS = ",;\t|"
+_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_HEAD_BYTES = 2**18
+_OPENING = re.compile(  # other XML, such as CIM or GraphML, may hold a table too
+    rb"(?is)[\xef\xbb\xbf\xff\xfe\s]*+(?:(?><\?.*?\?>|<!--.*?-->)\s*+)*+"
+    rb"<(?:!doctype html|html|head|meta|title|link|style|body|div|span|form|center|font|p|b|br|h\d"
+    rb"|table|(?:\w+:)?workbook)[\s>/]"
+)
 
 
 @dataclass(frozen=True)
@@ -31,21 +38,53 @@ class Sheet:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    """Whether the bytes hold sheets, as a workbook or a web page does; or are another zip."""
+    return data.startswith((_ZIP, _XLS)) or _is_markup(data)
+
+
+def _is_markup(data: bytes) -> bool:
+    head = data[:_HEAD_BYTES].replace(b"\0", b"")  # near enough, for UTF-16
+    if not _OPENING.match(head):
+        return False
+    return bool(re.search(rb"(?i)<table[\s>]|<html[\s>]|office:spreadsheet", head))
 
 
 def read_sheets(path: Path, recognise: Recognise, encoding: str | None = None) -> list[Sheet]:
     """A workbook's sheets, or a text file as one. `recognise` knows a header's cells."""
     data = read_bytes(path)
     if is_workbook(data):
-        return workbook_sheets(data)
+        return workbook_sheets(data, path, encoding)
     return [text_sheet(decode(data, path, encoding), recognise)]
 
 
-def workbook_sheets(data: bytes) -> list[Sheet]:
-    from dispatcher.reading.workbooks import read_workbook  # openpyxl is slow to import
+def workbook_sheets(
+    data: bytes, origin: object = "the page", encoding: str | None = None, known: Iterable[str] = ()
+) -> list[Sheet]:
+    """The last three arguments are for markup, as in `decode`. Each reader is slow to import."""
+    if _is_markup(data):
+        from dispatcher.reading.markup import read_markup
 
-    return [Sheet(rows, title) for title, rows in read_workbook(data)]
+        sheets = read_markup(decode(data, origin, _declared(data) or encoding, known))
+    elif data.startswith(_XLS) or _is_ods(data):
+        from dispatcher.reading.other_workbooks import read_other_workbook
+
+        sheets = read_other_workbook(data)
+    else:
+        from dispatcher.reading.workbooks import read_workbook
+
+        sheets = read_workbook(data)
+    return [Sheet(rows, title) for title, rows in sheets]
+
+
+def _is_ods(data: bytes) -> bool:
+    return b"opendocument.spreadsheet" in data[:200] or b"META-INF/manifest.xml" in data[-4096:]
+
+
+def _declared(data: bytes) -> str | None:
+    """The code page that markup names. Unicode shows itself, and is often claimed wrongly."""
+    found = re.search(rb"(?i)(?:charset|encoding)=[\"']?(?!utf)([\w-]+)", data[:4096])
+    name = found[1].decode() if found else None
+    return "cp1252" if name and name.lower() in ("iso-8859-1", "us-ascii") else name
 
 
 def text_sheet(text: str, recognise: Recognise) -> Sheet:

@@ -1,6 +1,7 @@
 """A sheet's rows as records, keyed by the columns that its header names."""
 
 import re
+from collections.abc import Callable, Container
 from typing import Any
 
 from dispatcher.errors import InputError
@@ -13,9 +14,19 @@ from dispatcher.reading.numerals import is_ambiguous, marks_shown, read_number
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import HEADER_ROWS, Sheet
 
-__all__ = ["Columns", "Row", "choose_sheet", "read_table", "settle_mark"]
+__all__ = [
+    "Columns",
+    "OnError",
+    "Row",
+    "choose_sheet",
+    "find_header",
+    "read_body",
+    "read_table",
+    "settle_mark",
+]
 
 Row = tuple[str, dict[str, Any]]  # its place in the file, and its cells that are not empty
+OnError = Callable[[InputError], None]
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
@@ -46,28 +57,56 @@ def read_table(
     """The rows under the header. What is passed over gets a notice that names `origin`."""
     if not sheet.rows:
         return []
+    start = find_header(sheet, columns)
+    number, header = sheet.rows[start]
+    keys = column_keys(header, columns, sheet.place(number))
+    return read_body(sheet, start, keys, columns, origin, mark)
+
+
+def find_header(sheet: Sheet, columns: Columns) -> int:
+    """Its position among the rows."""
     start = max(
         range(min(len(sheet.rows), HEADER_ROWS)), key=lambda at: columns.count(sheet.rows[at][1])
     )
-    (number, header), body = sheet.rows[start], sheet.rows[start + 1 :]
-    if not columns.count(header):
+    if not columns.count(sheet.rows[start][1]):
         expected = ", ".join(list(columns.kinds)[:8])
         raise InputError(f"no header row; expected columns such as {expected}")
+    return start
+
+
+def read_body(
+    sheet: Sheet,
+    start: int,
+    keys: dict[int, str],
+    columns: Columns,
+    origin: object,
+    mark: DecimalMark | None = None,
+    *,
+    told: Container[int] = (),
+    on_error: OnError | None = None,
+) -> list[Row]:
+    """`told` has the unread columns that need no notice. `on_error` takes a bad row's error."""
+    header, body = sheet.rows[start][1], sheet.rows[start + 1 :]
     above = [sheet.place(n) for n, cells in sheet.rows[:start] if _width(cells) > 2]
     notice_each(f"{origin}: skipped above the header", above)
-    keys = column_keys(header, columns, sheet.place(number))
     unread = [at for at in range(max(len(cells) for _, cells in sheet.rows)) if at not in keys]
     ignored = [
         repr(header[at]) if at < len(header) and header[at] else f"number {at + 1}"
         for at in unread
-        if any(at < len(cells) and cells[at] is not None for _, cells in body)
+        if at not in told and any(at < len(cells) and cells[at] is not None for _, cells in body)
     ]
     rows = []
     for number, cells in body:
         if _is_remark(cells) or cells == header or _gives_units(cells, keys):
             notice(f"{origin}: {sheet.place(number)}: skipped, as a total, remark or header")
-        elif row := _record(sheet, number, cells, keys, len(header)):
-            rows.append((sheet.place(number), row))
+            continue
+        try:
+            if row := _record(sheet, number, cells, keys, len(header)):
+                rows.append((sheet.place(number), row))
+        except InputError as error:
+            if on_error is None:
+                raise
+            on_error(error)
     notice_each(f"{origin}: columns not read", ignored)
     _read_names(rows, columns)
     _clear_numerals(rows, columns, origin)

@@ -21,7 +21,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "is a workbook or a zip archive, not text",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
     b"%PDF": "is a PDF, not text",
-    b"\xd0\xcf\x11\xe0": "is an old or password-protected workbook; save it as a plain .xlsx",
+    b"\xd0\xcf\x11\xe0": "is a workbook or another Office file, not text",
 }
 
 

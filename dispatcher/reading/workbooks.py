@@ -11,16 +11,14 @@ from openpyxl.utils import range_boundaries
 
 from dispatcher import limits
 from dispatcher.errors import InputError
-from dispatcher.reading.cells import BadCell, clean_cell
+from dispatcher.reading.cells import CELLS, BadCell, Numbered, clean_cell
 
-_CELLS = 20_000_000  # empty ones count, since one stray cell far out stretches its whole row
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _Rows = dict[int, list[Any]]
-_Numbered = list[tuple[int, list[Any]]]
 
 
-def read_workbook(data: bytes) -> list[tuple[str, _Numbered]]:
+def read_workbook(data: bytes) -> list[tuple[str, Numbered]]:
     """Each sheet's title, and its rows that are not empty."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
@@ -35,12 +33,12 @@ def read_workbook(data: bytes) -> list[tuple[str, _Numbered]]:
         raise InputError(f"not a readable .xlsx workbook ({str(error)[:120]})") from error
 
 
-def _rows(sheet: Any, archive: zipfile.ZipFile, data: bytes) -> _Numbered:
+def _rows(sheet: Any, archive: zipfile.ZipFile, data: bytes) -> Numbered:
     sheet.reset_dimensions()  # some writers declare too few rows, and the rest would be dropped
     rows: _Rows = {}
     count = 0
     for number, cells in enumerate(sheet.iter_rows(), start=1):
-        limits.within(count := count + len(cells) + 1, _CELLS, "cells")
+        limits.within(count := count + len(cells) + 1, CELLS, "cells")
         if cells:
             rows[number] = [_value(cell) for cell in cells]
     # The streaming reader shows neither merged cells nor whether a cell is a formula.

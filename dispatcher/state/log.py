@@ -1,4 +1,4 @@
-"""Reading an event log: JSON lines, a JSON array, delimited text or a workbook."""
+"""Reading an event log: JSON lines, a JSON array, or a table of events or of outages."""
 
 import json
 import re
@@ -18,14 +18,15 @@ from dispatcher.reading.instants import order_shown
 from dispatcher.reading.notices import notice
 from dispatcher.reading.records import at
 from dispatcher.reading.shapes import squash
-from dispatcher.reading.sheets import Sheet, is_workbook, text_sheet, workbook_sheets
-from dispatcher.reading.tables import Columns, choose_sheet, read_table
+from dispatcher.reading.sheets import is_workbook, text_sheet, workbook_sheets
+from dispatcher.reading.tables import choose_sheet
 from dispatcher.reading.text import decode, read_bytes
-from dispatcher.state.events import MODELS, Event, parse_event
+from dispatcher.state.events import Event, parse_event
+from dispatcher.state.exports.layout import COLUMNS, EVENT_COLUMNS
+from dispatcher.state.exports.spells import events_of
+from dispatcher.state.exports.table import Reading, Table, read_log_table
 
-_HEADINGS = {"event": "type", "event type": "type", "timestamp": "time", "date time": "time"}
-_COLUMNS = Columns.of(*MODELS.values(), aliases=_HEADINGS)
-_TIME_KEYS = {key for key, kind in _COLUMNS.kinds.items() if kind == "time"}
+_TIME_KEYS = {key for key, kind in EVENT_COLUMNS.kinds.items() if kind == "time"}
 _SNAPSHOT = re.compile(r'"type"\s*:\s*"snapshot"')
 
 _Entry = tuple[str, Any]
@@ -38,37 +39,48 @@ def read_rows(
 
     Events at one time keep the order that they have in the file.
     """
-    rows = []
     with at(path):
-        entries = _entries(Path(path), district)
-        if not entries:
-            notice(f"{path}: holds no events")
-        conventions = district.conventions
-        if conventions.date_order is None:
-            conventions = replace(conventions, date_order=order_shown(_times(entries)))
-        for place, fields in entries:
-            try:
-                rows.append(
-                    (place, parse_event(fields, default_time=default_time, conventions=conventions))
-                )
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from error
+        table = read_log(
+            read_bytes(Path(path)), path, district, Reading(default_time, default_time)
+        )
+    rows = [*table.events, *events_of(table.outages)]
+    if not rows:
+        notice(f"{path}: holds no events")
     return sorted(rows, key=lambda row: row[1].time)
 
 
-def _entries(path: Path, district: District) -> Sequence[_Entry]:
-    data = read_bytes(path)
-    if is_workbook(data):
-        return _table(choose_sheet(workbook_sheets(data), _COLUMNS, "events"), path, district)
+def read_log(data: bytes, origin: object, district: District, how: Reading) -> Table:
+    """What a file's bytes hold, in the file's order."""
     parts: Iterator[Any] = chain(
         district.buses, district.lines, district.stations or (), district.fleet
     )
-    text = decode(data, path, district.settings.encoding, (part.id for part in parts))
+    encoding, known = district.settings.encoding, (part.id for part in parts)
+    if is_workbook(data):
+        sheets = workbook_sheets(data, origin, encoding, known)
+        sheet = choose_sheet(sheets, COLUMNS, "events", "outages")
+        return read_log_table(sheet, origin, district, how)
+    text = decode(data, origin, encoding, known)
     if re.match(r"\s*+\[\s*+[\[\]{]", text):
-        return _array(text)
+        return _parsed(_array(text), district, how)
     if re.match(r"\s*+\{", text) or re.search(r'^[ \t]*+\{"', text[:10_000], re.MULTILINE):
-        return list(_objects(text))
-    return _table(text_sheet(text, _COLUMNS.find), path, district)
+        return _parsed(list(_objects(text)), district, how)
+    return read_log_table(text_sheet(text, COLUMNS.find), origin, district, how)
+
+
+def _parsed(entries: Sequence[_Entry], district: District, how: Reading) -> Table:
+    conventions, table = district.conventions, Table()
+    if conventions.date_order is None:
+        conventions = replace(conventions, date_order=order_shown(_times(entries)))
+    for place, fields in entries:
+        try:
+            event = parse_event(fields, default_time=how.default_time, conventions=conventions)
+        except InputError as error:
+            if how.on_error is None:
+                raise InputError(f"{place}: {error}") from error
+            how.on_error(InputError(f"{place}: {error}"))
+        else:
+            table.events.append((place, event))
+    return table
 
 
 def _objects(text: str) -> Iterator[_Entry]:
@@ -109,13 +121,11 @@ def _array(text: str) -> list[_Entry]:
     return entries
 
 
-def _table(sheet: Sheet, path: Path, district: District) -> Sequence[_Entry]:
-    return read_table(sheet, _COLUMNS, path, district.settings.decimal_mark)
-
-
 def _times(entries: Sequence[_Entry]) -> Iterator[Any]:
     for _, fields in entries:
         if isinstance(fields, dict):
             for key, value in fields.items():
-                if key in _TIME_KEYS or (key not in _COLUMNS.kinds and squash(key) in _TIME_KEYS):
+                if key in _TIME_KEYS or (
+                    key not in EVENT_COLUMNS.kinds and squash(key) in _TIME_KEYS
+                ):
                     yield value

@@ -5,22 +5,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from dispatcher.district.model import District
 from dispatcher.errors import InputError
+from dispatcher.reading.clocks import means_no_time
 from dispatcher.reading.instants import order_shown
 from dispatcher.reading.names import Names
-from dispatcher.reading.notices import notice_each
+from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.records import Record, at, validate
 from dispatcher.reading.sheets import HEADER_ROWS, Sheet, is_workbook, text_sheet, workbook_sheets
 from dispatcher.reading.tables import Columns, choose_sheet, read_table
 from dispatcher.reading.text import decode, read_bytes
 from dispatcher.reading.values import Instant, Name, Text
 from dispatcher.state.events import Event, Fault, Repair, Source
-from dispatcher.state.log import read_rows
+from dispatcher.state.exports.layout import COLUMNS as LOG_COLUMNS
+from dispatcher.state.exports.table import Reading
+from dispatcher.state.log import read_log
 from dispatcher.times import iso, minutes_between
 
 _Stated = tuple[datetime, datetime]  # when an estimate was given, and the end that it gave
@@ -58,38 +61,88 @@ _TIMES = ("start", "end", "estimate_issued", "estimate")
 
 
 def read_outages(path: Path, district: District) -> list[PastOutage]:
-    """A table with a row for each estimate. The district says only how text and times are read."""
+    """A table with a row for each estimate, or an export with one for each outage.
+
+    The district says only how text and times are read.
+    """
     with at(path):
-        return _from_table(_sheet(path, district), path, district)
+        data = read_bytes(path)
+        sheet = _sheet(data, path, district)
+        if not _is_own(sheet) and any(map(_is_an_export, _heads(sheet))):
+            if found := _from_log(data, path, district):
+                return found
+            raise InputError("holds no outages")
+        return _from_table(sheet, path, district)
 
 
 def read_history(path: Path, district: District) -> list[PastOutage]:
     """Such a table or an event log, whichever the file is."""
     with at(path):
-        if (sheet := _table_in(path, district)) is not None:
+        data = read_bytes(path)
+        if _is_own(sheet := _sheet(data, path, district)):
             return _from_table(sheet, path, district)
-    return outages_in([event for _, event in read_rows(path, district)])
+        return _from_log(data, path, district)
 
 
-def _sheet(path: Path, district: District) -> Sheet:
-    data = read_bytes(path)
+def _sheet(data: bytes, path: Path, district: District) -> Sheet:
+    encoding = district.settings.encoding
     if is_workbook(data):
-        return choose_sheet(workbook_sheets(data), _COLUMNS, "outages")
-    text = decode(data, path, district.settings.encoding, ())
-    return Sheet([]) if text.lstrip().startswith(("{", "[")) else text_sheet(text, _COLUMNS.find)
+        sheets = workbook_sheets(data, path, encoding)
+        if any(map(_is_own, sheets)):
+            return choose_sheet(sheets, _COLUMNS, "outages")
+        return choose_sheet(sheets, LOG_COLUMNS, "outages", "events")
+    text = decode(data, path, encoding, ())
+    if text.lstrip().startswith(("{", "[")):
+        return Sheet([])
+    return text_sheet(text, lambda cell: _COLUMNS.find(cell) or LOG_COLUMNS.find(cell))
 
 
-def _table_in(path: Path, district: District) -> Sheet | None:
-    sheet = _sheet(path, district)
-    heads = ({_COLUMNS.find(cell) for cell in cells} for _, cells in sheet.rows[:HEADER_ROWS])
-    # A log may have a `start` of its own, for a MER that comes to help.
-    return sheet if any(len(keys & {"outage", *_TIMES}) > 1 for keys in heads) else None
+def _heads(sheet: Sheet) -> list[list[Any]]:
+    return [cells for _, cells in sheet.rows[:HEADER_ROWS]]
+
+
+def _is_own(sheet: Sheet) -> bool:
+    """A log may have a `start` too, for a MER that comes to help; and an export an `end`."""
+    for cells in _heads(sheet):
+        keys = set(map(_COLUMNS.find, cells))
+        if len(keys & {"outage", *_TIMES}) > 1:
+            others = [LOG_COLUMNS.find(cell) for cell in cells if not _COLUMNS.find(cell)]
+            foreign = {"time", "off", "eta", "restored", "status"}
+            if "outage" not in keys or "estimate" in keys:
+                foreign.add("line")
+            return "estimate_issued" in keys or not foreign.intersection(others)
+    return False
+
+
+def _is_an_export(cells: list[Any]) -> bool:
+    return LOG_COLUMNS.count(cells) > 1
+
+
+def _from_log(data: bytes, path: Path, district: District) -> list[PastOutage]:
+    table = read_log(data, path, district, Reading(needs_lines=False))
+    rows = [row for row in table.outages if not row.cancelled]
+    if not rows:
+        return outages_in(sorted((event for _, event in table.events), key=lambda e: e.time))
+    if any(row.eta for row in rows):
+        notice(f"{path}: each estimate is taken as given when its outage began")
+    last = max(row.restored or row.off for row in rows)
+    found = (_past(r.off, r.restored, last, [(r.off, r.eta)] if r.eta else []) for r in rows)
+    return sorted(found, key=lambda outage: (outage.start, outage.minutes))
 
 
 def _from_table(sheet: Sheet, path: Path, district: District) -> list[PastOutage]:
     table = read_table(sheet, _COLUMNS, path, district.settings.decimal_mark)
     if not table:
         raise InputError("holds no outages; expected a table with the columns outage, start, end")
+    blank = [
+        (place, cells, key)
+        for place, cells in table
+        for key in _TIMES[1:]
+        if key in cells and means_no_time(cells[key])
+    ]
+    for _, cells, key in blank:
+        del cells[key]
+    notice_each(f"{path}: taken as empty", [f"{place} ({key})" for place, _, key in blank])
     conventions = district.conventions
     if conventions.date_order is None:
         shown = order_shown(cells.get(key) for _, cells in table for key in _TIMES)

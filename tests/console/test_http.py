@@ -92,7 +92,8 @@ def test_run_takes_its_token_from_a_file_and_never_logs_it(rig, tiny_file, tmp_p
 def test_the_demo_takes_actions_after_its_storm_and_ends_on_ctrl_c(monkeypatch):
     monkeypatch.setenv("BROWSER", "true")
     words = [*COMMAND, "demo", "--console", "--seconds", "0", "--solver", "highs"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as demo:
+    in_background = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]  # as a shell starts such a job
+    with subprocess.Popen([*in_background, *words], stdout=subprocess.PIPE, text=True) as demo:
         try:
             url = next(line for line in demo.stdout if line.startswith("Console:")).split()[1]
             next(line for line in demo.stdout if "storm is over" in line)
@@ -101,5 +102,8 @@ def test_the_demo_takes_actions_after_its_storm_and_ends_on_ctrl_c(monkeypatch):
             eventually(lambda: "d" in ask(url, "/api/ieee37/view")[1]["sections"]["grid"]["supply"])
         finally:
             demo.send_signal(signal.SIGINT)
-            demo.communicate(timeout=30)
+            try:
+                demo.communicate(timeout=30)
+            finally:
+                demo.kill()
     assert demo.returncode == 0

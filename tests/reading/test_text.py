@@ -42,7 +42,7 @@ def test_known_names_or_the_setting_settle_a_code_page_without_remark():
         ("é\nü\n".encode() + b"caf\xe9\n", "line 3: has a byte that is not UTF-8"),
         ("变电站".encode("gbk"), "code page is unclear.*settings.encoding"),
         (b"first line\nsecond\0line", "line 2: holds a NUL"),
-        (b"\xd0\xcf\x11\xe0....", "save it as a plain .xlsx"),
+        (b"\xd0\xcf\x11\xe0....", "a workbook or another Office file"),
         (b"\xff\xfea\x00b", "not valid utf-16"),
     ],
 )

@@ -75,7 +75,8 @@ def _impossible(
     if math.isinf(minutes):
         return f"no open road leads there from {unit.station}"
     if pinned.until and minutes_between(now, pinned.until) <= minutes:
-        return f"the pin ends at {clock_face(pinned.until, district.zone)}, before it can be there"
+        end = clock_face(pinned.until, district.zone, now)
+        return f"the pin ends at {end}, before it can be there"
     needed = mer.drive_kwh(minutes)
     if (
         mer.drives_on_store

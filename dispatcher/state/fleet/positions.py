@@ -83,8 +83,8 @@ def _judge_place(
         verdict = replace(verdict, unit=verdict.unit.but(departed=event.departed))
     if eta and eta < now:
         doubt = (
-            f"{mer.id}'s eta of {clock_face(eta, district.zone)} at {station} is before its own "
-            "report, so the arrival is worked out from the roads."
+            f"{mer.id}'s eta of {clock_face(eta, district.zone, now)} at {station} is before its "
+            "own report, so the arrival is worked out from the roads."
         )
         return replace(verdict, doubt=" ".join(filter(None, (doubt, verdict.doubt))))
     return verdict

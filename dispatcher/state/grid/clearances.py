@@ -34,7 +34,7 @@ def clearance(district: DistrictIndex, state: State, event: Clearance) -> State:
 
     if outdated(state, subject_of(site), event.time) and standing != event.active:
         times = event.time, state.stamps[subject_of(site)]
-        this, that = (clock_face(time, district.zone) for time in times)
+        this, that = (clock_face(time, district.zone, max(times)) for time in times)
         if standing:
             message = f"was taken at {that}, so a lifting dated {this} leaves it standing"
         else:

@@ -13,7 +13,7 @@ from dispatcher.state import events
 from dispatcher.state.grid.names import named_line
 from dispatcher.state.model import Outage, OutageReport, State
 from dispatcher.state.stamps import outdated, put, revise
-from dispatcher.times import after, clock_face, iso
+from dispatcher.times import after, clock_face
 
 _REPORTS = 12  # kept for each outage, since a feed may repeat it every minute for days
 _LONGEST = timedelta(days=3_650)
@@ -55,7 +55,8 @@ def _reported_out(
     if eta and not event.time <= eta <= event.time + _LONGEST:
         if not (known and known.eta == eta):  # a feed goes on repeating an estimate that has passed
             cause = "before its own event" if eta < event.time else "over ten years away"
-            message = f"The {subject} is out, but its estimate {iso(eta)} is {cause}"
+            face = clock_face(eta, district.zone, event.time)
+            message = f"The {subject} is out, but its estimate {face} is {cause}"
             state = state.doubting(name, f"{message}, and was passed over.")
         eta = None
     report = OutageReport(time=event.time, eta=eta, id=event.id)
@@ -81,7 +82,7 @@ def _reported_back(
     if not later:
         return _disputing(state, subject, False)
 
-    back, out = (clock_face(at, district.zone) for at in (time, later[-1].time))
+    back, out = (clock_face(at, district.zone, later[-1].time) for at in (time, later[-1].time))
     message = f"The {kind} {name} was reported back at {back}, but also out at {out}"
     if time <= reports[0].time - _CLOCK_DOUBT:
         return state.doubting(name, f"{message}, so it stays out.")

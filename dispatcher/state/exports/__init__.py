@@ -1,0 +1,1 @@
+"""Tables of events and of outages, as outage-management systems export them."""
