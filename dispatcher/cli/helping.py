@@ -22,6 +22,8 @@ _FIELDS = {
     "until_min": "Or in how many minutes",
     "active": "false ends it",
     "to": "The station that it is driving to",
+    "lat": "Of a GPS fix, in degrees",
+    "lon": "Of a GPS fix, in degrees",
     "departed": "When it set out",
     "energy_kwh": "The energy in store",
     "factor": "Multiplies the time that the road takes",

@@ -27,6 +27,7 @@ class Export:
         self._data: bytes | None = None
         self._changed: datetime | None = None
         self._is_read = self._ends_lines = False
+        self._log = b""  # the last version, if it had a row for each event
         self.rows: dict[str, list[OutageRow]] | None = None  # by line; None while it is unreadable
         self.problems: list[str] = []
 
@@ -47,7 +48,9 @@ class Export:
     def _is_whole(self, data: bytes, still_s: float) -> bool:
         if is_workbook(data):
             return True
-        if data.rstrip(b"\0\x1a").endswith((b"\n", b"\r")):
+        # A log that is cut between two lines would put a repaired line out again.
+        is_cut = len(data) < len(self._log) and self._log.startswith(data)
+        if not is_cut and data.rstrip(b"\0\x1a").endswith((b"\n", b"\r")):
             self._ends_lines = True
             return True
         if self._ends_lines and still_s >= _STILL_S:
@@ -62,7 +65,7 @@ class Export:
         rows = defaultdict(list)
         for row in self._outages(table, errors):
             rows[row.line].append(row)
-        self.rows = dict(rows)
+        self.rows, self._log = dict(rows), data if table.events else b""
         self.problems = [*notices, *(f"{self._path}: {error}. Passed over." for error in errors)]
 
     def _outages(self, table: Table, errors: list[object]) -> list[OutageRow]:

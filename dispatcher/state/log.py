@@ -22,7 +22,7 @@ from dispatcher.reading.sheets import is_workbook, text_sheet, workbook_sheets
 from dispatcher.reading.tables import choose_sheet
 from dispatcher.reading.text import decode, read_bytes
 from dispatcher.state.events import Event, parse_event
-from dispatcher.state.exports.layout import COLUMNS, EVENT_COLUMNS
+from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS
 from dispatcher.state.exports.spells import events_of
 from dispatcher.state.exports.table import Reading, Table, read_log_table
 

@@ -21,7 +21,7 @@ from dispatcher.reading.tables import Columns, choose_sheet, read_table
 from dispatcher.reading.text import decode, read_bytes
 from dispatcher.reading.values import Instant, Name, Text
 from dispatcher.state.events import Event, Fault, Repair, Source
-from dispatcher.state.exports.layout import COLUMNS as LOG_COLUMNS
+from dispatcher.state.exports.columns import COLUMNS as LOG_COLUMNS
 from dispatcher.state.exports.table import Reading
 from dispatcher.state.log import read_log
 from dispatcher.times import iso, minutes_between

@@ -121,6 +121,7 @@ def test_a_log_of_faults_and_repairs_is_followed_too_and_lost_events_are_sent_ag
     rig.room.redis.delete(rig.room.key("events"))
     assert rig.show(text=text) == 1
     assert rig.show(text=f"{text}{iso(at(9))},Restored,a-b\n") == 1 and rig.out == {}
+    assert rig.show(text=text) == 0  # half-written
 
 
 def test_it_outlasts_redis_and_ends_on_a_signal(server, room, tiny_file, tmp_path):

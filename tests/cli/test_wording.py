@@ -11,6 +11,7 @@ from dispatcher.cli import app
 from dispatcher.cli.sending import events_given
 from dispatcher.cli.status import show_status
 from dispatcher.district.index import DistrictIndex
+from dispatcher.orders.situation import Situation
 from dispatcher.state.alerts import with_happenings
 from dispatcher.state.events import MODELS
 from dispatcher.state.model import Alert
@@ -69,9 +70,15 @@ def test_a_plans_table_says_serve_and_charge(storm):
 
 
 def test_a_replay_gives_the_day_after_midnight_and_no_bar_in_a_pipe(storm):
-    done = CliRunner().invoke(app, ["replay", *map(str, storm), "--until", "00:30"])
+    done = CliRunner().invoke(app, ["replay", *map(str, storm), "--until", "01:30"])
     assert done.stdout.startswith("Replay from 2026-01-15 23:40 MST") and not done.stderr
-    assert "16 Jan 00:30" in done.stdout and "by 16 Jan 00:" in done.stdout
+    assert "16 Jan 01:30" in done.stdout and "arrives 16 Jan 00:18" in done.stdout
+
+
+def test_a_sentence_gives_the_day_unless_it_is_said_on_that_day():
+    situation = Situation(*folded(tiny(**DENVER)), START)
+    assert [situation.face(at(minutes)) for minutes in (-61, 1379)] == ["14 Jan 23:59", "23:59"]
+    assert situation.ahead(at(1400)).face(at(1410)) == "16 Jan 00:30"
 
 
 def test_status_lists_the_alerts_that_stand_with_danger_first(capsys):

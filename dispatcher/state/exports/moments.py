@@ -12,7 +12,8 @@ from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.instants import order_shown, read_instant
 from dispatcher.reading.notices import notice_each
 from dispatcher.reading.tables import Row
-from dispatcher.state.exports.layout import COLUMNS, Layout
+from dispatcher.state.exports.columns import COLUMNS
+from dispatcher.state.exports.layout import Layout
 from dispatcher.state.exports.words import names_a_date, words_of
 
 _DIGITS = re.compile(r"(\d{1,6})(?:[.,]0+)?", re.ASCII)

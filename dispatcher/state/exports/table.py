@@ -16,7 +16,8 @@ from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import OnError, read_body
 from dispatcher.reading.values import Minutes, Name, Text
 from dispatcher.state.events import MODELS, Event, Fault, Repair, parse_event
-from dispatcher.state.exports.layout import COLUMNS, layout_of
+from dispatcher.state.exports.columns import COLUMNS
+from dispatcher.state.exports.layout import layout_of
 from dispatcher.state.exports.moments import Moments
 from dispatcher.state.exports.spells import OutageRow, distinct
 from dispatcher.state.exports.words import standing_of

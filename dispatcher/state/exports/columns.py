@@ -1,0 +1,33 @@
+"""The columns of a table of events, and those that an export of outages adds."""
+
+from typing import Any
+
+from dispatcher.reading.columns import Columns
+from dispatcher.reading.shapes import Kind, squash
+from dispatcher.state.events import MODELS
+from dispatcher.state.exports import words
+
+_OLD = {"event": "type", "event type": "type", "timestamp": "time", "date time": "time"}
+EVENT_COLUMNS = Columns.of(*MODELS.values(), aliases=_OLD)
+TIMES = ("time", "eta", "restored")  # each may have a column for its date, such as `eta date`
+_KINDS: dict[str, Kind] = {key: "time" for time in TIMES for key in (time, f"{time} date")}
+_KINDS |= {"status": "other", "is restored": "other"}
+
+
+class _AnyColumns(Columns):
+    """Knows the headings of both kinds of table, so as to find a header or a sheet."""
+
+    def find(self, heading: Any) -> str | None:
+        if not isinstance(heading, str):
+            return None
+        if key := super().find(heading):
+            return key
+        if any(squash(heading) in group for group in words.DEVICES):
+            return "line"
+        if words.is_ticket(heading) or words.is_status(heading):
+            return "id" if words.is_ticket(heading) else "status"
+        role = words.role_of(heading)
+        return role if role not in ("aside", "duration") else None
+
+
+COLUMNS = _AnyColumns({**EVENT_COLUMNS.kinds, **_KINDS}, _OLD)
