@@ -79,6 +79,7 @@ def test_a_row_is_a_fault_and_its_repair(read, header):
         ("Date,Time,Type,Line\n01/15/2026,08:00,fault,l1", OUT),
         (f"Date,Time,Type,Line\n01/15/2026,{OFF},fault,l1", OUT),
         (f"Time,Type,Line\n{OFF},Outage,l1", OUT),
+        ("Date,Time,Device,ETR\n01/15/2026,08:00,l1,10:30", WHOLE[:1]),
         (f"Time,Type,Line,Resolution,Out,Start\n{OFF},fault,l1,Tree cut,12,", OUT),
         (f"Time,Type,Line,ETR\n{OFF},fault,l1,{ETR}", WHOLE[:1]),
         (f"Time,Type,Line,ETA,Restored Time\n{OFF},fault,l1,{ETR},{ON}", WHOLE),
@@ -113,7 +114,7 @@ def test_each_shape_of_export_gives_its_events(read, text, events):
     [
         *("NULL", "N/A", "Assessing", "TBD", "ETR-NULL", "--", "0", "Not yet restored"),
         *("1900-01-01", "1/1/1900 12:00:00 AM", "12/31/9999", "0000-00-00 00:00:00"),
-        *("1970-01-01T00:00:00Z", "1900-01-01 00:00:00.000"),
+        *("1970-01-01T00:00:00Z", "1900-01-01 00:00:00.000", "1900/01/01", "1 Jan 1900"),
     ],
 )
 def test_a_word_for_no_time_is_none_with_a_warning(read, word):
@@ -136,6 +137,7 @@ def test_a_word_for_no_time_is_none_with_a_warning(read, word):
         *((f"Device,Off,ETR\nl1,{OFF},{n}", "line 2: ETR: ") for n in (83000, 830, 87000, "soon")),
         ("Device,Date,Off\nl1,01/15/2026,875", "not a time of day"),
         ("Device,Off\nl1,08:00", "no date"),
+        (f"Time,Line,ETR\n{OFF},l1,{ETR}", "'type' is missing"),
         (f"Device,Off,On\nl1,{ON},{OFF}", "restored before it went off"),
         (f"Device,Off,Status\nl1,{OFF},Restored", "no time is given"),
         (f"Device,Off,Status\nl1,{OFF},Code 7", "unknown status 'Code 7'"),

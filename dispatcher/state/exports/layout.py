@@ -144,8 +144,9 @@ class _Header:
             return True
         if roles["restored"]:
             return "back" not in map(words.standing_of, types)
-        untyped = status is None and "type" not in map(EVENT_COLUMNS.find, self._header)
-        return untyped and bool(roles["eta"])
+        # With `line` for a heading, it may be a log that has lost its types.
+        is_log = {"type", "line"} & set(map(EVENT_COLUMNS.find, self._header))
+        return status is None and not is_log and bool(roles["eta"])
 
     def _take_times(self, roles: dict[str, list[int]], by_outage: bool) -> None:
         plain, off = roles["time"], roles["off"]
