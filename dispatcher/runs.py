@@ -30,7 +30,7 @@ from dispatcher.state.forecast import forecast
 from dispatcher.state.log import read_rows
 from dispatcher.state.model import State
 from dispatcher.state.receipts import fold
-from dispatcher.times import iso
+from dispatcher.times import clock_face, full_date
 
 
 def make_options(
@@ -82,7 +82,10 @@ def state_at(
         raise InputError("there are no events, so give the time to plan at")
     now = read_instant(at, district.conventions) if at else max(event.time for event in log)
     state, refused = fold(district, state, (event for event in log if event.time <= now))
-    lines = [f"Refused the {event.type} of {iso(event.time)}: {why}" for event, why in refused]
+    lines = [
+        f"Refused the {event.type} of {clock_face(event.time, district.zone, now)}: {why}"
+        for event, why in refused
+    ]
     return state.but(doubts=()), now, [*lines, *(doubt.message for doubt in state.doubts)]
 
 
@@ -118,5 +121,6 @@ def prepare_replay(
         raise InputError("there are no events to replay")
     end = read_instant(until, district.conventions) if until else max(event.time for event in log)
     if end < log[0].time:
-        raise InputError(f"the replay would end at {iso(end)}, before its first event")
+        when = full_date(end, district.zone)
+        raise InputError(f"the replay would end at {when}, before its first event")
     return ReplayLoop(district, log, log[0].time, options, two_stage), end

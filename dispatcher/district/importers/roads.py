@@ -24,7 +24,8 @@ def lay_roads(raw: RawDistrict, path: Path, sheet: Sheet | None, options: Import
         if sheet is None or sheet.title is None:  # split text again: a matrix's header is stations
             data = read_bytes(path)
             if is_workbook(data):
-                sheet = choose_sheet(workbook_sheets(data), COLUMNS["roads"], "roads")
+                sheets = workbook_sheets(data, path, options.encoding, stations.ids)
+                sheet = choose_sheet(sheets, COLUMNS["roads"], "roads")
             elif re.match(r"\s*<", text := decode(data, path, options.encoding, stations.ids)):
                 from dispatcher.district.importers.graphml import lay_graphml  # loads networkx
 

@@ -27,7 +27,7 @@ from dispatcher.reading.text import decode, read_bytes
 
 Reader = Callable[[Path, ImportOptions], RawDistrict]
 _HEAD_BYTES = 2**16
-_ODD_ARCHIVE = "neither an .xlsx workbook nor zipped CIM or GeoJSON; unpack it, or save it as .xlsx"
+_ODD_ARCHIVE = "neither a workbook nor zipped CIM or GeoJSON; unpack it, or save it as .xlsx"
 
 
 def read_district(path: Path, options: ImportOptions) -> RawDistrict:
@@ -84,6 +84,8 @@ def _rough_text(data: bytes) -> str:
 
 
 def _holds_sheets(data: bytes) -> bool:
+    if not data.startswith(b"PK") or b"opendocument.spreadsheet" in data[:200]:
+        return True
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = archive.infolist()

@@ -81,7 +81,7 @@ COLUMNS = {
     kind: Columns.of(model, aliases=_ALIASES[kind], keywords=_KEYWORDS.get(kind))
     for kind, model in _MODELS.items()
 }
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html", ".htm")
 _TITLES = {
     "buses": ("buses", "bus", "busses", "nodes"),
     "lines": ("lines", "line", "branches"),

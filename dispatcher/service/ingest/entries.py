@@ -12,7 +12,7 @@ from dispatcher.state.events import Clearance, Event, Snapshot, parse_event
 from dispatcher.state.fold import redated
 from dispatcher.state.grid.clearances import may_be_retaken
 from dispatcher.state.model import State
-from dispatcher.times import iso
+from dispatcher.times import clock_face, iso
 
 FUTURE = timedelta(hours=1)
 RAW = b"raw"  # the one field of a channel message that is not a flat JSON object
@@ -70,7 +70,7 @@ def dated(
     if isinstance(event, Clearance) and may_be_retaken(district, state, event, entered):
         cause = "is dated just before its lifting but came after it"
     elif event.time > entered + FUTURE:
-        cause = f"is dated {iso(event.time)}"
+        cause = f"is dated {clock_face(event.time, district.zone, entered)}"
     else:
         return redated(event, entered) if event.time > entered else event, None
     assert isinstance(event, Clearance)  # `sendable` lets no other be dated so far ahead

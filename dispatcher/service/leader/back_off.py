@@ -11,7 +11,7 @@ from dispatcher.service.redis.connection import Server
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import Keyspace
 from dispatcher.service.redis.writes import alert_writes
-from dispatcher.times import iso
+from dispatcher.times import clock_face, iso
 
 _BACK_OFF_S = (0.05, 1.0)
 _SIGNS = {
@@ -59,7 +59,8 @@ class BackOff:
     def over(self) -> None:
         if self._since:
             self._log.info("redis_back", since=iso(self._since))
-            message = f"Dispatching stopped at {iso(self._since)} and has resumed: {self._cause}."
+            since = clock_face(self._since, self._context.district.zone, self._context.clock.now())
+            message = f"Dispatching stopped at {since} and has resumed: {self._cause}."
             self._context.notify("redis", message)
         self._since, self._cause, self._pause_s = None, "", _BACK_OFF_S[0]
 

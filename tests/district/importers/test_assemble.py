@@ -98,7 +98,7 @@ def test_a_column_that_stands_for_a_missing_one_is_not_passed_over(town, kind, t
 
 
 @pytest.mark.parametrize(
-    ("heading", "cause"), [("ETA (UTC)", "did you mean 'eta'"), ("Time zone", "an offset in each")]
+    ("heading", "cause"), [("ETA (CET)", "did you mean 'eta'"), ("Time zone", "an offset in each")]
 )
 def test_a_logs_column_that_bears_on_its_times_is_not_passed_over(town, heading, cause):
     (town / "log.csv").write_text(f"time,type,line,{heading}\n2026-01-15 08:00,fault,a,x")
