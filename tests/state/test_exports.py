@@ -230,3 +230,11 @@ def test_the_study_and_the_fit_take_an_export(saved, reader, header):
         (132, True, ((0, 150),)),
         (60, False, ()),
     ]
+
+
+def test_a_log_of_events_still_opens_with_a_stamp_of_its_own_on_every_row(read):
+    plain = f"Time,Type,Line\n{OFF},fault,l1\n{ON},repair,l1"
+    stamped = f"Time,Type,Line,Synced\n{OFF},fault,l1,{ON}\n{ON},repair,l1,{ON}"
+    with collecting() as notices:
+        assert read(stamped) == read(plain)
+    assert ["'Synced'" in notice for notice in notices] == [True]

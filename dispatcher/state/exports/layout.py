@@ -76,7 +76,7 @@ class _Header:
             self._take_outage_columns(typed, status, by_outage)
         else:
             self._take_event_columns(status)
-        self._refuse_unread_times()
+        self._refuse_unread_times(None if by_outage else typed)
         notice_each(
             f"{origin}: times that say nothing of when a line is out, not read",
             [repr(self._header[at]) for at in sorted(self._asides) if self._cells(at)],
@@ -238,14 +238,23 @@ class _Header:
         types = {squash(str(cell)) for cell in self._cells(self._type_column())}
         return not types & MODELS.keys() or bool(types & {"fault", "repair", "switch"})
 
-    def _refuse_unread_times(self) -> None:
+    def _refuse_unread_times(self, typed: int | None) -> None:
         for at, heading in enumerate(self._header):
             if at in self._keys or at in self._asides or at in self._skipped:
                 continue
             cells = [cell for cell in self._cells(at) if not means_no_time(cell)]
             timed = sum(map(looks_like_a_time, cells))
             if cells and (words.names_a_time(heading) or 2 * timed >= len(cells)):
-                self._stop(at)
+                if typed is None or not self._stamps_rows(at, typed):
+                    self._stop(at)
+                self._asides.append(at)
+
+    def _stamps_rows(self, at: int, typed: int) -> bool:
+        """In a log of events, only a fault's row has a later time, such as its estimate."""
+        rows = (row for row in self._body if max(at, typed) < len(row))
+        filled = (row for row in rows if row[at] is not None and not means_no_time(row[at]))
+        types = {squash(str(row[typed])) for row in filled}
+        return "time" in self._keys.values() and bool(types & MODELS.keys() - {"fault"})
 
     def _stop(self, at: int) -> None:
         name = repr(str(self._header[at])[:80]) if self._header[at] else f"number {at + 1}"
