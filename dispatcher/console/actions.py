@@ -53,9 +53,12 @@ class Actions:
         asked = validate(_LinkRequest, fields)
         with self._feed.connected() as keyspace:
             if asked.revoke:
-                return {"revoked": crews.revoke_key(keyspace, asked.mer)}
+                revoked = crews.revoke_key(keyspace, asked.mer)
+                self._feed.forget()
+                return {"revoked": revoked}
             mer = resolve_mer(live_state(keyspace, self._district), asked.mer)
             key = crews.issue_key(keyspace, mer)
+        self._feed.forget()
         link = crews.crew_link(asked.base, key)
         return {"link": link, "key": key, "qr": segno.make_qr(link).svg_data_uri(light="#fff")}
 

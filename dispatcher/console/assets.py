@@ -8,22 +8,15 @@ from functools import cache
 from importlib.resources import files
 from string import Template
 
-_STYLES = ("theme.css", "board.css", "timeline.css")
-_DRAWING = (
-    "dom.js",
-    "format.js",
-    "theme.js",
-    "viewport.js",
-    "network.js",
-    "markers.js",
-    "map.js",
-    "timeline.js",
-    "lists.js",
-    "switching.js",
-    "board.js",
-)
-LIVE = (*_STYLES, "dialogs.css", *_DRAWING, "api.js", "actions.js", "live.js")
-_CREW = ("theme.css", "crew.css", "dom.js", "format.js", "theme.js", "crew.js")
+_STYLES = ("theme.css", "board.css", "lists.css", "map.css", "timeline.css")
+_BASE = ("dom.js", "format.js", "theme.js")
+_MAP = ("viewport.js", "network.js", "markers.js", "labels.js", "marks.js", "map.js")
+_LISTS = ("rows.js", "alerts.js", "faults.js", "fleet.js", "sheet.js", "logs.js", "figures.js")
+_DRAWING = (*_BASE, *_MAP, *_LISTS, "timeline.js", "drawer.js", "search.js", "card.js", "board.js")
+_SENDING = ("api.js", "steady.js", "sender.js", "events.js", "about.js", "preview.js", "form.js")
+_DESK = ("approvals.js", "crew-links.js", "paper.js", "live.js")
+LIVE = (*_STYLES, "dialogs.css", "paper.css", *_DRAWING, *_SENDING, *_DESK)
+_CREW = ("theme.css", "crew.css", *_BASE, "crew.js")
 SERVED = {*LIVE, *_CREW}
 _REPORT = (*_STYLES, "report.css", *_DRAWING, "report.js")
 

@@ -43,6 +43,7 @@ class Chart:
             "ends": grid.ends.tolist(),
             "stations": list(district.stations.ids),
             "station_points": self._drawn(self._places.stations),
+            "station_buses": district.station_bus.tolist() if listed else None,
             "every_bus_is_a_station": listed is None,
             "depots": np.flatnonzero(district.station_bus == DEPOT).tolist(),
             "chargers": [n for n, station in enumerate(listed or ()) if station.charge_kw],

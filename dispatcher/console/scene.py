@@ -185,12 +185,20 @@ def _load(situation: Situation, offered: dict[int, float]) -> Json:
 
 def _conditions(situation: Situation, gains: list[Json | None]) -> Json:
     state, (faults, lost) = situation.state, outage_rows(situation, gains)
+    grid = situation.district.grid
     return {
         "faults": faults,
         "lost_sources": lost,
         "clearances": [plain(site) for site in state.clearances],
         "roads": [{"name": name, **plain(road)} for name, road in state.roads.items()],
         "forbidden": list(state.forbidden),
+        "disputed": list(state.disputed),
+        "loads": [{"bus": bus, **plain(load)} for bus, load in state.loads.items()],
+        "off_normal": [
+            {"line": line, "open": opened}
+            for line, opened in state.switched.items()
+            if opened != grid.normally_open[grid.lines.names.index[line]]
+        ],
         "hold": state.hold,
         "mode": mode(situation.district, state),
     }

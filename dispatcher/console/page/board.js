@@ -3,67 +3,70 @@
 
 class Board {
   constructor() {
+    this.scene = {};
     this.map = new FeederMap();
+    this.search = new Search(this);
+    this.map.onPick = (thing) => this.choose(thing);
+    setUpDrawer();
+    document.addEventListener("click", ({ target }) => target.dataset.find && this.choose(JSON.parse(target.dataset.find), true));
+    const shut = () => {
+      this.choose(null);
+      this.map.canvas.focus();
+    };
+    byId("card-close").addEventListener("click", shut);
+    byId("card").addEventListener("keydown", ({ key }) => key === "Escape" && shut());
   }
 
   open(chart) {
     clock.setZone(chart.zone);
+    names.use(chart);
     document.title = `${chart.name} · MER dispatcher`;
     byId("name").textContent = chart.name;
     this.map.open(chart);
+    this.catalogue = catalogue(this.map.network);
     this.scene = {};
+  }
+
+  choose(thing, goThere = false) {
+    this.map.choose(thing, goThere);
+    showCard(thing, this.scene, this.map.network);
+    if (thing && goThere) byId("card").focus();
   }
 
   // A section that has not changed is the same object as before.
   show(scene, now) {
-    if (scene.timeline !== this.scene.timeline) drawTimeline(byId("timeline"), scene.timeline);
+    const newDay = clock.calendar(now) !== clock.calendar(clock.now);
+    clock.now = now;
+    if (newDay || scene.timeline !== this.scene.timeline) drawTimeline(byId("timeline"), scene.timeline);
     this.scene = scene;
     markNow(byId("timeline"), scene.timeline, now);
+    const { chosen } = this.map;
+    if (chosen?.kind === "mer" && !scene.fleet.some(({ name }) => name === chosen.id)) this.map.choose(null);
     this.map.show(scene, now);
-    byId("clock").textContent = clock.face(now);
-    byId("date").textContent = clock.date(now);
+    showCard(this.map.chosen, scene, this.map.network);
+    fill(byId("clock"), [clock.face(now)]);
+    fill(byId("date"), [clock.date(now)]);
     const { hold, mode } = scene.conditions;
-    const flags = [mode === "advisory" && "Advisory mode", hold && "Moves on hold"];
+    const flags = [mode === "advisory" && "Advisory", hold && "On hold"];
     fill(byId("flags"), flags.map((text) => text && el("span", { class: "chip" }, text)));
-    fill(byId("figures"), figures(scene, now));
-    showList("fleet", scene.fleet.map((unit) => unitRow(unit, now)), "The district has no MERs.");
-    showList("conditions", [...conditionRows(scene.conditions, now), ...switchRows(scene.switching, now)], "None.");
-    showList("steps", scene.switching ? stepRows(scene, now) : [], scene.switching && "None yet.");
-    showList("commands", scene.commands.map((command) => commandRow(command, now)), "None yet.");
-    showList("alerts", scene.alerts.map((alert) => alertRow(alert, now)), "None.");
-    showList("proposals", scene.proposals.map(proposalRow));
-    showList("rejected", scene.rejected.map((event) => rejectedRow(event, now)));
-    const unchanged = scene.remarks.filter(({ outcome }) => outcome === "unchanged");
-    showList("unchanged", unchanged.map(({ outcome, ...event }) => rejectedRow(event, now)));
+    fill(byId("hold"), [hold ? "Lift hold" : "Hold"]);
+    byId("hold").dataset.action = hold ? "resume" : "hold";
+    fill(byId("figures"), headlineFigures(scene));
+    fill(byId("plan-summary"), [planSummary(scene)]);
+    showDanger(scene.attention);
+    this.showLists(scene);
+    showLogs(scene);
   }
-}
 
-// A list with nothing to say when it is empty gives up its room.
-function showList(id, rows, whenEmpty) {
-  byId(id).parentElement.hidden = !rows.length && !whenEmpty;
-  fill(byId(id), rows.length ? rows : [whenEmpty && el("li", { class: "quiet" }, whenEmpty)]);
-}
-
-function figure(name, value, unit, note, kind = "") {
-  return el("div", {}, el("dt", {}, name),
-    el("dd", { class: `value ${kind}` }, value, el("small", {}, unit)),
-    note && el("dd", { class: "note" }, note));
-}
-
-function figures({ load, plan, timeline }, now) {
-  const dark = Math.max(load.dark_kw - load.served_kw, 0);
-  const kwh = (series) => (timeline[series].reduce((sum, kw) => sum + kw, 0) * timeline.span_min) / 60;
-  const ahead = (amount) => `${whole(amount)} kWh in ${+((timeline.spans * timeline.span_min) / 60).toFixed(1)} h`;
-  const shown = [
-    figure("Dark now", whole(dark), "kW", timeline && ahead(kwh("dark_kw") - kwh("served_kw")), dark >= 0.5 ? "bad" : ""),
-    figure("Served by MERs", whole(load.served_kw), "kW", timeline && ahead(kwh("served_kw")), load.served_kw ? "served" : ""),
-  ];
-  if (!plan) return shown;
-  const age = Math.max(Math.floor((now - Date.parse(plan.time)) / MINUTE), 0);
-  const gap = plan.gap === null ? ["–", "no bound"] : [(100 * Math.max(plan.gap, 0)).toFixed(1), "%"];
-  return [
-    ...shown,
-    figure("Plan's age", whole(age), "min", `${plan.method}, ${plan.solve_s.toFixed(2)} s`),
-    figure("Gap to the bound", ...gap, plan.status, plan.status === "fallback" ? "bad" : ""),
-  ];
+  showLists(scene) {
+    const { attention, conditions, headline, proposals, switching, fleet } = scene;
+    const unseen = attention.filter(({ acknowledged }) => !acknowledged).length;
+    showList("alerts", attention.map(alertRow), "None.", unseen && `${unseen} new`);
+    showList("conditions", conditionRows(scene), "None.", conditions.faults.length && counted(conditions.faults.length, "fault"));
+    showList("critical", criticalRows(headline.critical), "", headline.critical_dark && `${headline.critical_dark} dark`);
+    showList("proposals", proposals.map(proposalRow), "", proposals.length);
+    showList("steps", switching ? sheetRows(scene) : [], "", switching?.steps.length && `${switching.steps.length} to do`);
+    const urgentFirst = fleet.toSorted((a, b) => isUnconfirmed(b) - isUnconfirmed(a));
+    showList("fleet", urgentFirst.map((unit) => unitRow(unit, attention)), "The district has no MERs.", fleet.length);
+  }
 }

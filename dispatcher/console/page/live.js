@@ -6,7 +6,16 @@ const POLL_MS = 500;
 class Live {
   constructor() {
     this.board = new Board();
-    this.form = new ActionForm(this.board);
+    this.form = new EventForm(this);
+    this.approvals = new Approvals(this);
+    this.crews = new CrewLinks(this);
+    this.reading = Promise.resolve();
+    operator.show();
+    byId("operator").addEventListener("click", () => operator.ask());
+    byId("print").hidden = false;
+    byId("print").addEventListener("click", () => print());
+    addEventListener("beforeprint", () => showPaper(this.board));
+    document.addEventListener("click", ({ target }) => this.pressed(target));
     this.wanted = new URLSearchParams(location.search).get("district");
     byId("district").addEventListener("change", ({ target }) => {
       this.wanted = target.value;
@@ -19,16 +28,40 @@ class Live {
     });
   }
 
+  // The one that is on the board, which for a moment after a change is not the one that is wanted.
+  get district() {
+    return this.board.map.network.chart.name;
+  }
+
+  pressed(button) {
+    const { action, fields = "{}", send, close } = button.dataset;
+    if (close !== undefined) button.closest("dialog").close();
+    if (!this.board.scene.fleet) return;
+    if (send) sendFrom(button, this);
+    else if (action === "approve-all") this.approvals.open();
+    else if (action === "crew-links") this.crews.open(JSON.parse(fields));
+    else if (action) this.form.open(action, JSON.parse(fields));
+  }
+
   async run() {
     for (;;) {
+      await this.refresh();
+      await pause(POLL_MS);
+    }
+  }
+
+  // One at a time, since each answer holds only what has changed since the last.
+  refresh() {
+    this.reading = this.reading.then(async () => {
       try {
         if (!this.districts) await this.greet();
         await this.poll();
       } catch (error) {
         this.fail(error);
       }
-      await pause(POLL_MS);
-    }
+      steady.watch();
+    });
+    return this.reading;
   }
 
   async greet() {
@@ -77,6 +110,8 @@ class Live {
     const [from, began, { scene }] = [this.now ?? now, performance.now(), this];
     this.now = now;
     this.board.show(scene, now);
+    if (byId("action").open) this.form.showAbout();
+    if (byId("crews").open) this.crews.show();
     cancelAnimationFrame(this.gliding);
     const still = !Object.keys(scene.trips).length || now - from < 5000;
     if (still || matchMedia("(prefers-reduced-motion)").matches) return;
@@ -102,9 +137,10 @@ class Live {
   showStale(causes) {
     const stale = causes.length > 0;
     const frozen = this.now && causes.some(({ kind }) => !["plan", "heartbeat"].includes(kind));
-    const messages = [...causes.map(({ message }) => message), frozen && `The board is as it was at ${clock.face(this.now)}.`];
+    const messages = [...causes.map(({ message }) => message), frozen && `The board is as it was on ${clock.day(this.now)} at ${clock.face(this.now)}.`];
     document.body.classList.toggle("stale", stale);
-    document.title = (stale ? "STALE · " : "") + document.title.replace("STALE · ", "");
+    const signs = [stale && "STALE", !byId("danger").hidden && "DANGER"];
+    document.title = joined([...signs, document.title.replace(/^(STALE · )?(DANGER · )?/, "")]);
     byId("link").textContent = stale ? "✕ Stale" : "● Live";
     byId("stale").hidden = !stale;
     fill(byId("stale"), stale ? [strong("STALE DATA"), messages.filter(Boolean).join(" ")] : []);

@@ -1,11 +1,6 @@
 "use strict";
-// The map: the network, with faults, crews, stations and MERs over it.
+// The map: it draws the network and the marks over it, and finds what is under the pointer.
 
-const SUPPLY = { f: "fed by the grid", s: "served by a MER", p: "on a MER-served island, short of power", d: "dark" };
-const DOING = {
-  go: ["go", "on the way to"], serve: ["served", "serving at"],
-  charge: ["charge", "charging at"], standby: ["ink", "parked at"],
-};
 const MOST_LABELS = 150;
 
 class FeederMap {
@@ -13,10 +8,14 @@ class FeederMap {
     this.canvas = byId("map");
     this.marks = [];
     this.onPick = () => {};
-    this.view = new Viewport(this.canvas, () => this.redraw(), (event) => this.onPick(this.pick(event)));
+    this.view = new Viewport(this.canvas, () => this.redraw(), (event) => this.onPick(this.pick(event)?.thing));
     byId("zoom-in").addEventListener("click", () => this.view.zoom(1.5));
     byId("zoom-out").addEventListener("click", () => this.view.zoom(1 / 1.5));
     byId("zoom-fit").addEventListener("click", () => this.view.fit());
+    byId("key-toggle").addEventListener("click", ({ target }) => {
+      byId("map-key").hidden = !byId("map-key").hidden;
+      target.setAttribute("aria-expanded", !byId("map-key").hidden);
+    });
     this.canvas.addEventListener("pointermove", (event) => this.tell(event.buttons ? null : this.pick(event)));
     this.canvas.addEventListener("pointerleave", () => this.tell(null));
     addEventListener("theme", () => {
@@ -28,7 +27,7 @@ class FeederMap {
 
   open(chart) {
     this.network = new Network(chart);
-    this.scene = null;
+    this.scene = this.chosen = null;
     drawMapKey(byId("map-key"), chart.switching);
     this.view.fit(this.network.extent);
     byId("schematic").hidden = !chart.schematic;
@@ -38,7 +37,7 @@ class FeederMap {
     if (scene.grid !== this.scene?.grid || scene.conditions !== this.scene?.conditions) {
       this.network.update(scene.grid, scene.conditions.faults);
     }
-    const changed = ["grid", "conditions", "fleet", "trips", "switching"].some((name) => scene[name] !== this.scene?.[name]);
+    const changed = ["grid", "conditions", "fleet", "trips", "switching", "headline"].some((name) => scene[name] !== this.scene?.[name]);
     this.scene = scene;
     if (changed || (now !== this.now && Object.keys(scene.trips).length)) this.redraw();
     this.now = now;
@@ -61,10 +60,25 @@ class FeederMap {
     if (!this.scene) return;
     this.network.draw(pen, view);
     this.drawTrips(pen);
-    this.marks = [...this.places(), ...switchMarks(this.network, view, this.scene), ...this.troubles(), ...this.mers()]
-      .filter((mark) => view.shows(mark.at));
-    for (const mark of this.marks) SYMBOLS[mark.symbol](pen, mark.at, mark.colour, mark);
-    this.drawLabels(pen);
+    const marks = marksOf(this.network, view, this.scene).filter((mark) => view.shows(mark.at));
+    const trucks = truckMarks(this.network, view, this.scene, this.now).filter((mark) => view.shows(mark.at));
+    if (this.chosen) ring(pen, view.place(this.pointOf(this.chosen)), 1.3, `${theme.served}30`, theme.served, 2);
+    for (const mark of marks) SYMBOLS[mark.symbol](pen, mark.at, mark.colour, mark);
+    this.drawLabels(pen, marks, trucks);
+    this.marks = [...marks, ...trucks];
+  }
+
+  // A thing is a `kind` (line, bus, station or mer) and an `id`.
+  pointOf({ kind, id }) {
+    const { network, scene } = this;
+    if (kind === "mer") return truckPoint(network, scene, scene.fleet.find(({ name }) => name === id), this.now);
+    return kind === "line" ? network.middle(id) : network[kind](id);
+  }
+
+  choose(thing, goThere) {
+    this.chosen = thing;
+    if (thing && goThere) this.view.goTo(this.pointOf(thing), 30 / this.network.usualLength);
+    this.redraw();
   }
 
   drawTrips(pen) {
@@ -75,94 +89,42 @@ class FeederMap {
     pen.lineCap = "butt";
   }
 
-  drawLabels(pen) {
+  // Faults and critical customers are labelled first, and then the trucks find room around them.
+  drawLabels(pen, all, trucks) {
     const { view, network } = this;
     const inSight = network.isRoomy(view, 16) ? network.busesInSight(view) : [];
     const buses = inSight.length > MOST_LABELS ? [] : inSight;
     const labels = new Labels(pen, view, buses.length ? network.obstacles(view) : []);
-    const marks = this.marks.slice(-MOST_LABELS).reverse();
-    for (const mark of marks) labels.reserve(mark.at, mark.strong ? 0.65 : 0.4);
-    for (const mark of marks) {
-      const colour = mark.mer ? theme.ink : mark.colour ?? theme.quiet;
-      if (mark.label) labels.put(mark.at, mark.label, colour, mark.strong);
-    }
+    const marks = all.slice(-MOST_LABELS).reverse();
+    const { offsetLeft: left, offsetTop: top, offsetHeight: high } = byId("zoom");
+    labels.taken.push([left, top, view.width, top + high]);
+    for (const mark of marks) labels.reserve(mark.at, mark.strong ? 0.7 : 0.4);
+    const put = (mark) => mark.label && labels.put(mark.at, mark.label, mark.colour ?? theme.quiet, mark.strong);
+    marks.filter((mark) => mark.strong).forEach(put);
+    for (const truck of trucks) truck.box = labels.tag(truck.at, truck.label, truck.colour);
+    marks.filter((mark) => !mark.strong).forEach(put);
     const named = new Set(marks.map((mark) => mark.label));
     const shown = buses.filter(([, name]) => !named.has(name));
     for (const [at] of shown) labels.reserve(at, 0.2);
-    for (const [at, name] of shown) labels.put(at, name, theme.quiet);
+    for (const [at, name] of shown) labels.put(at, names.bus(name), theme.quiet);
+    labels.drawTags();
   }
 
-  *places() {
-    const { chart } = this.network;
-    const roomy = chart.stations.length < 50 || this.network.isRoomy(this.view, 5);
-    for (const [number, station] of chart.every_bus_is_a_station ? [] : chart.stations.entries()) {
-      const kind = chart.depots.includes(number) ? "Depot" : chart.chargers.includes(number) ? "Charger" : "Station";
-      const plain = kind === "Station";
-      if (plain && !roomy) continue;
-      yield {
-        symbol: kind.toLowerCase(), at: this.view.place(chart.station_points[number]),
-        label: !plain && station, tip: `${kind} ${station}`, station,
-      };
-    }
-    for (const bus of chart.sources) {
-      yield { symbol: "source", at: this.view.place(chart.points[bus]), tip: `Source ${chart.buses[bus]}` };
-    }
-  }
-
-  *troubles() {
-    const { network, view } = this;
-    const { faults, lost_sources: lost, clearances } = this.scene.conditions;
-    const bus = (name) => network.chart.points[network.busNumber.get(name)];
-    const outage = (out, point, what) => ({
-      symbol: "fault", at: view.place(point), colour: theme.dark, strong: true,
-      label: `${clock.near(out.eta, this.now)}${out.overdue ? " overdue" : ""}`,
-      tip: `${what} ${out.name}, due back ${clock.near(out.eta, this.now)}`,
-    });
-    for (const out of faults) yield { ...outage(out, network.middle(out.name), "Fault on"), fault: out.name };
-    for (const out of lost) yield outage(out, bus(out.name), "Lost source");
-    for (const site of clearances) {
-      const [x, y] = view.place(site.line ? network.middle(site.line) : bus(site.bus));
-      yield {
-        symbol: "crew", at: [x, y - 1.2 * theme.rem], colour: theme.crew, strong: true,
-        label: site.crew ?? "crew", tip: `Clearance at ${site.line ?? site.bus}`,
-      };
-    }
-  }
-
-  // MERs at one station are stacked, so that each can be seen.
-  *mers() {
-    const parked = new Map();
-    for (const unit of this.scene.fleet) {
-      const trip = Object.hasOwn(this.scene.trips, unit.name) && this.scene.trips[unit.name];
-      const [x, y] = this.view.place(trip ? wayLeft(trip, this.now)[0] : this.network.station(unit.station));
-      const before = parked.get(`${x} ${y}`) ?? 0;
-      parked.set(`${x} ${y}`, before + 1);
-      const [colour, doing] = unit.in_service ? DOING[unit.doing] : ["fed", "out of service at"];
-      const sign = unit.in_service ? { go: ` → ${unit.station}`, charge: " charging" }[unit.doing] : " out";
-      yield {
-        symbol: "mer", at: [x, y + (1.35 * before - (trip ? 0 : 1)) * theme.rem], colour: theme[colour], strong: true,
-        label: unit.name + (sign ?? ""), tip: `${unit.name}, ${doing} ${unit.station}`, mer: unit.name,
-      };
-    }
-  }
-
-  // What is under the pointer: a symbol, else a bus, else a line.
-  pick({ offsetX, offsetY }) {
+  // What is under the pointer: a truck or a symbol, else a bus, else a line.
+  pick({ offsetX: x, offsetY: y }) {
     if (!this.scene) return null;
-    const { view, network: { chart, supply } } = this;
-    const mark = this.marks.findLast(({ at }) => distance(at, [offsetX, offsetY]) < 0.65 * theme.rem);
+    const { view, network } = this;
+    const { chart } = network;
+    const mark = this.marks.findLast(({ at, box }) => (box ? overlap(box, [x, y, x, y]) : distance(at, [x, y]) < 0.7 * theme.rem));
     if (mark) return mark;
-    const point = [(offsetX - view.x) / view.scale, (offsetY - view.y) / view.scale];
-    const bus = nearest(chart.points, (other) => distance(point, other), 6 / view.scale);
-    if (bus >= 0) {
-      const name = chart.buses[bus];
-      const lit = this.scene.grid.lit?.findLast(({ buses }) => buses.includes(bus));
-      const how = lit ? LIT[lit.kind](lit.by) + (supply[bus] === "p" ? ", in part" : "") : SUPPLY[supply[bus]];
-      return { tip: `Bus ${name}, ${how}`, station: chart.every_bus_is_a_station && name };
+    const point = [(x - view.x) / view.scale, (y - view.y) / view.scale];
+    const bus = chart.buses[nearest(chart.points, (other) => distance(point, other), 6 / view.scale)];
+    if (bus !== undefined) {
+      return { tip: `${names.customer(bus)}, ${describeSupply(network, this.scene, bus)}`, thing: { kind: "bus", id: bus } };
     }
     const apart = ([a, b]) => distanceToLine(point, chart.points[a], chart.points[b]);
-    const line = nearest(chart.ends, apart, 7 / view.scale);
-    return line < 0 ? null : { tip: `Line ${chart.lines[line]}`, line: chart.lines[line] };
+    const line = chart.lines[nearest(chart.ends, apart, 7 / view.scale)];
+    return line === undefined ? null : { tip: `Line ${line}`, thing: { kind: "line", id: line } };
   }
 
   tell(found) {

@@ -66,6 +66,14 @@ class Network {
     return [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
   }
 
+  bus(name) {
+    return this.chart.points[this.busNumber.get(name)];
+  }
+
+  endsOf(line) {
+    return this.chart.ends[this.lineNumber.get(line)].map((bus) => this.chart.buses[bus]);
+  }
+
   station(name) {
     return this.chart.station_points[this.stationNumber.get(name)];
   }

@@ -12,6 +12,7 @@ class Report {
     [this.start, this.end] = [this.frames[0].time, this.frames.at(-1).time];
     this.board = new Board();
     this.board.open(replay.chart);
+    clock.now = this.start;
     this.slider = byId("slider");
     this.slider.max = Math.ceil((this.end - this.start) / MINUTE);
     this.slider.addEventListener("input", () => this.seek(this.start + this.slider.value * MINUTE));
@@ -76,7 +77,7 @@ class Report {
       this.seek(Date.parse(command.time));
       this.slider.focus();
     });
-    const outcome = command.step && !command.withdraws && (stepOutcome(command, this.replay.steps, this.outcomes, this.end) || "not done");
+    const outcome = command.step && !command.withdraws && (stepOutcome(command, this.replay.steps, this.outcomes) || "not done");
     const what = describeOrder(command) + (outcome ? ` (${outcome})` : "");
     const cells = [command.step ? `Step ${command.step}` : String(command.seq), jump, command.mer, what, command.reason];
     return el("tr", {}, cells.map((cell) => el("td", {}, cell)));

@@ -37,7 +37,6 @@ function markNow(holder, plan, now) {
   holder.style.setProperty("--now", percent(Math.min(Math.max(share, 0), 1)));
 }
 
-const quiet = (text) => el("span", { class: "quiet" }, text);
 const named = (text) => el("span", { title: text }, text);
 
 function lane(kind, name, content) {
@@ -52,16 +51,16 @@ function heading(title, kinds) {
 function ticks(plan) {
   const [start, length] = [Date.parse(plan.time), plan.spans * plan.span_min * MINUTE];
   const step = [1, 5, 10, 15, 30, 60, 120, 180, 360, 720].map((minutes) => minutes * MINUTE)
-    .find((each) => length / each <= 7) ?? length / 6;
+    .find((each) => length / each <= (innerWidth < 700 ? 3 : 7)) ?? length / 6;
   const marks = [];
-  for (let time = Math.ceil(start / step) * step; time < start + 0.92 * length; time += step) {
-    marks.push(el("span", { style: `left:${percent((time - start) / length)}` }, clock.face(time)));
+  for (let time = Math.ceil(start / step) * step; time < start + (innerWidth < 700 ? 0.75 : 0.88) * length; time += step) {
+    marks.push(el("span", { style: `left:${percent((time - start) / length)}` }, clock.at(time)));
   }
   return marks;
 }
 
 function bars(plan, row, names) {
-  const face = (span) => clock.face(Date.parse(plan.time) + span * plan.span_min * MINUTE);
+  const face = (span) => clock.at(Date.parse(plan.time) + span * plan.span_min * MINUTE);
   return row.bars.map(({ start, end, kind, label }) => {
     const where = names === MER_BARS ? ` ${kind === "go" ? "to" : "at"} ${label}`
       : names === TIE_BARS && !["dark", "fed"].includes(kind) ? `: ${label}` : "";

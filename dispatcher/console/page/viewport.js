@@ -18,15 +18,16 @@ class Viewport {
   }
 
   resize() {
-    this.width = this.canvas.clientWidth;
-    this.height = this.canvas.clientHeight;
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    if (this.moved) [this.x, this.y] = [this.x + (width - this.width) / 2, this.y + (height - this.height) / 2];
+    Object.assign(this, { width, height });
     this.changed();
   }
 
   fit(extent = this.extent) {
     this.resize();
     const [wide, high] = (this.extent = extent);
-    const margin = 6.5 * theme.rem;
+    const margin = 5 * theme.rem;
     const room = (pixels, size) => Math.max(pixels - margin, 50) / Math.max(size, 1);
     this.scale = this.fitted = Math.min(room(this.width, wide), room(this.height, high));
     this.x = (this.width - wide * this.scale) / 2;
@@ -54,6 +55,12 @@ class Viewport {
     const ratio = scale / this.scale;
     this.scale = scale;
     this.pan((this.x - x) * (ratio - 1), (this.y - y) * (ratio - 1));
+  }
+
+  // A little above the middle, since the card of what was found covers the foot of the map.
+  goTo([x, y], scale) {
+    this.scale = Math.min(Math.max(this.scale, scale), this.fitted * 1000);
+    this.pan(this.width / 2 - x * this.scale - this.x, 0.38 * this.height - y * this.scale - this.y);
   }
 
   press(event) {

@@ -1,0 +1,46 @@
+"use strict";
+// Each MER with its command in force, and the proposals that wait for approval.
+
+const ANSWERS = { ack: ["good", "✓ Acknowledged"], decline: ["bad", "Declined"] };
+
+const describeDoing = (unit) => `${unit.in_service ? DOING[unit.doing][1] : "out of service at"} ${names.station(unit.station)}`;
+const isUnconfirmed = (unit) => Boolean(unit.live_at) && unit.command?.action === "standby";
+
+function unitRow(unit, attention) {
+  const { name, command, pin } = unit;
+  const store = unit.energy_kwh !== null && el("span", { class: "end quiet" },
+    el("meter", { value: unit.energy_kwh, max: unit.capacity_kwh, "aria-label": "Energy left" }),
+    `${whole(unit.energy_kwh)} kWh`);
+  const late = unit.arrive && clock.at(unit.arrive) !== clock.at(command?.arrive);
+  // A command stays until the next replaces it, which in advisory mode waits for an approval.
+  const lapsed = command?.until && Date.parse(command.until) < clock.now;
+  const notes = [
+    lapsed && `Ended at ${clock.at(command.until)}; no command since`,
+    !unit.in_service && "Out of service",
+    late && `Now due at ${names.station(unit.station)} at ${clock.at(unit.arrive)}`,
+  ];
+  const [tone, answer] = ANSWERS[unit.answer] ?? ["quiet", command && "Not acknowledged"];
+  const declined = attention.find(({ kind, subject }) => kind === "declined" && subject === name);
+  return item(isUnconfirmed(unit) && "is-warning",
+    row(findButton(name, "mer", name), answer && el("span", { class: `small ${tone}` }, answer), store),
+    el("p", {}, command ? describeOrder(command) : `No command yet; ${describeDoing(unit)}`),
+    why(command?.reason),
+    declined && el("p", { class: "bad" }, declined.message),
+    notes.some(Boolean) && el("p", {}, strong(joined(notes, ". "))),
+    isUnconfirmed(unit) && row(el("strong", { class: "bad" }, `May be live at ${names.station(unit.live_at)}`),
+      atEnd(formButton("It is off", "off", { seq: command.seq }, `Confirm that ${name} is off`))),
+    pin && row(strong(`Pinned to ${names.station(pin)}`), atEnd(formButton("Release", "release", { mer: name }, `Release ${name}`))));
+}
+
+// An order as it is put to someone who must answer for it.
+function orderLines(order) {
+  return [el("p", {}, strong(joined([order.mer, describeOrder(order)], ": "))), why(order.reason), checkLine(order)];
+}
+
+function proposalRow(proposal) {
+  const number = proposal.proposal;
+  return item("", orderLines(proposal),
+    row(el("span", { class: "small quiet" }, `No. ${number}, until ${clock.at(proposal.expires)}`), atEnd(
+      sendButton("Approve", [{ type: "approve", proposal: number }], `Approve proposal ${number}`, `Approved: ${describeOrder(proposal)}.`, "primary"),
+      formButton("Reject", "reject", { proposal: number }, `Reject proposal ${number}`))));
+}
