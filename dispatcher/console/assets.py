@@ -16,7 +16,7 @@ _DRAWING = (*_BASE, *_MAP, *_LISTS, "timeline.js", "drawer.js", "search.js", "ca
 _SENDING = ("api.js", "steady.js", "sender.js", "events.js", "about.js", "preview.js", "form.js")
 _DESK = ("approvals.js", "crew-links.js", "paper.js", "live.js")
 LIVE = (*_STYLES, "dialogs.css", "paper.css", *_DRAWING, *_SENDING, *_DESK)
-_CREW = ("theme.css", "crew.css", *_BASE, "crew.js")
+_CREW = ("theme.css", "crew.css", *_BASE, "steady.js", "crew-order.js", "crew.js")
 SERVED = {*LIVE, *_CREW}
 _REPORT = (*_STYLES, "report.css", *_DRAWING, "report.js")
 

@@ -39,7 +39,7 @@ def main():
         with daemon_for(server.url, district) as daemon, serving(daemon, "127.0.0.1:0") as url:
             page = browser.new_page(viewport={"width": 1920, "height": 1080})
             page.goto(url)
-            page.wait_for_selector("#timeline .lane")
+            page.wait_for_selector("#conditions .find")
             for zoom in (1, 12):
                 times = page.evaluate(PAN, zoom)
                 slow = quantiles(times, n=20)[-1]

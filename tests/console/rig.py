@@ -27,7 +27,7 @@ class Rig:
     def __init__(self, stack, folder, districts=None):
         self.server = stack.enter_context(server_in(folder))
         if districts is None:
-            districts = [tiny(name=name) for name in ("quiet", "fault", "pin", "what-if", "http")]
+            districts = [tiny(name=name) for name in ("quiet", "events", "crew", "what-if", "http")]
             districts += [tiny({"mode": "advisory"}, name="advisory"), marked_up()]
         clock = SteppedClock(START)
         clock.seconds_until = lambda time: 1  # it never moves, so the daemon need not watch it

@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 from dispatcher.cli.planning import replay
+from tests.console.clipping import PHONE, clipped
 from tests.console.rig import MARKUP, marked_up
 from tests.support import event, tiny
 
@@ -21,12 +22,13 @@ def open_report(page, folder, district, line):
 def test_the_slider_moves_the_board_through_the_storm(page, tmp_path):
     loaded = open_report(page, tmp_path, tiny(), "grid-d")
     figures = page.locator("#figures")
-    expect(figures).to_contain_text("Dark now200kW")
+    expect(figures).to_contain_text("Load dark200kW")
     expect(page.locator("#totals")).to_contain_text("Restored167kWh")
 
     page.get_by_role("slider").fill("35")
     expect(page.locator("#clock")).to_have_text("08:35")
     expect(figures).to_contain_text("Served by MERs200kW")
+    assert not clipped(page, PHONE)
     page.get_by_role("slider").press("End")
     expect(page.locator("#conditions")).to_have_text("None.")
 

@@ -15,13 +15,19 @@ from dispatcher.runs import make_options, plan_state
 from dispatcher.state.events import parse_event
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.grid.live import Live
+from tests.console.clipping import PHONE, clipped
+from tests.console.desk import button, known, on_the_map, press, send, shows
 from tests.console.rig import Rig
 from tests.console.switched import FAULT, TIE, switched_data
-from tests.console.test_browser import send
-from tests.live import eventually
-from tests.support import START, mer, stations
+from tests.support import START, stations
+from tests.switched import OUT, feeder, generator
 
-TIPS = "(typeof live === 'undefined' ? report : live).board.map.marks.map((mark) => mark.tip)"
+CLICK_STEP_2_AS_IT_APPEARS = """() => new MutationObserver((_, observer) => {
+  const button = document.querySelector('[aria-label="Report step 2 done"]');
+  if (!button) return;
+  observer.disconnect();
+  setTimeout(() => { button.click(); window.clickedEarly = true; });
+}).observe(document.getElementById("steps"), { childList: true, subtree: true })"""
 
 
 def faulted(**keys):
@@ -29,18 +35,15 @@ def faulted(**keys):
     return district, apply(district, initial_state(district), parse_event(FAULT))
 
 
-def shows(page, tip):
-    return eventually(lambda: tip in page.evaluate(TIPS))
-
-
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    modes = ("auto", "advisory")
-    districts = [dispatcher.parse_district(switched_data({"mode": m}, name=m)) for m in modes]
-    parked = switched_data(name="parked", fleet=[mer(start="b")])
-    districts.append(dispatcher.parse_district(parked))
+    """In the first, m1 and m2 can carry the island only together."""
+    fleet = generator(kw=130), generator("m2", kw=130)
+    locked = {name: {"locked": True} for name in ("tie", "ab", "bc")}
+    team = feeder(*fleet, lines=locked, mode="advisory")
+    tied = dispatcher.parse_district(switched_data(name="tied"))
     with ExitStack() as stack:
-        yield Rig(stack, tmp_path_factory.mktemp("server"), districts)
+        yield Rig(stack, tmp_path_factory.mktemp("server"), [team, tied])
 
 
 def test_the_timeline_follows_the_plans_operations():
@@ -68,43 +71,42 @@ def test_a_site_is_off_the_part_that_other_mers_light():
     ]
 
 
-def test_steps_that_are_reported_done_light_a_block_through_the_tie(rig, page):
-    room = rig.open(page, "auto")
-    room.tell("fault line=a-b eta_min=100")
-    assert shows(page, "Switch b-c, closed, step 1: opening")
-    for step in (1, 2):
-        page.get_by_role("button", name=f"Report step {step} done").click()
-        send(page)
-        expect(page.locator("#action")).to_be_hidden()
-    expect(page.locator("#conditions")).to_contain_text(f"Tie {TIE}20 kW")
-    expect(page.locator("#figures")).to_contain_text("Dark now50kW")
-    expect(page.locator("#map-key")).to_contain_text("Through a tie")
-    expect(page.locator("img")).to_have_count(0)
+def test_approve_all_counts_a_team_mate_and_a_silent_crew_is_confirmed_off(rig, page):
+    known(page)
+    room = rig.open(page, "switched")
+    room.tell(OUT[1])
+    shows(page, "#proposals", "m2: Serve at hub")
+    assert not clipped(page, PHONE)
+    assert not room.commands
 
-    room.tell("switch", line=TIE, open="true")
-    assert shows(page, f"Switch {TIE}, open, locked")
+    press(page, "Approve all")
+    shows(page, "#approving", "m1: Serve at hub")
+    press(page, "Approve 2 orders")
+    shows(page, "#toast", "Approved 2 of 2.")
+    assert sorted(room.commands) == ["m1 serve hub", "m2 serve hub"]
+    assert [event["type"] for event in room.stream("events")].count("approve") == 1
 
-
-def test_a_proposed_step_is_approved_and_then_declined(rig, page):
-    room = rig.open(page, "advisory")
-    room.tell("fault line=a-b eta_min=100")
-    page.locator("#proposals li", has_text="Open b-c").get_by_role("button").click()
-    send(page)
-    page.get_by_role("button", name="Decline step 1").click()
-    send(page)
-    expect(page.locator("#conditions")).to_contain_text("Switch b-cleft alone until")
-
-
-def test_an_operator_confirms_a_stand_down_for_a_silent_crew(rig, page):
-    room = rig.open(page, "parked")
-    room.tell("switch line=b-c open=true")
-    room.tell("fault line=a-b eta_min=100")
-    expect(page.locator("#fleet")).to_contain_text("Serve at b")
     room.tell("clearance bus=b")
-    page.get_by_role("button", name="Acknowledge that m1 is off").click()
+    press(page, "Confirm that m1 is off")
     send(page)
-    expect(page.locator("#fleet")).not_to_contain_text("May be live")
-    assert room.stream("events")[-1]["type"] == "ack"
+    expect(button(page, "Confirm that m1 is off")).to_be_hidden()
+    assert not room.state["fleet"]["m1"]["live_at"]
+
+
+def test_a_double_click_confirms_one_step_and_a_declined_step_shows_its_reason(rig, page):
+    known(page)
+    room = rig.open(page, "tied")
+    room.tell("fault line=a-b eta_min=100")
+    assert on_the_map(page, "Switch b-c, closed, step 1: opening")
+    page.evaluate(CLICK_STEP_2_AS_IT_APPEARS)
+    button(page, "Report step 1 done").dblclick()
+    press(page, "Decline step 2")
+    send(page, reason="the handle is jammed")
+    shows(page, "#steps", f"2. Close {TIE}declined 08:00: the handle is jammed")
+    shows(page, "#conditions", f"Switch {TIE} left alone until")
+    expect(page.locator("img")).to_have_count(0)
+    assert page.evaluate("window.clickedEarly")
+    assert [event["type"] for event in room.stream("events")] == ["fault", "switch", "decline"]
 
 
 def test_the_report_logs_each_step_and_shows_it_at_its_time(tmp_path, page):
@@ -114,8 +116,8 @@ def test_the_report_logs_each_step_and_shows_it_at_its_time(tmp_path, page):
     replay(district, log, until="2026-01-15T09:00:00Z", time_limit=1, report=report)
     page.goto(report.as_uri())
     expect(page.locator("#log")).to_contain_text("Open b-c (done 08:10)")
-    expect(page.locator("#steps")).to_contain_text("Under way")
+    expect(page.locator("#steps")).to_contain_text("To do now")
     page.locator("#slider").press("End")
-    expect(page.locator("#conditions")).to_contain_text("Lines lit by m150 kW")
+    expect(page.locator("#supplies")).to_contain_text("Lines lit by m150 kW")
     expect(page.locator("#fleet")).to_contain_text("with b-c open")
-    assert shows(page, f"Switch {TIE}, closed")
+    assert on_the_map(page, f"Switch {TIE}, closed")

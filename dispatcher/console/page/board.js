@@ -30,6 +30,7 @@ class Board {
   choose(thing, goThere = false) {
     this.map.choose(thing, goThere);
     showCard(thing, this.scene, this.map.network);
+    dispatchEvent(new Event("chosen"));
     if (thing && goThere) byId("card").focus();
   }
 
@@ -64,7 +65,7 @@ class Board {
     showList("alerts", attention.map(alertRow), "None.", unseen && `${unseen} new`);
     showList("conditions", conditionRows(scene), "None.", conditions.faults.length && counted(conditions.faults.length, "fault"));
     showList("critical", criticalRows(headline.critical), "", headline.critical_dark && `${headline.critical_dark} dark`);
-    showList("proposals", proposals.map(proposalRow), "", proposals.length);
+    showList("proposals", proposals.toSorted((a, b) => a.proposal - b.proposal).map(proposalRow), "", proposals.length);
     showList("steps", switching ? sheetRows(scene) : [], "", switching?.steps.length && `${switching.steps.length} to do`);
     const urgentFirst = fleet.toSorted((a, b) => isUnconfirmed(b) - isUnconfirmed(a));
     showList("fleet", urgentFirst.map((unit) => unitRow(unit, attention)), "The district has no MERs.", fleet.length);

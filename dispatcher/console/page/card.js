@@ -64,7 +64,7 @@ const CARDS = {
 
 function clearanceButtons({ conditions }, kind, id) {
   const held = conditions.clearances.filter((site) => site[kind] === id);
-  return [formButton("Clearance", "clearance", { [kind]: id }), held.map((site) => liftButton(site, joined(["Lift", site.crew ?? "clearance"], " ")))];
+  return [formButton("Clearance", "clearance", { [kind]: id }), held.map((site) => liftButton(site, `Lift ${shortened(site.crew ?? "clearance", 24)}`))];
 }
 
 function stationButtons({ conditions }, station) {

@@ -18,9 +18,9 @@ function dueLine(out) {
 
 function restoresLine({ restores }) {
   if (!restores) return null;
-  if (restores.kw < 0.5) return why("Restores nothing until another repair");
+  if (restores.kw < 0.5) return why("Restores nothing by itself");
   const gain = joined([`Restores ${whole(restores.kw)} kW`, restores.customers && counted(restores.customers, "customer")], ", ");
-  return el("p", {}, gain, restores.critical.length && [" ", el("strong", {}, `★ ${firstFew(restores.critical.map(names.customer), 2)}`)]);
+  return [el("p", {}, gain), restores.critical.length && el("p", {}, `★ ${firstFew(restores.critical.map(names.customer), 2)}`)];
 }
 
 function liveLine({ live }) {
@@ -29,13 +29,13 @@ function liveLine({ live }) {
 
 const describeEnds = (ends) => ends.map(names.bus).join(" to ");
 const describeSite = (site) => (site.line ? `line ${site.line}` : `bus ${names.bus(site.bus)}`);
-const liftButton = ({ line, bus, crew }, text = "Lift") => (
-  formButton(text, "lift", { line, bus, crew }, joined([`Lift the clearance at ${line ?? bus}`, crew], " of ")));
+const liftButton = ({ line, bus, crew }, text, label) => formButton(text, "lift", { line, bus, crew }, label);
 
+// A line that is named for its two ends does not repeat them.
 function faultRow(out, disputed) {
   const line = out.name;
   return item(out.live.length && "is-danger",
-    row(findButton(line, "line", line), quiet(describeEnds(out.ends)),
+    row(findButton(line, "line", line), quiet(line !== out.ends.map(names.bus).join("-") && describeEnds(out.ends)),
       atEnd(formButton("Repair", "repair", { line }, `Report the repair of ${line}`))),
     liveLine(out), restoresLine(out), dueLine(out),
     disputed.includes(line) && el("p", { class: "bad" }, "Disputed: reported both out and back"));
@@ -48,13 +48,16 @@ function sourceRow(out) {
     liveLine(out), restoresLine(out), dueLine(out));
 }
 
-function conditionRows({ conditions, switching }) {
+// A fault that is about to be closed onto a live MER comes first, or a long list would hide it.
+function conditionRows({ attention, conditions, switching }) {
   const { faults, lost_sources: lost, clearances, roads, forbidden, disputed, loads } = conditions;
+  const pressing = ({ name }) => attention.some(({ kind, subject }) => kind === "live_island" && subject === name);
   const brief = (title, note, button, kind) => item(kind, row(el("span", {}, strong(title), " ", quiet(note)), button && atEnd(button)));
   return [
-    ...clearances.map((site) => brief(`Clearance at ${describeSite(site)}`, site.crew, liftButton(site), "is-clearance")),
+    ...clearances.map((site) => brief(`Clearance at ${describeSite(site)}`, site.crew,
+      liftButton(site, "Lift", joined([`Lift the clearance at ${site.line ?? site.bus}`, site.crew], " of ")), "is-clearance")),
     ...lost.map(sourceRow),
-    ...faults.map((out) => faultRow(out, disputed)),
+    ...faults.toSorted((a, b) => pressing(b) - pressing(a)).map((out) => faultRow(out, disputed)),
     ...roads.filter((road) => road.closed || road.factor !== 1).map(({ name, closed, factor }) => (
       brief(`Road ${name}`, closed ? "closed" : `takes ${factor} times as long`, formButton("Clear", "reopen", { road: name }, `Report road ${name} clear`)))),
     ...forbidden.map((station) => (

@@ -19,11 +19,11 @@ function unitRow(unit, attention) {
     !unit.in_service && "Out of service",
     late && `Now due at ${names.station(unit.station)} at ${clock.at(unit.arrive)}`,
   ];
-  const [tone, answer] = ANSWERS[unit.answer] ?? ["quiet", command && "Not acknowledged"];
+  const [tone, answer] = ANSWERS[unit.answer] ?? ["quiet", command ? "Not acknowledged" : "No command yet"];
   const declined = attention.find(({ kind, subject }) => kind === "declined" && subject === name);
   return item(isUnconfirmed(unit) && "is-warning",
     row(findButton(name, "mer", name), answer && el("span", { class: `small ${tone}` }, answer), store),
-    el("p", {}, command ? describeOrder(command) : `No command yet; ${describeDoing(unit)}`),
+    el("p", {}, command ? describeOrder(command) : describeDoing(unit).replace(/^./, (first) => first.toUpperCase())),
     why(command?.reason),
     declined && el("p", { class: "bad" }, declined.message),
     notes.some(Boolean) && el("p", {}, strong(joined(notes, ". "))),

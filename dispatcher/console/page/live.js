@@ -14,6 +14,7 @@ class Live {
     byId("operator").addEventListener("click", () => operator.ask());
     byId("print").hidden = false;
     byId("print").addEventListener("click", () => print());
+    addEventListener("chosen", () => steady.measure()); // the operator asked for that card, so it may be used at once
     addEventListener("beforeprint", () => showPaper(this.board));
     document.addEventListener("click", ({ target }) => this.pressed(target));
     this.wanted = new URLSearchParams(location.search).get("district");

@@ -64,6 +64,7 @@ class FeederMap {
     const trucks = truckMarks(this.network, view, this.scene, this.now).filter((mark) => view.shows(mark.at));
     if (this.chosen) ring(pen, view.place(this.pointOf(this.chosen)), 1.3, `${theme.served}30`, theme.served, 2);
     for (const mark of marks) SYMBOLS[mark.symbol](pen, mark.at, mark.colour, mark);
+    for (const { at, colour, driving } of trucks) if (driving) ring(pen, at, 0.38, colour, theme.panel);
     this.drawLabels(pen, marks, trucks);
     this.marks = [...marks, ...trucks];
   }
@@ -77,7 +78,7 @@ class FeederMap {
 
   choose(thing, goThere) {
     this.chosen = thing;
-    if (thing && goThere) this.view.goTo(this.pointOf(thing), 30 / this.network.usualLength);
+    if (thing && goThere) this.view.goTo(this.pointOf(thing), 36 / this.network.usualLength);
     this.redraw();
   }
 
@@ -92,17 +93,18 @@ class FeederMap {
   // Faults and critical customers are labelled first, and then the trucks find room around them.
   drawLabels(pen, all, trucks) {
     const { view, network } = this;
-    const inSight = network.isRoomy(view, 16) ? network.busesInSight(view) : [];
+    const inSight = network.isRoomy(view, network.chart.buses.length > 50 ? 34 : 16) ? network.busesInSight(view) : [];
     const buses = inSight.length > MOST_LABELS ? [] : inSight;
-    const labels = new Labels(pen, view, buses.length ? network.obstacles(view) : []);
+    const labels = new Labels(pen, view, network.isRoomy(view, 8) ? network.obstacles(view) : []);
     const marks = all.slice(-MOST_LABELS).reverse();
     const { offsetLeft: left, offsetTop: top, offsetHeight: high } = byId("zoom");
     labels.taken.push([left, top, view.width, top + high]);
     for (const mark of marks) labels.reserve(mark.at, mark.strong ? 0.7 : 0.4);
-    const put = (mark) => mark.label && labels.put(mark.at, mark.label, mark.colour ?? theme.quiet, mark.strong);
-    marks.filter((mark) => mark.strong).forEach(put);
-    for (const truck of trucks) truck.box = labels.tag(truck.at, truck.label, truck.colour);
-    marks.filter((mark) => !mark.strong).forEach(put);
+    for (const truck of trucks) labels.reserve(truck.at, 0.5);
+    const labelled = marks.filter((mark) => mark.label);
+    for (const mark of labelled) if (mark.strong) labels.tag(mark.at, mark.label, mark.colour);
+    for (const truck of trucks) truck.box = labels.tag(truck.at, truck.label, truck.colour, true);
+    for (const mark of labelled) if (!mark.strong) labels.put(mark.at, mark.label, mark.colour ?? theme.quiet);
     const named = new Set(marks.map((mark) => mark.label));
     const shown = buses.filter(([, name]) => !named.has(name));
     for (const [at] of shown) labels.reserve(at, 0.2);

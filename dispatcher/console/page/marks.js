@@ -67,10 +67,10 @@ function* switchMarks(network, view, { grid, switching }) {
   }
 }
 
-// Of very many critical customers, those on the grid appear only once there is room for them.
+// Of very many critical customers, those that are lit appear only once there is room for them.
 function* criticalMarks(network, view, { headline: { critical } }) {
   const roomy = critical.length <= CROWDED || network.isRoomy(view);
-  for (const { bus, supply } of critical.filter((each) => roomy || each.supply !== "grid")) {
+  for (const { bus, supply } of critical.filter((each) => roomy || !CRITICAL[each.supply].lit)) {
     const { lit, words } = CRITICAL[supply];
     yield {
       symbol: "critical", at: view.place(network.bus(bus)), thing: { kind: "bus", id: bus },
@@ -110,10 +110,10 @@ function truckPoint(network, { trips }, unit, now) {
 function truckMarks(network, view, scene, now) {
   return scene.fleet.map((unit) => {
     const colour = unit.in_service ? DOING[unit.doing][0] : "fed";
-    const sign = unit.in_service ? { go: ` → ${unit.station}`, serve: " serving", charge: " charging" }[unit.doing] : " out";
+    const sign = unit.in_service ? { charge: " charging" }[unit.doing] : " out";
     return {
-      at: view.place(truckPoint(network, scene, unit, now)), thing: { kind: "mer", id: unit.name }, colour: theme[colour],
-      label: unit.name + ((scene.fleet.length <= 6 && view.width > 500 && sign) || ""), tip: `${unit.name}, ${describeDoing(unit)}`,
+      at: view.place(truckPoint(network, scene, unit, now)), thing: { kind: "mer", id: unit.name }, colour: theme[colour], driving: unit.doing === "go",
+      label: unit.name + (sign ?? ""), tip: `${unit.name}, ${describeDoing(unit)}`,
     };
   });
 }

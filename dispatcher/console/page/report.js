@@ -12,7 +12,6 @@ class Report {
     [this.start, this.end] = [this.frames[0].time, this.frames.at(-1).time];
     this.board = new Board();
     this.board.open(replay.chart);
-    clock.now = this.start;
     this.slider = byId("slider");
     this.slider.max = Math.ceil((this.end - this.start) / MINUTE);
     this.slider.addEventListener("input", () => this.seek(this.start + this.slider.value * MINUTE));
@@ -71,7 +70,9 @@ class Report {
     fill(byId("violations"), this.replay.violations.map((text) => el("li", { class: "bad" }, `Limit broken at ${text}`)));
   }
 
+  // A row bears its own day, so a time in it has a day only if that is another.
   logRow(command) {
+    clock.now = Date.parse(command.time);
     const jump = el("button", { type: "button", class: "plain" }, `${clock.day(command.time)} ${clock.face(command.time)}`);
     jump.addEventListener("click", () => {
       this.seek(Date.parse(command.time));

@@ -7,21 +7,21 @@ const MOST_FOUND = 8;
 function catalogue(network) {
   const { chart } = network;
   const switches = new Set(chart.switches);
-  const entry = (kind, id, title, note, ...more) => ({ kind, id, title, note, words: [id, title, ...more].map((word) => word.toLowerCase()) });
+  const entry = (kind, id, title, note, ...more) => ({ kind, id, title, note, words: [id, ...more].map((word) => word.toLowerCase()) });
   return [
-    ...chart.buses.map((id) => entry("bus", id, names.customer(id), names.buses.has(id) ? `bus ${id}` : "")),
+    ...chart.buses.map((id) => entry("bus", id, names.customer(id), names.buses.has(id) ? `bus ${id}` : "", names.bus(id))),
     ...chart.lines.map((id, number) => {
       const [a, b] = network.endsOf(id);
       return entry("line", id, `${switches.has(number) ? "Switch" : "Line"} ${id}`, describeEnds([a, b]), `${a}-${b}`, `${b}-${a}`);
     }),
-    ...(chart.every_bus_is_a_station ? [] : chart.stations).map((id) => entry("station", id, names.station(id), `station ${id}`)),
+    ...(chart.every_bus_is_a_station ? [] : chart.stations).map((id) => entry("station", id, names.station(id), `station ${id}`, names.station(id))),
   ];
 }
 
-// A whole name first, then those that begin so, then the rest.
+// A whole name first, then those with a word that begins so, then the rest.
 function matching(entries, typed, most) {
-  const text = typed.trim().toLowerCase();
-  const tests = [(word) => word === text, (word) => word.startsWith(text), (word) => word.includes(text)];
+  const text = typed.trim().toLowerCase().replace(/^(bus|line|switch|station) (?=.)/, "");
+  const tests = [(word) => word === text, (word) => ` ${word}`.includes(` ${text}`), (word) => word.includes(text)];
   const found = new Set();
   for (const test of tests) {
     for (const entry of entries) if (found.size < most && entry.words.some(test)) found.add(entry);

@@ -2,21 +2,24 @@
 // A button that has just appeared or moved takes no click, since that was aimed at whatever was there before.
 
 const SETTLE_MS = 600;
-const GUARDED = ":is(.list, #card) :is([data-send], [data-action], [data-link])";
+const GUARDED = ":is(.list, #card) :is([data-send], [data-action], [data-link]), #answers button";
 
 const steady = {
   places: new WeakMap(),
   timers: new WeakMap(),
 
-  // Call it after each drawing. Scrolling is the operator's own doing, and does not count as a move.
-  watch() {
-    const moved = [...document.querySelectorAll(GUARDED)].filter((button) => {
-      let [place, before] = [0, this.places.get(button)];
-      for (let node = button; node; node = node.offsetParent) place += node.offsetTop;
-      this.places.set(button, place);
-      return before === undefined || Math.abs(place - before) > 4;
+  // Notes where each button is on the screen, and returns those that were elsewhere before.
+  measure() {
+    return [...document.querySelectorAll(GUARDED)].filter((button) => {
+      const [{ x, y }, before] = [button.getBoundingClientRect(), this.places.get(button)];
+      this.places.set(button, { x, y });
+      return !before || Math.hypot(x - before.x, y - before.y) > 4;
     });
-    for (const button of moved) this.rest(button);
+  },
+
+  // Call it straight after each drawing.
+  watch() {
+    for (const button of this.measure()) this.rest(button);
   },
 
   rest(button, ms = SETTLE_MS) {
@@ -25,6 +28,9 @@ const steady = {
     this.timers.set(button, setTimeout(() => button.removeAttribute("aria-disabled"), ms));
   },
 };
+
+// Scrolling and resizing are the operator's own doing, and do not count as moves.
+for (const type of ["scroll", "resize"]) addEventListener(type, () => steady.measure(), true);
 
 // A press counts only if the button was at rest when it began, as well as when it ended.
 for (const type of ["pointerdown", "click"]) {
