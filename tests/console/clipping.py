@@ -1,4 +1,4 @@
-"""Finding what is cut off or overlaps on a page, by measuring each piece of text and each control."""
+"""Finding what is cut off or overlaps on a page, by measuring its text and its controls."""
 
 _MEASURE = """() => {
   const found = [], root = document.documentElement;

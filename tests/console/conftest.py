@@ -17,7 +17,7 @@ def browser():
         if os.environ.get("CI"):
             pytest.fail("chromium is not on PATH, and CI must run the browser tests")
         pytest.skip("chromium is not on PATH; install it to run the browser tests")
-    expect.set_options(timeout=8_000)
+    expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         launched = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         yield launched

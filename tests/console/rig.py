@@ -1,4 +1,4 @@
-"""A real server, daemon and console, on a clock that stands still."""
+"""A real server, daemon and console, on a clock that stands still until a test sets it."""
 
 import http.client
 import json
@@ -30,7 +30,7 @@ class Rig:
             districts = [tiny(name=name) for name in ("quiet", "events", "crew", "what-if", "http")]
             districts += [tiny({"mode": "advisory"}, name="advisory"), marked_up()]
         clock = SteppedClock(START)
-        clock.seconds_until = lambda time: 1  # it never moves, so the daemon need not watch it
+        clock.seconds_until = lambda time: 0.1  # it seldom moves, and needs no close watch
         self.daemon = stack.enter_context(daemon_for(self.server.url, *districts, clock=clock))
         self.url = stack.enter_context(serving(self.daemon, "127.0.0.1:0", TOKEN, ["mer.example"]))
 

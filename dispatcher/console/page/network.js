@@ -40,7 +40,8 @@ class Network {
   update(grid, faults) {
     const { ends, points } = this.chart;
     const out = new Set([...grid.open, ...faults.map((fault) => this.lineNumber.get(fault.name))]);
-    const kinds = ends.map(([a], line) => (out.has(line) ? "open" : grid.supply[a].replace("p", "s")));
+    const supplied = ([a, b]) => (grid.supply[b] === "t" ? "t" : grid.supply[a].replace("p", "s"));
+    const kinds = ends.map((pair, line) => (out.has(line) ? "open" : supplied(pair)));
     const unused = points.map(() => []);
     ends.forEach((pair, line) => pair.forEach((bus) => unused[bus].push(line)));
     this.supply = grid.supply;
