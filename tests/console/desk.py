@@ -4,6 +4,10 @@ from playwright.sync_api import expect
 
 from tests.live import eventually
 
+_NOTE_A_PRESS = """() => {
+  window.pressed = false;
+  window.onclick = ({ target }) => { window.pressed ||= target.nodeName === "BUTTON"; };
+}"""
 _TIPS = "(typeof live === 'undefined' ? report : live).board.map.marks.map((mark) => mark.tip)"
 
 
@@ -12,8 +16,9 @@ def button(page, name):
 
 
 def press(page, name):
-    """A button that has just moved is not enabled, and so this waits as a person would."""
-    button(page, name).click()
+    """A button that has just moved takes no click, so this waits or tries again, as people do."""
+    page.evaluate(_NOTE_A_PRESS)
+    eventually(lambda: button(page, name).click() or page.evaluate("window.pressed"))
 
 
 def known(page):

@@ -1,5 +1,6 @@
 """A storm through the console and a crew's page alone. Only the clock is moved from outside."""
 
+import re
 from contextlib import ExitStack
 
 import pytest
@@ -39,7 +40,8 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
 
     # The first fault is found by name. Only this action asks who is at the desk.
     page.keyboard.type("/a-grid\n")
-    page.locator("#card").get_by_role("button", name="Fault").click()
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
     press(page, "Send")
     page.get_by_role("textbox", name="Your name").fill("night desk")
     press(page, "Continue")
@@ -83,7 +85,7 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     hears(phone, "#order", "Serve at hub")
     shows(phone, "#energise", "These switches are open: bc")
     press(phone, "Acknowledge")
-    phone.get_by_role("button", name="Report charge").click()
+    press(phone, re.compile("Report charge"))
     phone.get_by_label("per cent").fill("98")
     press(phone, "Send")
     shows(page, "#fleet", "3,920 kWh")

@@ -48,7 +48,7 @@ const CARDS = {
   mer(mer, scene) {
     const unit = scene.fleet.find(({ name }) => name === mer);
     const { command } = unit;
-    const facts = [describeDoing(unit), unit.power_kw && `rated ${whole(unit.power_kw)} kW`, unit.heard && `last heard ${clock.at(unit.heard)}`];
+    const facts = [capitalised(describeDoing(unit)), unit.power_kw && `rated ${whole(unit.power_kw)} kW`, unit.heard && `last heard ${clock.at(unit.heard)}`];
     return [mer,
       [el("p", {}, joined(facts)), command && why(`Command ${command.seq}: ${describeOrder(command)}`)],
       [command && !unit.answer && formButton(isUnconfirmed(unit) ? "It is off" : "Acknowledge", isUnconfirmed(unit) ? "off" : "ack-command", { seq: command.seq }),

@@ -53,12 +53,12 @@ class CrewLinks {
     try {
       const asked = revoke ? { mer, revoke } : { mer, base: remembered("localStorage", "base", byId("base").value.trim()) };
       const answer = await api.call(`/${this.live.district}/crew-link`, asked, 10);
+      await this.live.refresh();
       this.showIssued(revoke ? null : { mer, ...answer });
       say("crews-outcome", revoke ? `The link for ${mer} no longer works.` : "");
     } catch (error) {
       say("crews-outcome", error instanceof Refused ? error.message : "No answer came, so the old link may or may not work. Try again.", true);
     }
-    await this.live.refresh();
     this.busy = false;
   }
 

@@ -23,7 +23,7 @@ function unitRow(unit, attention) {
   const declined = attention.find(({ kind, subject }) => kind === "declined" && subject === name);
   return item(isUnconfirmed(unit) && "is-warning",
     row(findButton(name, "mer", name), answer && el("span", { class: `small ${tone}` }, answer), store),
-    el("p", {}, command ? describeOrder(command) : describeDoing(unit).replace(/^./, (first) => first.toUpperCase())),
+    el("p", {}, command ? describeOrder(command) : capitalised(describeDoing(unit))),
     why(command?.reason),
     declined && el("p", { class: "bad" }, declined.message),
     notes.some(Boolean) && el("p", {}, strong(joined(notes, ". "))),

@@ -8,6 +8,7 @@ const whole = (value) => NUMBER.format(Math.round(value) || 0);
 const percent = (share) => `${(100 * share).toFixed(3)}%`;
 const counted = (number, one, many = `${one}s`) => `${whole(number)} ${Math.round(number) === 1 ? one : many}`;
 const joined = (parts, between = " · ") => parts.filter(Boolean).join(between);
+const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const firstFew = (items, most = 3) => items.slice(0, most).join(", ") + (items.length > most ? ` and ${items.length - most} more` : "");
 
 const clock = {

@@ -5,7 +5,7 @@ const AROUND = [[1, 0], [-1, 0], [0, -1], [0, 1], [0.8, -0.8], [-0.8, -0.8], [0.
 const LINE_COST = 0.9; // a tag moves this many rem further out to uncover one line
 const overlap = (a, b) => a[0] < b[2] && a[2] > b[0] && a[1] < b[3] && a[3] > b[1];
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
-const between = (value, least, most) => Math.max(Math.min(value, most), least);
+const clamped = (value, least, most) => Math.max(Math.min(value, most), least);
 
 class Labels {
   constructor(pen, view, lines) {
@@ -57,8 +57,8 @@ class Labels {
     let best = { cost: Infinity };
     for (let reach = 1; reach < Math.min(best.cost, furthest); reach += 0.7) {
       for (const [dx, dy] of AROUND) {
-        const left = between(x + dx * (reach * theme.rem + wide / 2) - wide / 2, 2, view.width - wide - 2);
-        const top = between(y + dy * (reach * theme.rem + high / 2) - high / 2, 2, view.height - high - 2);
+        const left = clamped(x + dx * (reach * theme.rem + wide / 2) - wide / 2, 2, view.width - wide - 2);
+        const top = clamped(y + dy * (reach * theme.rem + high / 2) - high / 2, 2, view.height - high - 2);
         const box = [left, top, left + wide, top + high];
         if (this.taken.some((other) => overlap(box, other))) continue;
         const cost = reach + LINE_COST * Math.min(this.lines.filter((line) => overlap(box, line)).length, 4);
@@ -72,7 +72,7 @@ class Labels {
   drawTags() {
     const { pen } = this;
     for (const { at, box: [left, top, right, bottom], colour } of this.tags) {
-      const end = [between(at[0], left, right), between(at[1], top, bottom)];
+      const end = [clamped(at[0], left, right), clamped(at[1], top, bottom)];
       Object.assign(pen, { strokeStyle: colour, lineWidth: 1 });
       pen.beginPath();
       pen.moveTo(...partWay(at, end, (0.35 * theme.rem) / distance(at, end)));

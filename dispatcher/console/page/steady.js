@@ -32,11 +32,14 @@ const steady = {
 // Scrolling and resizing are the operator's own doing, and do not count as moves.
 for (const type of ["scroll", "resize"]) addEventListener(type, () => steady.measure(), true);
 
-// A press counts only if the button was at rest when it began, as well as when it ended.
+// A press counts only if the button was at rest when it began, as well as when it ended. Any other flashes red.
 for (const type of ["pointerdown", "click"]) {
   document.addEventListener(type, (event) => {
     const resting = event.target.closest('[aria-disabled="true"]');
     if (type === "pointerdown") steady.tooSoon = resting;
-    else if (resting || (event.detail && steady.tooSoon === event.target)) event.stopImmediatePropagation();
+    else if (resting || (event.detail && steady.tooSoon === event.target)) {
+      event.stopImmediatePropagation();
+      event.target.animate({ boxShadow: [`0 0 0 3px ${theme.dark}`, "0 0 0 3px transparent"] }, 700);
+    }
   }, true);
 }
