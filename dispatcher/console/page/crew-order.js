@@ -45,6 +45,7 @@ function energiseCard(view) {
       : "Switch off, and wait for the next order.";
     return [el("h2", {}, "Do not stay live"), el("p", {}, text)];
   }
-  const wait = `Wait for an order to serve.${waits.length ? " That is waiting for:" : ""}`;
+  const off = command?.action === "standby" ? "Switch off, if the unit is on. " : "";
+  const wait = `${off}Wait for an order to serve.${waits.length ? " That is waiting for:" : ""}`;
   return [el("h2", {}, "Do not energise"), el("p", {}, wait), list(waits)];
 }

@@ -127,6 +127,7 @@ class CrewPage {
     const coming = view.next.map(({ time, action, place, kw }) => el("li", {},
       el("time", {}, clock.at(time)), `${VERBS[action]} ${place}${kw ? `, ${whole(kw)}\u00a0kW` : ""}`));
     fill(byId("next"), coming.length ? coming : [el("li", { class: "quiet" }, "Nothing more.")]);
+    byId("next").parentElement.hidden = mustStop(view); // no word of serving beside an order to stop
     byId("ack").hidden = !command || Boolean(view.answer);
     byId("ack").textContent = view.live && command?.action === "standby" ? "It is off" : "Acknowledge";
     byId("decline").hidden = !command || command.action === "standby" || view.answer === "decline";

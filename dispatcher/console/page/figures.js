@@ -7,7 +7,7 @@ function figure(name, value, unit, note, kind = "") {
     note && el("dd", { class: "note" }, note));
 }
 
-function headlineFigures({ load, headline, switching, proposals }) {
+function headlineFigures({ load, headline, switching, proposals, conditions }) {
   const dark = Math.max(load.dark_kw - load.served_kw, 0);
   const { critical, critical_dark: criticalDark, customers_dark: customers, steps_waiting: steps } = headline;
   return [
@@ -17,7 +17,7 @@ function headlineFigures({ load, headline, switching, proposals }) {
     figure("Served by MERs", whole(load.served_kw), "kW", "", load.served_kw ? "served" : ""),
     figure("Trucks free", whole(headline.trucks_free), `of ${whole(headline.trucks)}`),
     switching ? figure("Steps waiting", whole(steps), "", "", steps ? "due" : "")
-      : figure("To approve", whole(proposals.length), "", "", proposals.length ? "due" : ""),
+      : conditions.mode === "advisory" && figure("To approve", whole(proposals.length), "", "", proposals.length ? "due" : ""),
   ];
 }
 
