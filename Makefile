@@ -10,8 +10,10 @@ BYTE_COMPILE = $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true
 demo: $(VENV)/.product
 	$(BIN)/dispatcher demo
 
+# The tests start many processes, which would each compile the package where Python may keep no byte code.
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/python -m compileall -qq dispatcher
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
