@@ -53,7 +53,7 @@ def _feeding(situation: Situation) -> dict[str, str]:
     if situation.district.settings.switching:
         return situation.live.live_at
     commands = (unit.connected(situation.now) for unit in situation.state.fleet.values())
-    return {c.mer: c.station for c in commands if c and c.action == "serve"}
+    return {c.mer: c.station for c in commands if c and c.action == "serve"} | situation.unconfirmed
 
 
 def restored_by_each(situation: Situation) -> list[Json | None]:

@@ -19,8 +19,10 @@ class Recorder:
         self._last: Json = {}
 
     def watch(self, loop: ReplayLoop, batch: Batch) -> None:
-        now = loop.simulator.now
-        sections = self._scenes.at(loop.controller.state, loop.published.plan, now)
+        now, state = loop.simulator.now, loop.controller.state
+        # Without switching, simulated crews stop at once and do not say so.
+        fleet = {mer: unit.but(stopping_at=None) for mer, unit in state.fleet.items()}
+        sections = self._scenes.at(state.but(fleet=fleet), loop.published.plan, now)
         changed = {k: v for k, v in sections.items() if k not in self._last or self._last[k] != v}
         self._frames.append({"time": iso(now), "sections": changed})
         self._last = sections

@@ -220,7 +220,7 @@ def _unit(situation: Situation, mer: str) -> Json:
         "heard": unit.heard and iso(unit.heard),
         "pin": unit.pinned_to(situation.now),
         "answer": unit.answer,
-        "live_at": unit.live_at,
+        "live_at": unit.live_at or situation.unconfirmed.get(mer),
         "command": unit.command and plain(unit.command),
     }
 

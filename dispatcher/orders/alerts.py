@@ -64,6 +64,8 @@ def _outages(situation: Situation) -> Standing:
             and not situation.district.feeds_site(unit.station)
         ):
             feeding.setdefault(situation.grid.island(unit.station), []).append(mer)
+    for mer, at in situation.unconfirmed.items() if situation.district.settings.switching else ():
+        feeding.setdefault(situation.grid.island(at), []).append(mer)
 
     def alerts(what: str, name: str, outage: Outage, beside: list[int]) -> Standing:
         if outage.guess:

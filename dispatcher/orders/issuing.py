@@ -32,6 +32,9 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
     live_at = feeding_at(situation.district, order) or unit.live_at
     live_at = live_at or feeding_at(situation.district, old)
     unit = unit.but(command=command, answer=None, proposal=None, heard=heard, live_at=live_at)
+    if not situation.district.settings.switching:
+        stopping_at = old.station if old and old.action == "serve" else unit.stopping_at
+        unit = unit.but(stopping_at=None if order.power_kw else stopping_at)
     return state.with_unit(order.mer, unit).but(seq=command.seq), command
 
 

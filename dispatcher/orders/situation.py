@@ -33,6 +33,21 @@ class Situation:
     def live(self) -> Live:
         return Live(self.district, self.state, self.now)
 
+    @cached_property
+    def unconfirmed(self) -> dict[str, str]:
+        """Where each MER that has been told to stop may still feed lines, for want of an `ack`."""
+        fleet, found = self.state.fleet, {}
+        if self.district.settings.switching:
+            serving = {m for m, unit in fleet.items() if unit.command and unit.command.fed_kw > 0}
+            return {mer: at for mer, at in self.live.live_at.items() if mer not in serving}
+        for mer, unit in fleet.items():
+            at, moved = unit.stopping_at, unit.parked(self.now) and unit.station != unit.stopping_at
+            if at and not moved and at in self.district.stations.index:
+                island = self.grid.island(at)
+                if island is not None and not self.grid.islands.fed[0, island]:
+                    found[mer] = at
+        return found
+
     def ahead(self, time: datetime) -> "Situation":
         """A later instant, if every stated estimate holds and nothing else is repaired."""
         return Situation(self.district, self.state, time, self.now)

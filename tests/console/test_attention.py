@@ -117,3 +117,29 @@ def test_a_rejected_proposal_is_not_made_again_at_once():
     desk.tell(0, "fault line=a-b eta_min=100")
     desk.tell(1, "decline proposal=1")
     assert [proposal.station for proposal in desk.batch.proposals] == ["c"]
+
+
+@pytest.mark.parametrize("switching", [True, False])
+def test_a_fault_shows_danger_until_the_crew_says_that_its_mer_is_off(switching):
+    desk = Desk(feeder(generator(kw=250), lines=NO_TIE, switching=switching))
+
+    def live(minutes):
+        return scene(desk, minutes)["conditions"]["faults"][0]["live"]
+
+    assert desk.tell(0, OUT[1]) == ["m1 serve hub 240"]
+    assert desk.tell(5, "clearance line=grid-a", solve=False) == ["m1 standby hub"]
+    desk.tell(6, "forbid station=site")
+    assert live(6) == ["m1"]
+    assert crew_view(Situation(desk.district, desk.state, at(6)), None, "m1")["live"]
+    desk.tell(7, desk.ack("m1"))
+    assert live(7) == []
+
+
+def test_the_danger_alert_outlasts_a_stand_down_until_it_is_confirmed():
+    desk = Desk(feeder(generator(kw=250), lines=NO_TIE))
+    desk.tell(0, OUT[1])
+    desk.tell(5, "fault line=grid-a eta_min=12")
+    desk.tell(6, "clearance line=grid-a")
+    assert ("live_island grid-a", "danger", False) in alerts(desk, 6)
+    desk.tell(7, desk.ack("m1"))
+    assert "danger" not in [rank for _, rank, _ in alerts(desk, 7)]

@@ -101,7 +101,6 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     shows(page, "#conditions", "Danger: its repair would close onto m1")
     assert page.title().startswith("DANGER")
     assert not clipped(page, PHONE)
-    shows(page, "#steps", "3. Open tie")
     press(page, "Report the repair of grid-a")
     shows(page, "#about", "Danger: its repair would close onto m1")
     assert not clipped(page, PHONE)
@@ -112,8 +111,6 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     hears(phone, "#order", "Stand down: switch off")
     shows(page, "#fleet", "May be live at hub")
     press(phone, "It is off")
-    shows(page, "#steps", "4. Withdraw step 3, tie")
-    press(page, "Acknowledge step 4")
     expect(page.locator("#danger")).to_be_hidden()
     expect(page.locator("#conditions")).not_to_contain_text("Danger")
 
@@ -122,20 +119,13 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     send(page)
     press(page, "Lift the clearance at grid-a of line crew 7")
     send(page)
-    press(page, "Report step 5 done")
-    press(page, "Report step 6 done")
+    press(page, "Report step 3 done")
+    press(page, "Report step 4 done")
     shows(page, "#steps", "Every switch is normal.")
     shows(page, "#critical", "on the grid")
     expect(page.locator("#conditions")).to_have_text("None.")
 
-    assert room.steps == [
-        "open bc",
-        "close tie",
-        "open tie",
-        "withdraw tie",
-        "open tie",
-        "close bc",
-    ]
+    assert room.steps == ["open bc", "close tie", "open tie", "close bc"]
     events = room.stream("events")
     assert {event["by"] for event in events} == {"night desk", "crew of m1"}
     assert [event["type"] for event in events].count("repair") == 1

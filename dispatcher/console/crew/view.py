@@ -26,7 +26,7 @@ def crew_view(situation: Situation, plan: Plan | None, mer: str) -> Json:
         "answer": unit.answer,
         "place": _place(district, command.station if command else unit.station),
         "reported_there": _reported_there(situation, mer),
-        "live": bool(unit.live_at),
+        "live": bool(unit.live_at) or mer in situation.unconfirmed,
         "waits": _waits(situation, plan, legs, mer),
         "next": _ahead(district, plan, legs) if plan else [],
         "energy_kwh": None if energy is None else round(energy),

@@ -4,7 +4,7 @@
 const ANSWERS = { ack: ["good", "✓ Acknowledged"], decline: ["bad", "Declined"] };
 
 const describeDoing = (unit) => `${unit.in_service ? DOING[unit.doing][1] : "out of service at"} ${names.station(unit.station)}`;
-const isUnconfirmed = (unit) => Boolean(unit.live_at) && unit.command?.action === "standby";
+const isUnconfirmed = (unit) => Boolean(unit.live_at) && ["standby", "go"].includes(unit.command?.action);
 
 function unitRow(unit, attention) {
   const { name, command, pin } = unit;

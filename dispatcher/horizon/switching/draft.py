@@ -178,7 +178,7 @@ class _Settling:
     def _lost_waiting(self, closing: Bits, closed: Bits) -> float:
         """Beside a switch that is being closed, a MER is off, and a tie that must open is open."""
         problem, lost = self._problem, 0.0
-        for before, worths in enumerate(reversed(self._worths)):
+        for before, worths in enumerate([*reversed(self._worths), problem.lit_now]):
             waits = {
                 edge: (problem.feeder.operate_min(edge) + _RESTART_MIN) / problem.window.span_min
                 - before

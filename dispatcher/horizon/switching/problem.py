@@ -19,7 +19,7 @@ from dispatcher.horizon.switching.epochs import Epoch, epochs_of
 from dispatcher.horizon.switching.judge import Checking, Judge
 from dispatcher.horizon.switching.loads import Loads
 from dispatcher.horizon.switching.outlook import Outlook, outlook_of
-from dispatcher.horizon.switching.pickups import Pickup
+from dispatcher.horizon.switching.pickups import NO_TIE, Pickup
 from dispatcher.horizon.switching.restoring import Restoring
 from dispatcher.horizon.switching.stations import few_in_each_block, pruned
 from dispatcher.horizon.switching.verdicts import Source, Supply
@@ -77,6 +77,24 @@ class Problem:
         numbers = {vehicle.id: j for j, vehicle in enumerate(self.window.vehicles)}
         teams = self.outlook.live.teams
         return {team.blocks: {numbers[mer] for mer in team.mers} for team in teams}
+
+    @cached_property
+    def lit_now(self) -> dict[Pickup, float]:
+        """What ties and MERs feed as the window opens, each with the worth of a span of it."""
+        feeder, epoch = self.feeder, self.epoch_at[0]
+        closed = self.outlook.live.circuit.sound & self.ordered
+        inner = closed & ~feeder.touching(epoch.home.fed)
+        lit = [(blocks, 0, NO_TIE) for blocks in self.teams]
+        lit += [
+            (feeder.reach(1 << far, inner), 1 << tie, tie)
+            for tie, (_, far) in epoch.ties.items()
+            if has(closed, tie)
+        ]
+        return {
+            Pickup.of(feeder, blocks, inner & feeder.touching(blocks) | edge, tie): worth
+            for blocks, edge, tie in lit
+            if (worth := self.loads.of(blocks).worth[0])
+        }
 
     @cached_property
     def restoring(self) -> Restoring:

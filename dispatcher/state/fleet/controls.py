@@ -119,7 +119,7 @@ def answer(district: DistrictIndex, state: State, event: events.Answer) -> State
     unit = settled(spec(district, state, command.mer), unit, event.time)
     unit = unit.but(answer=event.type, heard=max(event.time, unit.heard or event.time))
     if event.type == "ack":
-        off = command.action == "standby"
+        unit, off = unit.but(stopping_at=None), command.action == "standby"
         return state.with_unit(command.mer, unit.but(live_at=None) if off else unit)
     if command.action == "standby":
         raise Refusal("a standby cannot be declined; pin the MER or take it out of service")

@@ -48,7 +48,8 @@ class Renaming:
         lines, buses, stations = self.lines, self.buses, self.stations
         roads = _under(self.roads, state.roads)
         nodes = buses if district.file.roads is None else stations
-        fields = dict.fromkeys(("station", "origin", "served", "jumped_from", "live_at"), stations)
+        places = ("station", "origin", "served", "jumped_from", "live_at", "stopping_at")
+        fields = dict.fromkeys(places, stations)
         fields |= {"start": nodes, "road": self.roads, "cut_by": self.roads}
         fleet = {
             name: _within(unit, fields).but(declined=_under(stations, unit.declined))

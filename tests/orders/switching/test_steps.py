@@ -273,3 +273,11 @@ def test_a_mer_that_has_just_begun_to_serve_is_not_sent_on_at_once():
     news = "fault line=grid-d eta_min=600", "load bus=d weight=1000"
     assert desk.tell(arrival + 1, *news) == []
     assert "standby" in desk.tell(arrival + 11)[0]
+
+
+def test_a_load_is_not_taken_off_its_tie_ahead_of_a_repair_for_no_gain():
+    desk = Desk(feeder(generator(kw=250, capacity_kwh=4000)))
+    desk.tell(0, FAULT)
+    desk.tell(1, opened("bc"))
+    desk.tell(2, closed("tie"))
+    assert desk.tell(10, "fault line=grid-a eta_min=10") == ["m1 serve hub 180"]
