@@ -41,9 +41,9 @@ def rig(tmp_path_factory):
     fleet = generator(kw=130), generator("m2", kw=130)
     locked = {name: {"locked": True} for name in ("tie", "ab", "bc")}
     team = feeder(*fleet, lines=locked, mode="advisory")
-    tied = dispatcher.parse_district(switched_data(name="tied"))
+    tied, again = (dispatcher.parse_district(switched_data(name=n)) for n in ("tied", "again"))
     with ExitStack() as stack:
-        yield Rig(stack, tmp_path_factory.mktemp("server"), [team, tied])
+        yield Rig(stack, tmp_path_factory.mktemp("server"), [team, tied, again])
 
 
 def test_the_timeline_follows_the_plans_operations():
@@ -107,6 +107,18 @@ def test_a_double_click_confirms_one_step_and_a_declined_step_shows_its_reason(r
     expect(page.locator("img")).to_have_count(0)
     assert page.evaluate("window.clickedEarly")
     assert [event["type"] for event in room.stream("events")] == ["fault", "switch", "decline"]
+
+
+def test_a_withdrawn_step_says_so_until_it_is_heard(rig, page):
+    known(page)
+    room = rig.open(page, "again")
+    room.tell("fault line=a-b eta_min=100")
+    shows(page, "#steps", "1. Open b-c")
+    room.tell("repair line=a-b")
+    shows(page, "#steps", "Must not be carried out")
+    press(page, "Acknowledge step 2")
+    expect(page.locator("#steps")).not_to_contain_text("Must not be carried out")
+    assert not room.state["steps"]
 
 
 def test_the_report_logs_each_step_and_shows_it_at_its_time(tmp_path, page):
