@@ -6,6 +6,7 @@ import numpy as np
 
 from dispatcher.arrays import Floats
 from dispatcher.console.chart import Json
+from dispatcher.console.hazards import Hazards
 from dispatcher.orders.situation import Situation
 from dispatcher.state.forecast import as_normal, forecast, outages
 from dispatcher.state.model import Outage
@@ -15,16 +16,12 @@ _WEIGHED = 200  # past so many outages, working each one out would hold the page
 
 
 def outage_rows(
-    situation: Situation, gains: Sequence[Json | None]
+    situation: Situation, hazards: Hazards, gains: Sequence[Json | None]
 ) -> tuple[list[Json], list[Json]]:
     """The faults, best to mend first, and the lost sources. `gains` is from `restored_by_each`."""
     district, state, view = situation.district, situation.state, situation.grid
-    live: dict[int, list[str]] = {}
-    for mer, station in _feeding(situation).items():
-        live.setdefault(view.island(station) or 0, []).append(mer)
 
     def row(name: str, out: Outage, beside: Sequence[int], gain: Json | None) -> Json:
-        islands = {int(view.islands.label[0, section]) for section in beside}
         return {
             "name": name,
             "since": iso(out.since),
@@ -32,13 +29,16 @@ def outage_rows(
             "overdue": out.eta <= situation.now and not out.guess,
             "guess": out.guess,
             "restores": gain,
-            "live": sorted(mer for island in islands for mer in live.get(island, ())),
+            "live": hazards.mers_by(beside),
         }
 
     faults: list[Json] = []
     for number, (line, out) in enumerate(state.faults.items()):
-        beside = view.sections.beside(number).tolist() if live else []
-        ends = {"ends": list(district.grid.lines.ends_of(line))}
+        beside = view.sections.beside(number).tolist()
+        ends = {
+            "ends": list(district.grid.lines.ends_of(line)),
+            "ties": hazards.ties_joined_by(line),
+        }
         faults.append(row(line, out, beside, gains[number]) | ends)
     faults.sort(key=lambda fault: -(fault["restores"] or {}).get("weighted_kw", 0))
     lost = [
@@ -46,14 +46,6 @@ def outage_rows(
         for (bus, out), gain in zip(state.lost_sources.items(), gains[len(faults) :], strict=True)
     ]
     return faults, lost
-
-
-def _feeding(situation: Situation) -> dict[str, str]:
-    """Where each MER may be live on the lines."""
-    if situation.district.settings.switching:
-        return situation.live.live_at
-    commands = (unit.connected(situation.now) for unit in situation.state.fleet.values())
-    return {c.mer: c.station for c in commands if c and c.action == "serve"} | situation.unconfirmed
 
 
 def restored_by_each(situation: Situation) -> list[Json | None]:

@@ -18,7 +18,7 @@ def headline(situation: Situation, supply: str) -> Json:
         letters[district.bus_of(command.station)] = "s"
     dark = np.isin(letters, ["d", "p"])
     critical = np.flatnonzero(district.critical(sections.bus_weight) & (sections.bus_kw > 0))
-    at_work = {command.mer for command in serving}
+    at_work = {command.mer for command in serving} | situation.unconfirmed.keys()
     units = {name: unit for name, unit in state.fleet.items() if unit.in_service}
     free = [
         name for name, unit in units.items() if name not in at_work and not unit.travelling(now)

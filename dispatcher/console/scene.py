@@ -10,6 +10,7 @@ from dispatcher.bits import members
 from dispatcher.console.attention import ranked
 from dispatcher.console.chart import Chart, Json
 from dispatcher.console.faults import outage_rows, restored_by_each
+from dispatcher.console.hazards import Hazards
 from dispatcher.console.headline import dark_with_critical, headline
 from dispatcher.console.sheet import coming
 from dispatcher.console.supply import Supply, supplies
@@ -54,10 +55,12 @@ class Scenes:
         outages = list(state.faults), list(state.lost_sources), state.switched, state.loads
         if outages != self._weighed[0]:
             self._weighed = outages, restored_by_each(situation)
+        hazards = Hazards(situation)
         return power | {
+            "grid": power["grid"] | {"supply": hazards.marked(power["grid"]["supply"])},
             "headline": headline(situation, power["grid"]["supply"]),
-            "attention": ranked(state, now, dark_with_critical(situation)),
-            "conditions": _conditions(situation, self._weighed[1]),
+            "attention": hazards.dangers() + ranked(state, now, dark_with_critical(situation)),
+            "conditions": _conditions(situation, hazards, self._weighed[1]),
             "fleet": [_unit(situation, mer) for mer in state.fleet],
             "trips": _trips(self._chart, situation),
             "proposals": [plain(proposal) for proposal in proposals if proposal],
@@ -183,13 +186,13 @@ def _load(situation: Situation, offered: dict[int, float]) -> Json:
     return {"dark_kw": round(forecast.dark_kw(), 1), "served_kw": round(served, 1)}
 
 
-def _conditions(situation: Situation, gains: list[Json | None]) -> Json:
-    state, (faults, lost) = situation.state, outage_rows(situation, gains)
+def _conditions(situation: Situation, hazards: Hazards, gains: list[Json | None]) -> Json:
+    state, (faults, lost) = situation.state, outage_rows(situation, hazards, gains)
     grid = situation.district.grid
     return {
         "faults": faults,
         "lost_sources": lost,
-        "clearances": [plain(site) for site in state.clearances],
+        "clearances": [plain(site) | hazards.of_clearance(site) for site in state.clearances],
         "roads": [{"name": name, **plain(road)} for name, road in state.roads.items()],
         "forbidden": list(state.forbidden),
         "disputed": list(state.disputed),

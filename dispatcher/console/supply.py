@@ -42,7 +42,7 @@ def supplies(
         return sum(load_kw[block] for block in members(blocks))
 
     found = []
-    for tie, fed in _by_tie(circuit).items():
+    for tie, fed in by_tie(circuit).items():
         kw = load(blocks := fed & ~sites)
         found.append(Supply("tie" if tie else "grid", tie, blocks, kw, kw))
     for part, team in teams.items():
@@ -53,7 +53,7 @@ def supplies(
     return found
 
 
-def _by_tie(circuit: Circuit) -> dict[str, Bits]:
+def by_tie(circuit: Circuit) -> dict[str, Bits]:
     """What the grid feeds, by the last tie on its way there; under "" if there is none."""
     feeder, ties = circuit.feeder, circuit.sound & ~circuit.feeder.normal
     found = {"": circuit.fed}

@@ -26,16 +26,26 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
         unit = unit.but(served=order.station if order.action == "serve" else None)
     if is_same_trip(situation, order):
         return state.with_unit(order.mer, unit), None
+    unit, order = _stopping(situation, unit, order)
     command = Command.of(order, state.seq + 1)
     # Silence counts from the last report, or from being put to work if that is later.
     heard = now if old is None or old.action == "standby" else unit.heard
     live_at = feeding_at(situation.district, order) or unit.live_at
     live_at = live_at or feeding_at(situation.district, old)
     unit = unit.but(command=command, answer=None, proposal=None, heard=heard, live_at=live_at)
-    if not situation.district.settings.switching:
-        stopping_at = old.station if old and old.action == "serve" else unit.stopping_at
-        unit = unit.but(stopping_at=None if order.power_kw else stopping_at)
     return state.with_unit(order.mer, unit).but(seq=command.seq), command
+
+
+def _stopping(situation: Situation, unit: MerState, order: Order) -> tuple[MerState, Order]:
+    """Note a `serve` that has ended with no wait for an `ack`, and see a site put back."""
+    district, old = situation.district, unit.command
+    ended = old and old.action == "serve" and not feeding_at(district, old)
+    station = old.station if old and ended else unit.stopping_at
+    if order.power_kw or station != situation.state.fleet[order.mer].station:
+        return unit.but(stopping_at=None if order.power_kw else station), order
+    if district.feeds_site(station):
+        order = order.but(reason=f"{order.reason} First put the site back on its feeder.")
+    return unit.but(stopping_at=station), order
 
 
 def is_same_trip(situation: Situation, order: Order) -> bool:

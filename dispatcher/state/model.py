@@ -203,7 +203,7 @@ class MerState(Frozen):
     gauge: Gauge | None = None
     held_level: HeldLevel | None = None
     live_at: str | None = None  # with switching: it may feed the lines there, until an `ack`
-    stopping_at: str | None = None  # the same without switching, where no order waits for that
+    stopping_at: str | None = None  # the same at a site or without switching, where nothing waits
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now

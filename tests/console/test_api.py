@@ -148,7 +148,7 @@ def test_a_link_ends_when_it_is_replaced_or_revoked(rig, tmp_path):
         return CliRunner().invoke(app, given).stdout
 
     old, link = key_for(rig, "api", "m1"), crew_link("--url", "https://mer.example/")
-    base, _, key = link.split()[0].partition("#key=")
+    base, _, key = next(w for w in link.split() if "#key=" in w).partition("#key=")  # among logs
     assert base == "https://mer.example/crew"
     assert [ask(rig.url, "/crew/view", token=k)[0] for k in (old, key, TOKEN)] == [401, 200, 401]
     assert key not in str(rig.room("api").redis.hgetall(rig.room("api").key("crews")))
@@ -180,6 +180,7 @@ def test_a_tracker_reports_by_query_form_or_json(rig):
         "2026-01-15T08:00:00.000Z",
         "2026-01-15 08:00:00",
         "2026-01-15T10:00:00 02:00",
+        "2026-01-15 10:00:00 02:00",
     ],
 )
 def test_a_trackers_time_is_read_in_each_of_its_forms(stamp):

@@ -143,3 +143,63 @@ def test_the_danger_alert_outlasts_a_stand_down_until_it_is_confirmed():
     assert ("live_island grid-a", "danger", False) in alerts(desk, 6)
     desk.tell(7, desk.ack("m1"))
     assert "danger" not in [rank for _, rank, _ in alerts(desk, 7)]
+
+
+@pytest.mark.parametrize("switching", [True, False])
+def test_a_clearance_is_a_danger_until_the_mer_there_is_confirmed_off(switching):
+    desk = Desk(feeder(generator(kw=250), lines=NO_TIE, switching=switching))
+    desk.tell(0, OUT[1])
+    desk.tell(5, "clearance line=grid-a", solve=False)
+    shown = scene(desk, 5)
+    (site,) = shown["conditions"]["clearances"]
+    assert (site["live"], site["fed"]) == (["m1"], [{"bus": "grid", "tie": ""}])
+    assert (shown["attention"][0]["rank"], shown["grid"]["supply"]) == ("danger", "fuuuf")
+    assert shown["headline"]["trucks_free"] == 0
+    desk.tell(6, desk.ack("m1"), solve=False)
+    shown = scene(desk, 6)
+    assert "danger" not in [row["rank"] for row in shown["attention"]]
+    assert (shown["grid"]["supply"], shown["headline"]["trucks_free"]) == ("fdddf", 1)
+
+
+def test_a_fault_and_a_clearance_name_the_tie_that_feeds_their_far_end():
+    desk = Desk(feeder(lines={"tie": {"max_kw": 500}}))
+    assert desk.tell(0, OUT[1]) == ["close tie"]
+    assert scene(desk)["conditions"]["faults"][0]["ties"] == []
+    desk.tell(1, "switch line=tie open=false", "clearance line=grid-a")
+    shown = scene(desk, 1)["conditions"]
+    assert shown["faults"][0]["ties"] == ["tie"]
+    assert shown["clearances"][0]["fed"][1] == {"bus": "a", "tie": "tie"}
+
+
+def test_a_crew_is_told_to_put_its_site_back_on_the_feeder():
+    desk = Desk(feeder(generator(start="site", kw=70), lines=NO_TIE | {"bc": {"locked": True}}))
+
+    def told(minutes):
+        view = crew_view(Situation(desk.district, desk.state, at(minutes)), None, "m1")
+        return view["site_to_return"], "back on its feeder" in view["command"]["reason"]
+
+    assert desk.tell(0, OUT[1]) == ["m1 serve site 60"]
+    assert told(0) == (False, False)
+    desk.tell(30, "repair line=grid-a")
+    assert told(30) == (True, True)
+    desk.tell(31, desk.ack("m1"))
+    assert not told(31)[0]
+
+
+def test_hearing_a_withdrawal_clears_its_alert():
+    desk = Desk(feeder())
+    desk.tell(0, OUT[1])
+    assert desk.tell(1, "repair line=grid-a") == ["withdraw bc"]
+    assert ("step bc", "warning", False) in alerts(desk, 1)
+    desk.tell(2, "ack step=2")
+    assert alerts(desk, 2) == []
+
+
+def test_a_crews_next_work_begins_when_it_arrives_and_not_at_the_next_span():
+    desk = Desk(feeder(generator(start="yard", kw=250), lines=NO_TIE))
+    desk.tell(0, OUT[1])
+    view = crew_view(Situation(desk.district, desk.state, at(0)), desk.batch.plan, "m1")
+    assert (view["next"][0]["action"], view["next"][0]["time"]) == (
+        "serve",
+        view["command"]["arrive"],
+    )

@@ -51,6 +51,8 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     press(page, "Fit the whole feeder")
     assert on_the_map(page, "County Hospital, critical, dark")
     press(page, "New estimate")
+    page.locator("#fields [name=eta]").fill("1800")
+    shows(page, "#about", "That is Fri 14:00, in 30 h.")
     send(page, eta="18:00")
     shows(page, "#conditions", "Crew's estimate: 18:00")
     shows(page, "#steps", "Waits for bc to be reported open (step 1)")
@@ -101,7 +103,8 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     shows(page, "#conditions", "Danger: its repair would close onto m1")
     assert page.title().startswith("DANGER")
     assert not clipped(page, PHONE)
-    press(page, "Report the repair of grid-a")
+    page.get_by_role("navigation").get_by_role("button", name="Repair").click()
+    page.locator("#fields [name=line]").fill("A \N{EN DASH} Grid")
     shows(page, "#about", "Danger: its repair would close onto m1")
     assert not clipped(page, PHONE)
     press(page, "Send")  # the box that owns to the danger is not ticked, so nothing is sent
@@ -110,6 +113,7 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
 
     hears(phone, "#order", "Stand down: switch off")
     shows(page, "#fleet", "May be live at hub")
+    shows(page, "#danger", "The lines under the clearance at line grid-a may be live from m1.")
     press(phone, "It is off")
     expect(page.locator("#danger")).to_be_hidden()
     expect(page.locator("#conditions")).not_to_contain_text("Danger")

@@ -46,6 +46,7 @@ def from_fields(fields: Mapping[str, str]) -> Report:
     if not any(place.values()) or _number("accuracy", fields.get("accuracy") or "0") > COARSEST_M:
         return Report(key, None)
     stamp = fields.get("timestamp", "").strip()
+    stamp = "" if stamp == "0" else stamp  # a tracker whose clock is not set
     return Report(key, place | ({"time": _instant(stamp)} if stamp else {}))
 
 
@@ -63,7 +64,7 @@ def _instant(text: str) -> datetime:
             count = float(text)
             return datetime.fromtimestamp(count / (1000 if count >= _MILLISECONDS_FROM else 1), UTC)
         # A plus that was not escaped has become a space.
-        time = datetime.fromisoformat(re.sub(r"(T\S+) (\d\d:?\d\d)$", r"\1+\2", text))
+        time = datetime.fromisoformat(re.sub(r"([T ]\d\d:\S+) (\d\d:?\d\d)$", r"\1+\2", text))
     except (ValueError, OverflowError, OSError):
         raise InputError(
             "timestamp: expected seconds or milliseconds since 1970, or ISO 8601"

@@ -1,5 +1,7 @@
 """One MER's orders as its crew needs them. Nothing here tells of the rest of the fleet's orders."""
 
+from datetime import datetime
+
 from dispatcher.bits import has
 from dispatcher.console.chart import Json
 from dispatcher.console.scene import plain
@@ -27,8 +29,9 @@ def crew_view(situation: Situation, plan: Plan | None, mer: str) -> Json:
         "place": _place(district, command.station if command else unit.station),
         "reported_there": _reported_there(situation, mer),
         "live": bool(unit.live_at) or mer in situation.unconfirmed,
+        "site_to_return": _has_site_to_return(situation, mer),
         "waits": _waits(situation, plan, legs, mer),
-        "next": _ahead(district, plan, legs) if plan else [],
+        "next": _ahead(district, plan, legs, unit.arrive) if plan else [],
         "energy_kwh": None if energy is None else round(energy),
         "capacity_kwh": model.capacity_kwh,
     }
@@ -48,6 +51,13 @@ def _place(district: DistrictIndex, name: str) -> Json:
         "lat": here.lat,
         "lon": here.lon,
     }
+
+
+def _has_site_to_return(situation: Situation, mer: str) -> bool:
+    district, unit = situation.district, situation.state.fleet[mer]
+    site = unit.stopping_at
+    gone = unit.parked(situation.now) and unit.station != site
+    return site in district.stations.index and not gone and district.feeds_site(site)
 
 
 def _reported_there(situation: Situation, mer: str) -> bool:
@@ -80,16 +90,20 @@ def _waits(situation: Situation, plan: Plan | None, legs: tuple[Leg, ...], mer: 
     return waits
 
 
-def _ahead(district: DistrictIndex, plan: Plan, legs: tuple[Leg, ...]) -> list[Json]:
-    """The plan's later changes of work. They are no orders."""
-    found, last = [], None
+def _ahead(
+    district: DistrictIndex, plan: Plan, legs: tuple[Leg, ...], arrive: datetime | None
+) -> list[Json]:
+    """The plan's later changes of work. They are no orders. A trip under way is not rounded."""
+    found, last = list[Json](), None
     for leg in legs:
         for span, kw in enumerate(leg.power_kw or (0,), leg.first):
             work = "serve" if kw > 0 else "charge" if kw < 0 else "standby"
             doing = ("go" if leg.action == "travel" else work), leg.station
             if doing != last and last is not None:
-                time = iso(after(plan.time, (span - 1) * plan.span_min))
+                time = after(plan.time, (span - 1) * plan.span_min)
+                if not found and last[0] == "go" and arrive and plan.time < arrive < time:
+                    time = arrive
                 place = _place(district, leg.station)["name"]
-                found.append({"time": time, "action": doing[0], "place": place, "kw": abs(kw)})
+                found.append({"time": iso(time), "action": doing[0], "place": place, "kw": abs(kw)})
             last = doing
     return found[:_AHEAD]

@@ -3,7 +3,7 @@
 
 // The outage that the event is about. A line may be given by its two ends.
 function outageOf({ type, line, bus }, { conditions }) {
-  const same = (a, b) => a?.toLowerCase() === b.toLowerCase();
+  const same = (a, b) => a !== undefined && loosely(a) === loosely(b);
   if (type === "source") return conditions.lost_sources.find(({ name }) => same(bus, name));
   if (!["fault", "repair"].includes(type)) return undefined;
   return conditions.faults.find(({ name, ends: [a, b] }) => [name, `${a}-${b}`, `${b}-${a}`].some((each) => same(line, each)));
@@ -13,7 +13,21 @@ function endangers(event, scene) {
   return (event.type === "repair" || event.available === true) && outageOf(event, scene)?.live.length > 0;
 }
 
-function aboutEvent(event, scene, network) {
+// The time as it was understood, since 1730 is as many minutes and not 17:30.
+function aboutTime({ eta, until, eta_min: etaMinutes, until_min: untilMinutes }) {
+  const time = Date.parse(eta ?? until) || clock.now + (etaMinutes ?? untilMinutes) * MINUTE;
+  if (!Number.isFinite(time)) return null;
+  const minutes = Math.round((time - clock.now) / MINUTE);
+  const span = joined([minutes >= 60 && `${Math.floor(minutes / 60)} h`, minutes % 60 && `${minutes % 60} min`], " ");
+  return el("p", { class: minutes > 720 ? "bad" : "" }, `That is ${clock.at(time)}${span && `, in ${span}`}.`);
+}
+
+function aboutLine(typed, catalogue) {
+  const found = typed && catalogue.find(({ kind, words }) => kind === "line" && words.includes(loosely(typed)));
+  return found ? [el("p", {}, `${found.title} runs from ${found.note}.`)] : [];
+}
+
+function aboutEvent(event, scene, catalogue) {
   const answered = [
     ["proposal", scene.proposals], ["step", scene.switching?.steps ?? []], ["seq", scene.fleet.map(({ command }) => command)],
   ].find(([key]) => event[key]);
@@ -23,7 +37,7 @@ function aboutEvent(event, scene, network) {
     return order ? orderLines(order) : [el("p", { class: "bad" }, "No order that stands has that number.")];
   }
   const out = outageOf(event, scene);
-  if (!out) return network.lineNumber.has(event.line) ? [`Line ${event.line} runs from ${describeEnds(network.endsOf(event.line))}.`] : [];
+  if (!out) return aboutLine(event.line, catalogue);
   const place = out.ends ? { line: out.name } : { bus: out.name };
   return [
     el("p", {}, strong(out.name), out.ends && `, ${describeEnds(out.ends)}`, `, out since ${clock.at(out.since)}`),
@@ -31,6 +45,10 @@ function aboutEvent(event, scene, network) {
       liveLine(out),
       el("p", {}, "Do not let it be closed until that truck is off. A clearance stands the truck down."),
       formButton("Take a clearance", "clearance", place),
+    ],
+    event.type === "repair" && out.ties.length && [
+      tieLine(out),
+      el("p", {}, `Have ${out.ties.join(" and ")} opened first, unless your procedures allow a brief parallel.`),
     ],
     restoresLine(out), dueLine(out),
   ];

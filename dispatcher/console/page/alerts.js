@@ -9,7 +9,7 @@ function alertRow(alert) {
   const label = `Acknowledge ${all.length > 1 ? `${all.length} alerts` : all[0]}`;
   return item(`alert is-${rank} ${acknowledged ? "seen" : ""}`,
     row(el("strong", { class: "rank" }, RANKS[rank]), when(alert.time),
-      !acknowledged && atEnd(sendButton("Acknowledge", acks, label, "Acknowledged."))),
+      !acknowledged && all.length && atEnd(sendButton("Acknowledge", acks, label, "Acknowledged."))),
     el("p", {}, alert.message),
     parts && el("details", unfolded(), el("summary", {}, "Each of them"), parts.map(why)),
     acknowledged && why(`✓ Acknowledged${alert.by ? ` by ${alert.by}` : ""}, ${clock.at(acknowledged)}`));

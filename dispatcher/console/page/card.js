@@ -11,7 +11,7 @@ const CARDS = {
     const ends = network.endsOf(line);
     const state = out ? "faulted" : open ? "open" : joined([isSwitch && "closed", describeSupply(network, scene, ends[0])], ", ");
     return [`${isSwitch ? "Switch" : "Line"} ${line}`,
-      [el("p", {}, `${describeEnds(ends)} · ${state}`), out && [liveLine(out), restoresLine(out), dueLine(out)]],
+      [el("p", {}, `${describeEnds(ends)} · ${state}`), out && [liveLine(out), tieLine(out), restoresLine(out), dueLine(out)]],
       [out && formButton("Repair", "repair", { line }),
         formButton(out ? "New estimate" : "Fault", "fault", { line }),
         clearanceButtons(scene, "line", line),

@@ -4,11 +4,13 @@
 const VERBS = { go: "Go to", serve: "Serve at", charge: "Charge at", standby: "Stand by at" };
 
 const hasLapsed = ({ command, now }) => Boolean(command?.until) && Date.parse(command.until) <= Date.parse(now);
-const mustStop = (view) => (view.command?.action === "standby" && view.live) || hasLapsed(view);
+const isToConfirm = (view) => view.live && ["standby", "go"].includes(view.command?.action);
+const mustStop = (view) => isToConfirm(view) || hasLapsed(view);
 
 function orderCard(view) {
   const { command, place, answer } = view;
   const title = view.live && command?.action === "standby" ? "Stand down: switch off"
+    : isToConfirm(view) ? `Switch off, then go to ${place.name}`
     : hasLapsed(view) ? "Stop: this order has ended" : `${VERBS[command?.action ?? "standby"]} ${place.name}`;
   const detail = command?.power_kw ? `${whole(command.power_kw)} kW until ${clock.at(command.until)}`
     : command?.arrive && `Be connected by ${clock.at(command.arrive)}`;
@@ -39,9 +41,12 @@ function energiseCard(view) {
     return checks.length ? [el("h2", {}, "Before you energise, be sure that"), list(checks)] : [];
   }
   if (command?.action === "charge") return [];
+  if (view.site_to_return || (hasLapsed(view) && place.site)) {
+    return [el("h2", {}, "Put the site back on its feeder"), el("p", {}, "Throw the transfer switch, and then switch off. Call the control room if the site stays dark.")];
+  }
   if (mustStop(view)) {
-    const text = view.command.action === "standby"
-      ? "Confirm only once it is off. A switch may then be closed onto these lines."
+    const text = isToConfirm(view)
+      ? "Confirm only once it is off. A crew may then work on these lines, or a switch be closed onto them."
       : "Switch off, and wait for the next order.";
     return [el("h2", {}, "Do not stay live"), el("p", {}, text)];
   }

@@ -5,6 +5,7 @@ const POLL_MS = 2000;
 const SILENT_MS = 10_000;
 const FIX_EVERY_MS = 15_000;
 const COARSEST_M = 200;
+const EARLY_MIN = 5;
 
 // The key stays in the address, so that a bookmark or a reload keeps working.
 const key = () => new URLSearchParams(location.hash.slice(1)).get("key") ?? "";
@@ -28,7 +29,7 @@ class CrewPage {
   constructor() {
     this.heardAt = Date.now();
     byId("ack").addEventListener("click", () => this.send({ type: "ack", ...this.named() }, "Acknowledged."));
-    byId("arrived").addEventListener("click", () => this.send({ type: "position", station: this.view.place.id }, "Arrival reported."));
+    byId("arrived").addEventListener("click", () => this.arrive());
     byId("share").addEventListener("click", () => this.toggleSharing());
     this.ask("decline", "declining", (order, { reason }) => [{ type: "decline", ...order, reason: reason.value }, "Declined."]);
     this.ask("charge", "charging", (_, { percent }) => (
@@ -44,6 +45,14 @@ class CrewPage {
 
   named() {
     return { seq: this.view.command?.seq, uid: this.view.command?.uid };
+  }
+
+  // An order to energise may follow at once, so a tap that comes far too early is asked about.
+  arrive() {
+    const { command, place, now } = this.view;
+    const early = (Date.parse(command?.arrive) - Date.parse(now)) / MINUTE;
+    if (early > EARLY_MIN && !confirm(`That is ${whole(early)} minutes early. Are you at ${place.name}, and connected?`)) return;
+    this.send({ type: "position", station: place.id }, "Arrival reported.");
   }
 
   // The answer is for the order that was on the screen when the form was opened.
@@ -76,6 +85,7 @@ class CrewPage {
     const note = (text) => { byId("sharing").textContent = text; };
     const stop = (why) => {
       navigator.geolocation?.clearWatch(this.watch);
+      clearTimeout(this.nextFix);
       this.watch = null;
       byId("share").setAttribute("aria-pressed", "false");
       byId("share").textContent = "Share this phone's position";
@@ -84,9 +94,13 @@ class CrewPage {
     if (this.watch) return stop("");
     if (!isSecureContext || !navigator.geolocation) return note("A phone shares its position only with an https address.");
     let sentAt = 0;
-    const report = async ({ coords: { latitude: lat, longitude: lon, accuracy } }) => {
+    const report = async (fix) => {
+      const { latitude: lat, longitude: lon, accuracy } = fix.coords;
       if (accuracy > COARSEST_M) return note("Waiting for a better fix.");
-      if (Date.now() - sentAt < FIX_EVERY_MS) return undefined;
+      // One that comes too soon is kept, since a phone that has stopped may give no other.
+      clearTimeout(this.nextFix);
+      const wait = sentAt + FIX_EVERY_MS - Date.now();
+      if (wait > 0) return (this.nextFix = setTimeout(report, wait, fix));
       sentAt = Date.now();
       const { outcome, reason } = await call("events", { type: "position", lat, lon }).catch(() => ({}));
       return note(outcome === "rejected" ? `Position not taken: ${reason}`
@@ -126,12 +140,15 @@ class CrewPage {
     fill(byId("energise"), advice);
     const coming = view.next.map(({ time, action, place, kw }) => el("li", {},
       el("time", {}, clock.at(time)), `${VERBS[action]} ${place}${kw ? `, ${whole(kw)}\u00a0kW` : ""}`));
+    const ends = command?.until && !view.next.some(({ time }) => Date.parse(time) < Date.parse(command.until) + MINUTE);
+    if (ends) coming.unshift(el("li", {}, el("time", {}, clock.at(command.until)), "This order ends, unless it is renewed"));
     fill(byId("next"), coming.length ? coming : [el("li", { class: "quiet" }, "Nothing more.")]);
     byId("next").parentElement.hidden = mustStop(view); // no word of serving beside an order to stop
     byId("ack").hidden = !command || Boolean(view.answer);
-    byId("ack").textContent = view.live && command?.action === "standby" ? "It is off" : "Acknowledge";
+    byId("ack").textContent = isToConfirm(view) ? "It is off" : "Acknowledge";
     byId("decline").hidden = !command || command.action === "standby" || view.answer === "decline";
     byId("arrived").hidden = view.reported_there && command?.action !== "go";
+    byId("share").hidden = typeof view.place.lat !== "number" && !this.watch; // no fix could be placed
     byId("charge").hidden = view.capacity_kwh === null;
     byId("charge").textContent = `Report charge (${whole((100 * view.energy_kwh) / view.capacity_kwh)}\u00a0%)`;
     if (!fresh) return;

@@ -27,6 +27,19 @@ function liveLine({ live }) {
   return live.length && danger(`its repair would close onto ${live.join(" and ")}, which may be live.`);
 }
 
+function tieLine({ ties }) {
+  return ties?.length && el("p", { class: "bad" }, `Both ends are live: closing it joins two supplies through ${ties.join(" and ")}.`);
+}
+
+function clearanceRow(site) {
+  const fed = site.fed.map(({ bus, tie }) => `${names.customer(bus)} is live ${tie ? `through ${tie}` : "from the grid"}.`);
+  const label = joined([`Lift the clearance at ${site.line ?? site.bus}`, site.crew], " of ");
+  return item(site.live.length ? "is-danger" : "is-clearance",
+    row(el("span", {}, strong(`Clearance at ${describeSite(site)}`), " ", quiet(site.crew)), atEnd(liftButton(site, "Lift", label))),
+    site.live.length && danger(`these lines may be live from ${site.live.join(" and ")}.`),
+    fed.length && el("p", { class: "bad" }, fed.join(" ")));
+}
+
 const describeEnds = (ends) => ends.map(names.bus).join(" to ");
 const describeSite = (site) => (site.line ? `line ${site.line}` : `bus ${names.bus(site.bus)}`);
 const liftButton = ({ line, bus, crew }, text, label) => formButton(text, "lift", { line, bus, crew }, label);
@@ -37,7 +50,7 @@ function faultRow(out, disputed) {
   return item(out.live.length && "is-danger",
     row(findButton(line, "line", line), quiet(line !== out.ends.map(names.bus).join("-") && describeEnds(out.ends)),
       atEnd(formButton("Repair", "repair", { line }, `Report the repair of ${line}`))),
-    liveLine(out), restoresLine(out), dueLine(out),
+    liveLine(out), tieLine(out), restoresLine(out), dueLine(out),
     disputed.includes(line) && el("p", { class: "bad" }, "Disputed: reported both out and back"));
 }
 
@@ -54,8 +67,7 @@ function conditionRows({ attention, conditions, switching }) {
   const pressing = ({ name }) => attention.some(({ kind, subject }) => kind === "live_island" && subject === name);
   const brief = (title, note, button, kind) => item(kind, row(el("span", {}, strong(title), " ", quiet(note)), button && atEnd(button)));
   return [
-    ...clearances.map((site) => brief(`Clearance at ${describeSite(site)}`, site.crew,
-      liftButton(site, "Lift", joined([`Lift the clearance at ${site.line ?? site.bus}`, site.crew], " of ")), "is-clearance")),
+    ...clearances.map(clearanceRow),
     ...lost.map(sourceRow),
     ...faults.toSorted((a, b) => pressing(b) - pressing(a)).map((out) => faultRow(out, disputed)),
     ...roads.filter((road) => road.closed || road.factor !== 1).map(({ name, closed, factor }) => (

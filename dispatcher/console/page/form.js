@@ -77,7 +77,7 @@ class EventForm {
 
   candidates(finds) {
     const { catalogue, scene, map: { network: { chart } } } = this.board;
-    if (finds === "road" && chart.roads) return chart.roads.map((id) => ({ id, title: id, words: [id.toLowerCase()] }));
+    if (finds === "road" && chart.roads) return chart.roads.map((id) => ({ id, title: id, words: [loosely(id)] }));
     const kind = finds === "road" ? "line" : finds === "station" && chart.every_bus_is_a_station ? "bus" : finds;
     const { type } = this.chosen.event;
     const only = type === "repair" ? scene.conditions.faults.map(({ name }) => name) : type === "source" && chart.sources.map((bus) => chart.buses[bus]);
@@ -102,8 +102,8 @@ class EventForm {
 
   // Called with each new scene too, since a danger may begin while the form is open.
   showAbout() {
-    const [event, { scene, map }] = [this.event(), this.board];
-    fill(byId("about"), aboutEvent(event, scene, map.network));
+    const [event, { scene }] = [this.event(), this.board];
+    fill(byId("about"), [aboutEvent(event, scene, this.board.catalogue), aboutTime(event)]);
     byId("despite").hidden = byId("despite").control.disabled = this.onlyTrying || !endangers(event, scene);
   }
 

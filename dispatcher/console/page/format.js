@@ -11,6 +11,10 @@ const joined = (parts, between = " · ") => parts.filter(Boolean).join(between);
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const firstFew = (items, most = 3) => items.slice(0, most).join(", ") + (items.length > most ? ` and ${items.length - most} more` : "");
 
+// A name as it survives typing: in any case, with any dash, and with or without leading zeros.
+const loosely = (name) => name.normalize("NFKC").toLowerCase().split(/[-\u2010-\u2015\u2212]/)
+  .map((part) => part.trim().replace(/^0*(\d+?)([.,]0+)?$/, "$1")).join("-");
+
 const clock = {
   now: 0, // the district's, as last heard
 

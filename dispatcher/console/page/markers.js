@@ -81,7 +81,7 @@ function drawMapKey(list, switching) {
     "Switch open": gear({ open: true }), "Locked": gear({ locked: true }), "Step under way": gear({ moving: true }, theme.go),
   };
   const entries = Object.entries({
-    "Grid": line("f"), "MER-served": line("s"), "Dark": line("d"), "Open": line("open"),
+    "Grid": line("f"), "MER-served": line("s"), "May be live": line("u"), "Dark": line("d"), "Open": line("open"),
     "Critical, lit": (pen, at) => SYMBOLS.critical(pen, at, theme.charge, { lit: true }),
     "Critical, dark": (pen, at) => SYMBOLS.critical(pen, at, theme.dark, { lit: false }),
     "Unserved": SYMBOLS.unserved, "MER": SYMBOLS.mer, "Fault": SYMBOLS.fault, "Clearance": SYMBOLS.crew,

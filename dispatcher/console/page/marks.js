@@ -1,7 +1,7 @@
 "use strict";
 // What is marked on the map. Each mark has a symbol, a place, a tip, and the thing that a click chooses.
 
-const SUPPLY = { f: "fed by the grid", s: "served by a MER", p: "short of power", d: "dark" };
+const SUPPLY = { f: "fed by the grid", s: "served by a MER", p: "short of power", d: "dark", u: "may still be live from a MER" };
 const LIT = {
   tie: (by) => `fed through the tie ${by}`,
   mer: (by) => `served by ${by}`,

@@ -7,6 +7,7 @@ const STROKES = {
   t: { colour: "tie", width: 4.5, dash: [], hollow: true },
   d: { colour: "dark", width: 2, dash: [5, 3] },
   s: { colour: "served", width: 4, dash: [] },
+  u: { colour: "dark", width: 4, dash: [] },
 };
 
 function useStroke(pen, kind, weight = 1) {
@@ -45,7 +46,7 @@ class Network {
     const unused = points.map(() => []);
     ends.forEach((pair, line) => pair.forEach((bus) => unused[bus].push(line)));
     this.supply = grid.supply;
-    this.runs = { open: [], f: [], t: [], d: [], s: [] };
+    this.runs = { open: [], f: [], t: [], d: [], s: [], u: [] };
     const onward = (bus, kind) => {
       const passed = [];
       for (let line; (line = unused[bus].find((next) => kinds[next] === kind)) !== undefined; ) {

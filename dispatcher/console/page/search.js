@@ -7,7 +7,7 @@ const MOST_FOUND = 8;
 function catalogue(network) {
   const { chart } = network;
   const switches = new Set(chart.switches);
-  const entry = (kind, id, title, note, ...more) => ({ kind, id, title, note, words: [id, ...more].map((word) => word.toLowerCase()) });
+  const entry = (kind, id, title, note, ...more) => ({ kind, id, title, note, words: [id, ...more].map(loosely) });
   return [
     ...chart.buses.map((id) => entry("bus", id, names.customer(id), names.buses.has(id) ? `bus ${id}` : "", names.bus(id))),
     ...chart.lines.map((id, number) => {
@@ -20,7 +20,7 @@ function catalogue(network) {
 
 // A whole name first, then those with a word that begins so, then the rest.
 function matching(entries, typed, most) {
-  const text = typed.trim().toLowerCase().replace(/^(bus|line|switch|station) (?=.)/, "");
+  const text = loosely(typed.trim().replace(/^(bus|line|switch|station) (?=.)/i, ""));
   const tests = [(word) => word === text, (word) => ` ${word}`.includes(` ${text}`), (word) => word.includes(text)];
   const found = new Set();
   for (const test of tests) {
@@ -48,7 +48,7 @@ class Search {
   look() {
     const { fleet } = this.board.scene;
     if (!fleet || !this.input.value.trim()) return this.close();
-    const trucks = fleet.map(({ name }) => ({ kind: "mer", id: name, title: name, note: "MER", words: [name.toLowerCase()] }));
+    const trucks = fleet.map(({ name }) => ({ kind: "mer", id: name, title: name, note: "MER", words: [loosely(name)] }));
     this.found = matching([...trucks, ...this.board.catalogue], this.input.value, MOST_FOUND);
     return this.show(0);
   }

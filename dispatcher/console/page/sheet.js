@@ -9,7 +9,8 @@ function sheetOf({ switching, steps }) {
   return { waiting, coming: switching.coming, past };
 }
 
-function stepOutcome({ step }, steps, outcomes) {
+function stepOutcome({ step, action }, steps, outcomes) {
+  if (action === "withdraw") return "settled";
   const ended = outcomes.find((each) => each.step === +step);
   if (ended) return joined([`${ended.result} ${clock.at(ended.time)}`, ended.reason], ": ");
   return steps.some(({ withdraws }) => +withdraws === +step) ? "withdrawn" : "";
@@ -42,7 +43,7 @@ function sheetRows(scene) {
     coming.length && item("divider", "Planned, not yet ordered"),
     ...coming.map((move) => item("coming",
       row(findButton(describeOrder(move), "line", move.line), atEnd(quiet("by"), when(move.at))), why(describeWaits(move)))),
-    item("why", describeNormal(scene.conditions)),
+    (scene.conditions.off_normal.length || !(waiting.length || coming.length)) && item("why", describeNormal(scene.conditions)),
     past.length && item("divider", "Earlier steps"),
     ...past.map((step) => item("", row(el("span", {}, `${step.step}. ${describeOrder(step)}`),
       el("span", { class: `outcome ${step.outcome.startsWith("declined") ? "bad" : "quiet"}` }, step.outcome || clock.at(step.time))))),

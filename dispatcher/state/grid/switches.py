@@ -46,7 +46,8 @@ def answer(district: DistrictIndex, state: State, event: events.Answer) -> State
     if step.action == "withdraw":
         if event.type == "decline":
             raise Refusal("a withdrawal cannot be declined; report the switch as it stands")
-        return without_step(state, step)
+        heard = put(state.alerts, f"step {step.line}", None)
+        return without_step(state, step).but(alerts=heard)
     if event.type == "ack":
         return state.but(acknowledged=tuple(sorted({*state.acknowledged, step.step})))
     stuck = put(state.stuck, step.line, after(event.time, district.settings.decline_min))
