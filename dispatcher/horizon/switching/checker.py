@@ -78,8 +78,9 @@ class _Grid:
                 lit |= wiring.part == place
                 np.subtract.at(flows, [bus for bus, _, _ in team], [power for _, power, _ in team])
             served[buses] = self._share(buses, kw[buses], team)
-        # What the grid has left short of a phase may stay so, but no order may add to it.
-        changed = wiring.fed & ~sites & (~as_is.fed | (wiring.lit != as_is.lit))
+        # What the grid has left short of a phase may stay so. Only ending a loop may add to it.
+        unlooped = (as_is.loops[as_is.part] > 0) & (wiring.lit < as_is.lit)
+        changed = wiring.fed & ~sites & (~as_is.fed | (wiring.lit != as_is.lit)) & ~unlooped
         self._whole(wiring.lit[changed] < 1, np.flatnonzero(changed), kw)
         self._lit.append(lit)
         self._limits(wiring, as_is, kw, flows + served * ~sites, flows)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from dispatcher.bits import members
+from dispatcher.bits import Bits, bits, members
 from dispatcher.horizon.checker import BadPlan, check_fleet
 from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Finder, Operation, Plan, Route, routes_of
@@ -182,10 +182,20 @@ def _operations(problem: Problem, draft: Draft) -> tuple[Operation, ...]:
     feeder, switched = problem.feeder, dict(problem.outlook.state.switched)
     operations, befores = [], [problem.present, *draft.closed]
     for span, (before, closed) in enumerate(zip(befores, draft.closed, strict=False)):
-        moved = before ^ closed | problem.outlook.live.split & problem.epoch_at[span].operable
+        moved = before ^ closed | _to_make_whole(problem, span, closed)
         for closing, edges in ((False, moved & ~closed), (True, moved & closed)):
             for line in (n for e in members(edges) for n in feeder.to_move(e, closing, switched)):
                 switched[line] = not closing
                 action: Literal["open", "close"] = "close" if closing else "open"
                 operations.append(Operation(span=span + 1, line=line, action=action))
     return tuple(operations)
+
+
+def _to_make_whole(problem: Problem, span: int, closed: Bits) -> Bits:
+    """The gangs that are split and may be moved. None is closed further into a clearance."""
+    outlook, feeder = problem.outlook, problem.feeder
+    if not (split := outlook.live.split & problem.epoch_at[span].operable):
+        return 0
+    sound = closed & ~feeder.cut(outlook.faults_in(span)).edges
+    crewed = feeder.reach(bits(feeder.of_bus[outlook.covered_in(span)]), sound)
+    return split & ~(closed & feeder.touching(crewed))

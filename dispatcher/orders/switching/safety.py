@@ -44,10 +44,14 @@ def against_closing(
         return "it would not bring every phase that the load beyond it needs"
     minutes = feeder.operate_min(edge) + live.district.settings.span_min
     orders = live.working if charging else ()
-    borne = live.overloads(before, minutes, orders)
-    for rating, excess in live.overloads(after, minutes, orders).items():
-        if excess > borne.get(rating, 0) + KW:
-            return f"it would overload {live.rating_name(rating)}"
+    ways = [(before, after)]
+    if (reported := others & live.closed) != others:  # a close under way may bring a second feed
+        ways.append((live.with_closed(reported), live.with_closed(reported | 1 << edge)))
+    for without, closed_too in ways:
+        borne = live.overloads(without, minutes, orders)
+        for rating, excess in live.overloads(closed_too, minutes, orders).items():
+            if excess > borne.get(rating, 0) + KW:
+                return f"it would overload {live.rating_name(rating)}"
     return None
 
 

@@ -14,7 +14,9 @@ from dispatcher.state.grid.live import Live
 from tests.random_feeders import random_feeder, with_phases
 from tests.support import START, at, log
 
-STORMS = int(os.environ.get("SWITCHING_STORMS", "6"))
+STORMS = int(os.environ.get("SWITCHING_STORMS", "4"))
+# A split gang under a clearance; a loop that brings a bus its phase; a close that needs another first.
+RARE = (89, 173, 404)
 CALM_FROM, END = 150, 330
 
 
@@ -57,7 +59,7 @@ def storm(seed, district):
     return log(*sorted(rows))
 
 
-@pytest.mark.parametrize("seed", range(STORMS))
+@pytest.mark.parametrize("seed", sorted({*range(STORMS), *RARE}))
 def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
     file = random_feeder(seed, buses=8 + seed % 5, mers=2 + seed % 2, spans=8)
     district = DistrictIndex(with_phases(seed, file) if seed % 3 == 2 else file)
