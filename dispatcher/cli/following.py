@@ -111,6 +111,7 @@ class Follower:
                     told = self._told[line]
                     fold = told.after_own if event.by == self._by else told.after_another
                     self._told[line] = fold(event)
+                    self._export.has_begun |= event.by == self._by
 
     def _changes(self, now: datetime, reported: dict[str, datetime]) -> list[LineChanges]:
         rows, seen = self._export.rows or {}, self._seen
@@ -122,6 +123,7 @@ class Follower:
                 now,
                 None if seen is None else seen[line],
                 reported.get(line),
+                line in self._export.unread,
             )
             for line in dict.fromkeys([*rows, *self._told])
         ]

@@ -11,7 +11,7 @@ from dispatcher.reading.notices import collecting
 from dispatcher.reading.sheets import is_workbook
 from dispatcher.reading.text import read_bytes
 from dispatcher.state.events import Fault, Repair
-from dispatcher.state.exports.layout import UnknownTime
+from dispatcher.state.exports.header import UnknownTime
 from dispatcher.state.exports.spells import OutageRow, rows_of
 from dispatcher.state.exports.table import Reading, Table
 from dispatcher.state.log import read_log
@@ -29,7 +29,9 @@ class Export:
         self._is_read = self._ends_lines = False
         self._log = b""  # the last version, if it had a row for each event
         self.rows: dict[str, list[OutageRow]] | None = None  # by line; None while it is unreadable
+        self.unread: set[str] = set()  # the lines that have a bad row
         self.problems: list[str] = []
+        self.has_begun = False  # from then on, an unknown column of times halts nothing
 
     def look(self, now: datetime) -> None:
         """The file is read once two looks in a row find it the same."""
@@ -59,13 +61,14 @@ class Export:
 
     def _read(self, data: bytes, now: datetime) -> None:
         errors: list[object] = []
-        how = Reading(seen=now, skip=self._skip, on_error=errors.append)
+        how = Reading(seen=now, skip=self._skip, on_error=errors.append, goes_on=self.has_begun)
         with collecting() as notices:
             table = read_log(data, self._path, self._district.file, how)
         rows = defaultdict(list)
         for row in self._outages(table, errors):
             rows[row.line].append(row)
         self.rows, self._log = dict(rows), data if table.events else b""
+        self.unread, self.has_begun = table.unread, True
         self.problems = [*notices, *(f"{self._path}: {error}. Passed over." for error in errors)]
 
     def _outages(self, table: Table, errors: list[object]) -> list[OutageRow]:

@@ -112,5 +112,12 @@ def next_time(clock: timedelta, since: datetime, conventions: Conventions) -> da
     return max(read_instant(time + _DAY * (time < local), conventions), since)
 
 
+def last_time(clock: timedelta, now: datetime, conventions: Conventions) -> datetime:
+    """When the local clock last showed that time."""
+    time = _midnight(now, conventions) + clock
+    local = now.astimezone(conventions.zone).replace(tzinfo=None)
+    return read_instant(time - _DAY * (time > local), conventions)
+
+
 def _midnight(time: datetime, conventions: Conventions) -> datetime:
     return datetime.combine(time.astimezone(conventions.zone).date(), datetime.min.time())

@@ -7,6 +7,7 @@ from typing import Any
 
 from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions, DateOrder
+from dispatcher.reading.zones import labels_of
 
 _NOT_A_TIME = "not a date and time such as 2026-01-15T08:00:00Z"
 _YEARS = "the year must be between 1971 and 2999"
@@ -17,6 +18,7 @@ _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d")
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ Tt])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d:])", re.ASCII)
 _PART_FRACTION = re.compile(r"\d[ Tt]\d\d?(?::?\d\d)?[.,]\d+(?![\d.])", re.ASCII)
+_END_OF_DAY = re.compile(r"(?<=\d[ Tt])24(?=:00(?::00)?$)")
 _DAY_OF_2020, _DAY_OF_2036, _DAY_OF_2100 = 43_831, 49_675, 73_051  # 83000 is 08:30:00, not a day
 _SPREADSHEET_DAY_0 = datetime.fromisoformat("1899-12-30")
 
@@ -58,6 +60,9 @@ def _from_text(text: str, conventions: Conventions) -> datetime:
             raise InputError("a spreadsheet has rounded this time; save it with all its digits")
         return _from_number(float(text.replace(",", ".")))
     text = _with_colons(text)
+    if _END_OF_DAY.search(text):
+        midnight = _from_text(_END_OF_DAY.sub("00", text), conventions)
+        return midnight + timedelta(days=midnight.year < 9999)
     try:
         return datetime.fromisoformat(text)
     except ValueError:
@@ -120,6 +125,7 @@ def _from_words(text: str, zone: tzinfo) -> datetime:
 
     # dateutil takes UTC+2 to be two hours west, as POSIX does and no person means.
     text = re.sub(r"(?:UTC|GMT) ?(?=[-+]\d)", "", text.upper())
+    text = re.sub(r"(?<![A-Z])([AP])\. ?M\b\.?", r"\1M", text)
     try:
         # It fills in whatever is missing, which shows as a difference between two defaults.
         time, again = (
@@ -136,7 +142,7 @@ def _from_words(text: str, zone: tzinfo) -> datetime:
 def _labelled(time: datetime, label: str, zone: tzinfo) -> datetime:
     """Labels such as CST are shared between zones, so only the district's own are taken."""
     for fold in (0, 1):
-        if (local := time.replace(tzinfo=zone, fold=fold)).tzname() == label:
+        if label in labels_of(local := time.replace(tzinfo=zone, fold=fold)):
             return local
     raise InputError(f"{label} is not the time kept in {zone} then; give an offset such as -07:00")
 

@@ -17,11 +17,15 @@ _WIDEST = 16_384
 _Cell = tuple[Any, int, int, int]  # its value, its column or else 0, and its width and height
 
 
+def is_spreadsheet(text: str) -> bool:
+    return bool(re.search(r"<(\w+:)?Workbook\b[^>]*office:spreadsheet", text))
+
+
 def read_markup(text: str) -> list[tuple[str, Numbered]]:
     """Each table's title, and its rows that are not empty."""
     data = re.sub(r"\A\s*<\?xml[^>]*>", "", text).encode()
     try:
-        if re.search(rb"<(\w+:)?Workbook\b[^>]*office:spreadsheet", data):
+        if is_spreadsheet(text):
             parser = etree.XMLParser(resolve_entities=False, no_network=True)
             sheets = etree.fromstring(data, parser).iter(f"{_OFFICE}Worksheet")
             return [(s.get(f"{_OFFICE}Name", ""), _laid_out(_sheet_rows(s))) for s in sheets]

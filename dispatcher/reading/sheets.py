@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -32,8 +32,12 @@ class Sheet:
     rows: list[tuple[int, list[Any]]]
     title: str | None = None  # a workbook's sheets have one
     delimiter: str | None = None
+    on_page: bool = False  # a table of a web page, which may go on in the next
+    places: Mapping[int, str] = field(default_factory=dict)  # of rows from such a next table
 
     def place(self, number: int) -> str:
+        if number in self.places:
+            return self.places[number]
         return f"line {number}" if self.title is None else f"sheet {self.title!r}, row {number}"
 
 
@@ -62,10 +66,12 @@ def workbook_sheets(
 ) -> list[Sheet]:
     """The last three arguments are for markup, as in `decode`. Each reader is slow to import."""
     if _is_markup(data):
-        from dispatcher.reading.markup import read_markup
+        from dispatcher.reading.markup import is_spreadsheet, read_markup
 
-        sheets = read_markup(decode(data, origin, _declared(data) or encoding, known))
-    elif data.startswith(_XLS) or _is_ods(data):
+        text = decode(data, origin, _declared(data) or encoding, known)
+        on_page = not is_spreadsheet(text)
+        return [Sheet(rows, title, on_page=on_page) for title, rows in read_markup(text)]
+    if data.startswith(_XLS) or _is_ods(data):
         from dispatcher.reading.other_workbooks import read_other_workbook
 
         sheets = read_other_workbook(data)

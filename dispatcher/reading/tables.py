@@ -11,6 +11,7 @@ from dispatcher.reading.columns import Columns, column_keys
 from dispatcher.reading.conventions import DecimalMark
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.numerals import is_ambiguous, marks_shown, read_number
+from dispatcher.reading.pages import is_header, rejoined
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import HEADER_ROWS, Sheet
 
@@ -27,6 +28,7 @@ __all__ = [
 
 Row = tuple[str, dict[str, Any]]  # its place in the file, and its cells that are not empty
 OnError = Callable[[InputError], None]
+_OnBadRow = Callable[[InputError, list[Any]], None]
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
@@ -37,6 +39,8 @@ _NO_VALUE = {"-", "–", "—", "n/a", "na", "null", "none"}
 
 def choose_sheet(sheets: list[Sheet], columns: Columns, *titles: str) -> Sheet:
     """The sheet with one of `titles`, or else the only one that has such a table's header."""
+    if len(sheets) > 1 and sheets[0].on_page:
+        sheets = rejoined(sheets, columns)
     for sheet in sheets:
         if squash(sheet.title or "") in titles:
             return sheet
@@ -45,6 +49,8 @@ def choose_sheet(sheets: list[Sheet], columns: Columns, *titles: str) -> Sheet:
         for sheet in sheets
         if any(columns.count(cells) > 1 for _, cells in sheet.rows[:HEADER_ROWS])
     ]
+    if len(fitting) > 1 and fitting[0].on_page:  # one may only list the report's parameters
+        fitting = [s for s in fitting if any(is_header(c, columns) for _, c in s.rows)] or fitting
     if len(fitting) > 1:
         names = " or ".join(repr(sheet.title) for sheet in fitting)
         raise InputError(f"the table could be sheet {names}; name the right one {titles[0]!r}")
@@ -65,9 +71,9 @@ def read_table(
 
 def find_header(sheet: Sheet, columns: Columns) -> int:
     """Its position among the rows."""
-    start = max(
-        range(min(len(sheet.rows), HEADER_ROWS)), key=lambda at: columns.count(sheet.rows[at][1])
-    )
+    heads = [cells for _, cells in sheet.rows[:HEADER_ROWS]]
+    fitting = [at for at, cells in enumerate(heads) if is_header(cells, columns)]
+    start = max(fitting or range(len(heads)), key=lambda at: columns.count(heads[at]))
     if not columns.count(sheet.rows[start][1]):
         expected = ", ".join(list(columns.kinds)[:8])
         raise InputError(f"no header row; expected columns such as {expected}")
@@ -83,9 +89,12 @@ def read_body(
     mark: DecimalMark | None = None,
     *,
     told: Container[int] = (),
-    on_error: OnError | None = None,
+    unchecked: Container[str] = (),
+    on_error: _OnBadRow | None = None,
 ) -> list[Row]:
-    """`told` has the unread columns that need no notice. `on_error` takes a bad row's error."""
+    """`told` has the unread columns that need no notice, and `unchecked` the keys whose cells may
+    show an error. `on_error` takes a bad row's error and its cells.
+    """
     header, body = sheet.rows[start][1], sheet.rows[start + 1 :]
     above = [sheet.place(n) for n, cells in sheet.rows[:start] if _width(cells) > 2]
     notice_each(f"{origin}: skipped above the header", above)
@@ -101,12 +110,12 @@ def read_body(
             notice(f"{origin}: {sheet.place(number)}: skipped, as a total, remark or header")
             continue
         try:
-            if row := _record(sheet, number, cells, keys, len(header)):
+            if row := _record(sheet, number, cells, keys, len(header), unchecked):
                 rows.append((sheet.place(number), row))
         except InputError as error:
             if on_error is None:
                 raise
-            on_error(error)
+            on_error(error, cells)
     notice_each(f"{origin}: columns not read", ignored)
     _read_names(rows, columns)
     _clear_numerals(rows, columns, origin)
@@ -162,7 +171,12 @@ def _gives_units(cells: list[Any], keys: dict[int, str]) -> bool:
 
 
 def _record(
-    sheet: Sheet, number: int, cells: list[Any], keys: dict[int, str], width: int
+    sheet: Sheet,
+    number: int,
+    cells: list[Any],
+    keys: dict[int, str],
+    width: int,
+    unchecked: Container[str],
 ) -> dict[str, Any]:
     if sheet.delimiter and _width(cells[width:]):
         raise InputError(
@@ -171,7 +185,7 @@ def _record(
         )
     row = {key: cells[at] for at, key in keys.items() if at < len(cells) and cells[at] is not None}
     for key, cell in row.items():
-        if isinstance(cell, BadCell) or cell in _ERRORS:
+        if key not in unchecked and (isinstance(cell, BadCell) or cell in _ERRORS):
             cause = cell.cause if isinstance(cell, BadCell) else f"the cell shows the error {cell}"
             raise InputError(f"{sheet.place(number)}: {key}: {cause}")
     return row

@@ -95,6 +95,41 @@ def test_a_row_that_vanishes_is_no_repair_and_a_bad_one_holds_up_nothing(rig, ca
     assert rig.show("T1 a-b 0 . 20", "T2 a-b 5 . 25") == 1 and rig.out == {}
 
 
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (["T1 a-b 0 90 . Merged"], "not a repair"),
+        (["T1 a-b 0 90 . Closed-Duplicate"], "not a repair"),
+        (["T1 a-b 0 90 20", "T2 a-b soon"], "one of its rows cannot be read"),
+        (["T1 a-b 0 90 . Cancelled", "T2 a-b 5 . . Out x"], "one of its rows cannot be read"),
+        (["T1 a-b 0 90 20 Restored", "T1 a-b 0 90 . Open"], "line 3"),
+        (["T1 a-b 0 90 #REF!"], "restoration is in doubt"),
+    ],
+)
+def test_a_line_in_doubt_stays_out(rig, capsys, rows, words):
+    assert rig.show("T1 a-b 0 90") == 1
+    assert rig.show(*rows) == 0 and words in capsys.readouterr().err
+    assert rig.show("T1 a-b 0 90 20") == 1 and rig.out == {}
+
+
+def test_an_estimate_that_cannot_be_read_loses_no_fault(rig):
+    assert rig.show("T1 a-b 0 Tonight", "T2 b-c 0 #REF!") == 2
+    assert rig.out == {"a-b": None, "b-c": None}
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_an_unknown_time_halts_only_a_following_that_has_not_begun(rig, capsys, restarts):
+    def with_callback(row):
+        return export(row).replace("Status", "Status,Callback Time")
+
+    assert rig.show(text=with_callback("T1 a-b 0 90 . . 5")) == 0
+    assert rig.show(text=with_callback("T1 a-b 0 90")) == 1
+    if restarts:
+        rig.restart()
+    assert rig.show(text=with_callback("T1 a-b 0 90 20 . 5")) == 1 and rig.out == {}
+    assert "IT IS NOT READ" in capsys.readouterr().err
+
+
 def test_a_half_written_or_missing_file_sends_nothing(rig):
     rows = "T1 a-b 0 90 20", "T2 b-c 0 90 10", "T3 b-c 5 80"
     assert rig.show(*rows) == 3

@@ -7,6 +7,7 @@ when it is seen, and a restoration that is entered late is dated at the last est
 from collections.abc import Container, Iterable
 from dataclasses import replace
 from datetime import datetime
+from itertools import takewhile
 from typing import Any
 
 from dispatcher.state.events import Fault, Repair
@@ -19,7 +20,8 @@ class LineChanges:
     """`events` are to be sent in order, and `remarks` are for a person.
 
     `seen` has the keys of earlier readings, or is None at the first. `reported` is the time of the
-    latest report of this line's outage that the dispatcher holds, from anyone.
+    latest report of this line's outage that the dispatcher holds, from anyone. A line `in_doubt`
+    has a row that could not be read, and is not repaired.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class LineChanges:
         now: datetime,
         seen: Container[str] | None = None,
         reported: datetime | None = None,
+        in_doubt: bool = False,
     ) -> None:
         self.events: list[Fault | Repair] = []
         self.remarks: list[str] = []
@@ -42,6 +45,17 @@ class LineChanges:
         ]
         for spell in self._carry_on() if told.open else self._spells_since(told.last):
             self._begin(spell)
+        if in_doubt:
+            self._hold_repair()
+
+    def _hold_repair(self) -> None:
+        faults = list(takewhile(lambda event: isinstance(event, Fault), self.events))
+        if len(faults) < len(self.events):
+            self.events = faults
+            self.remarks.append(
+                f"Line {self._line} stays out while one of its rows cannot be read; "
+                "if it is back, correct that row or send a repair."
+            )
 
     def _spells(self, rows: Iterable[OutageRow]) -> list[Spell]:
         return spells_of(rows).get(self._line, [])
@@ -96,7 +110,7 @@ class LineChanges:
             self._repair(ended)
         else:
             self.remarks.append(
-                f"An outage of line {self._line} has gone from the file with no restoration. "
+                f"An outage of line {self._line} is merged, or gone from the file. "
                 "That is not a repair, so the line stays out; if it is back, send a repair."
             )
             eta = latest_estimate(row for row in rows if not row.restored)

@@ -3,15 +3,18 @@
 from typing import Any
 
 from dispatcher.reading.columns import Columns
-from dispatcher.reading.shapes import Kind, squash
+from dispatcher.reading.shapes import Kind
 from dispatcher.state.events import MODELS
 from dispatcher.state.exports import words
+from dispatcher.state.exports.devices import is_device
+from dispatcher.state.exports.statuses import FLAGS, STATUSES, is_status
 
 _OLD = {"event": "type", "event type": "type", "timestamp": "time", "date time": "time"}
 EVENT_COLUMNS = Columns.of(*MODELS.values(), aliases=_OLD)
-TIMES = ("time", "eta", "restored")  # each may have a column for its date, such as `eta date`
+ESTIMATES = ("eta", "older eta")
+TIMES = ("time", *ESTIMATES, "restored", "updated")  # each may have a date, such as `eta date`
 _KINDS: dict[str, Kind] = {key: "time" for time in TIMES for key in (time, f"{time} date")}
-_KINDS |= {"status": "other", "is restored": "other"}
+_KINDS |= dict.fromkeys((*STATUSES, *FLAGS, "stage"), "other")
 
 
 class _AnyColumns(Columns):
@@ -20,11 +23,11 @@ class _AnyColumns(Columns):
     def find(self, heading: Any) -> str | None:
         if not isinstance(heading, str):
             return None
-        if key := super().find(heading):
+        if key := EVENT_COLUMNS.find(heading):
             return key
-        if any(squash(heading) in group for group in words.DEVICES):
+        if is_device(heading):
             return "line"
-        if words.is_ticket(heading) or words.is_status(heading):
+        if words.is_ticket(heading) or is_status(heading):
             return "id" if words.is_ticket(heading) else "status"
         role = words.role_of(heading)
         return role if role not in ("aside", "duration") else None

@@ -1,265 +1,155 @@
-"""Whether a table has a row for each event or for each outage, and what each column gives."""
+"""Whether a table has a row for each event or for each outage, and an export's columns."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from typing import Any
 
-from dispatcher.errors import InputError
 from dispatcher.reading.clocks import looks_like_a_time, means_no_time
 from dispatcher.reading.columns import Columns, column_keys
-from dispatcher.reading.names import Names
-from dispatcher.reading.notices import notice_each
+from dispatcher.reading.conventions import Conventions
+from dispatcher.reading.names import Links
 from dispatcher.reading.shapes import squash
-from dispatcher.reading.sheets import Sheet
-from dispatcher.reading.tables import find_header
 from dispatcher.state.events import MODELS
-from dispatcher.state.exports import words
-from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS, TIMES
+from dispatcher.state.exports import statuses, words
+from dispatcher.state.exports.columns import TIMES
+from dispatcher.state.exports.header import Header, Layout
+from dispatcher.state.exports.logs import log_layout
+from dispatcher.state.exports.tidying import is_half_of_day
 
-_SHARED = {"start": "mer", "closed": "road"}  # times, but for a log that has this other column
-_FLAGS = {"yes", "no", "y", "n", "true", "false"}
-
-
-class UnknownTime(InputError):
-    """A column that looks like a time, and might be one that matters."""
+_Roles = dict[str, list[int]]
 
 
-@dataclass(frozen=True)
-class Layout:
-    start: int  # the header's position among the rows
-    keys: dict[int, str]
-    headings: dict[str, str]  # by key
-    told: frozenset[int]  # columns that are not read, and need no further notice
-    by_outage: bool
+def layout_of(header: Header, lines: Links, conventions: Conventions) -> Layout:
+    if _is_a_log(header):
+        return log_layout(header, lines, conventions)
+    flags, status = _flags(header), _statuses(header)
+    roles = _roles(header, set(flags.values()))
+    by_outage = _is_by_outage(header, roles, "is restored" in flags, bool(status))
+    if "type" in header.fields and not (by_outage or header.types or status):
+        return log_layout(header, lines, conventions)
+    if by_outage:
+        typed = [] if header.typed is None else [header.typed]
+        header.keys |= dict(zip(status or typed, statuses.STATUSES, strict=False))
+        header.keys |= {at: key for key, at in flags.items()}
+    else:
+        found = status if header.typed is None else [header.typed, *status]
+        header.keys |= dict(zip(found, ("type", "status"), strict=False))
+    _take_times(header, roles, by_outage)
+    _take_details(header, roles, by_outage)
+    header.take_line(lines)
+    _refuse_unread_times(header)
+    return header.layout(by_outage)
 
 
-def layout_of(sheet: Sheet, origin: object, lines: Names, skip: Collection[str] = ()) -> Layout:
-    """`skip` has the headings of columns that are to be passed over."""
-    start = find_header(sheet, COLUMNS)
-    return _Header(sheet, start, lines, skip).layout(origin)
+def _is_a_log(header: Header) -> bool:
+    """With nothing but faults it is an export only if it has `Time Off` in place of `time`."""
+    kinds = header.types & MODELS.keys()
+    if kinds != {"fault"} or "time" in header.fields:
+        return bool(kinds)
+    starts = (at for at, h in enumerate(header.headings) if words.role_of(h) in ("off", "reported"))
+    return not any(looks_like_a_time(cell) for at in starts for cell in header.cells(at))
 
 
-def _is_struck(at: int, heading: str) -> bool:
-    """Some programs begin a whole header with #, and `# Ticket` is a number."""
-    key = COLUMNS.find(heading)
-    return heading.startswith("#") and key != "id" and not (at == 0 and EVENT_COLUMNS.find(heading))
+def _flags(header: Header) -> dict[str, int]:
+    """By key, the columns of yes and no. `Restored` wins over `Closed`."""
+    found: dict[str, int] = {}
+    for at in sorted(header.free(), key=lambda at: words.role_of(header.headings[at]) == "closed"):
+        heading, cells = header.headings[at], header.cells(at)
+        key = statuses.flag_named(heading)
+        if key and cells and all(map(statuses.is_flag, cells)):
+            found.setdefault(key, at)
+    return found
 
 
-class _Header:
-    def __init__(self, sheet: Sheet, start: int, lines: Names, skip: Collection[str]) -> None:
-        number, header = sheet.rows[start]
-        self._start, self._place, self._lines = start, sheet.place(number), lines
-        self._body = [cells for _, cells in sheet.rows[start + 1 :] if cells != header]
-        width = max(len(cells) for _, cells in sheet.rows[start:])
-        self._skipped = {
-            at
-            for at, text in enumerate(header)
-            if isinstance(text, str) and (_is_struck(at, text) or squash(text) in map(squash, skip))
-        }
-        self._header: list[Any] = [
-            None if at in self._skipped or at >= len(header) else header[at] for at in range(width)
-        ]
-        self._keys: dict[int, str] = {}
-        self._asides: list[int] = []
+def _statuses(header: Header) -> list[int]:
+    """By their cells, since `State` may hold CO."""
+    found = [at for at, heading in enumerate(header.headings) if statuses.is_status(heading)]
+    known = [at for at in found if any(map(statuses.standing_of, set(header.cells(at))))]
+    return known or [at for at in found if squash(header.headings[at]) != "state"][:1]
 
-    def layout(self, origin: object) -> Layout:
-        typed = self._type_column()
-        types = {squash(str(cell)) for cell in self._cells(typed)}
-        roles = self._roles(is_log=bool(types & MODELS.keys()))
-        status = self._first(words.is_status)
-        by_outage = self._is_by_outage(roles, types, status)
-        self._take_times(roles, by_outage)
-        self._take_line()
-        if by_outage or (not types & MODELS.keys() and (types or status is not None)):
-            self._take_outage_columns(typed, status, by_outage)
+
+def _roles(header: Header, flags: set[int]) -> _Roles:
+    roles: _Roles = defaultdict(list)
+    for at, heading in enumerate(header.headings):
+        role = words.role_of(heading)
+        if not role or at in flags or header.fields[at] not in (None, "start", "closed", *TIMES):
+            continue
+        if role == "aside" and not any(map(looks_like_a_time, header.cells(at))):
+            header.asides |= {at} if words.names_a_time(heading) else set()
+        elif role == "duration" or _may_be_times(header, at):
+            roles[role].append(at)
+    for main, stand_in in (("off", "reported"), ("restored", "closed")):
+        timed = main == "off" and not all(map(header.is_date, roles["time"]))
+        roles["aside" if roles[main] or timed else main] += roles.pop(stand_in, [])
+    return roles
+
+
+def _may_be_times(header: Header, at: int) -> bool:
+    """`Resolution` may hold a sentence, and `Out` a count of customers."""
+    cells = [cell for cell in header.cells(at) if not means_no_time(cell)]
+    if not cells or words.names_a_time(header.headings[at]):
+        return True
+    return any(looks_like_a_time(c) or re.search(r"\d{3}|\d[:.]\d\d", str(c)) for c in cells)
+
+
+def _is_by_outage(header: Header, roles: _Roles, flagged: bool, has_status: bool) -> bool:
+    if roles["off"] or flagged:
+        return True
+    if roles["restored"]:
+        return "back" not in map(statuses.standing_of, header.types)
+    # With `line` for a heading, it may be a log that has lost its types.
+    return not has_status and not {"type", "line"} & set(header.fields) and bool(roles["eta"])
+
+
+def _take_times(header: Header, roles: _Roles, by_outage: bool) -> None:
+    plain, off = roles["time"], roles["off"]
+    if len(off) == len(plain) == 1 and header.is_date(plain[0]) != header.is_date(off[0]):
+        off = off + plain
+    if not off:  # `time` wins over `timestamp`
+        proper = [at for at in plain if squash(header.headings[at]) == "time"]
+        off = proper + list(filter(header.is_date, plain)) if proper else plain
+    header.take_time("time", off)
+    _take_estimates(header, roles["eta"])
+    header.take_time("restored", roles["restored"])
+    header.asides |= {*plain, *roles["aside"], *roles["eta"]}
+    for at in roles["duration"]:
+        if by_outage and not roles["restored"] and header.cells(at):
+            header.stop(at)
         else:
-            self._take_event_columns(status)
-        self._refuse_unread_times(None if by_outage else typed)
-        notice_each(
-            f"{origin}: times that say nothing of when a line is out, not read",
-            [repr(self._header[at]) for at in sorted(self._asides) if self._cells(at)],
-        )
-        headings = {key: str(self._header[at]) for at, key in self._keys.items()}
-        told = frozenset({*self._asides, *self._skipped})
-        return Layout(self._start, self._keys, headings, told, by_outage)
+            header.asides.add(at)
 
-    def _cells(self, at: int | None) -> list[Any]:
-        if at is None:
-            return []
-        return [row[at] for row in self._body if at < len(row) and row[at] is not None]
 
-    def _first(self, fits: Callable[[Any], bool]) -> int | None:
-        free = (at for at in range(len(self._header)) if at not in self._keys)
-        return next((at for at in free if fits(self._header[at])), None)
+def _take_estimates(header: Header, found: list[int]) -> None:
+    """The best of them. Where a revised estimate is empty, the one before it stands."""
+    ranked: dict[int, list[int]] = defaultdict(list)
+    for at in found:
+        ranked[words.estimate_rank(header.headings[at])].append(at)
+    ranks = sorted(rank for rank in ranked if rank != words.ARRIVAL)
+    keys = ("eta", "older eta") if words.REVISED in ranks else ("eta",)
+    for key, rank in zip(keys, ranks, strict=False):
+        header.take_time(key, ranked[rank])
 
-    def _type_column(self) -> int | None:
-        """An export's `Type` may say Unplanned, and its `Event` may be a number."""
-        found = [at for at, text in enumerate(self._header) if EVENT_COLUMNS.find(text) == "type"]
-        for at in sorted(found, key=lambda at: squash(self._header[at]) != "type"):
-            cells = set(map(str, self._cells(at)))
-            if any(squash(cell) in MODELS or words.standing_of(cell) for cell in cells):
-                return at
-        return None
 
-    def _roles(self, is_log: bool) -> dict[str, list[int]]:
-        roles: dict[str, list[int]] = defaultdict(list)
-        fields = set(map(EVENT_COLUMNS.find, self._header)) if is_log else set()
-        shared = {key for key, owner in _SHARED.items() if owner not in fields}
-        for at, heading in enumerate(self._header):
-            key, role = EVENT_COLUMNS.find(heading), words.role_of(heading)
-            if key and key not in TIMES and key not in shared:
-                continue
-            cells = {squash(str(cell)) for cell in self._cells(at)}
-            if role in ("restored", "closed") and cells and cells <= _FLAGS:
-                self._keys[at] = "is restored"
-            elif role == "aside" and not any(map(looks_like_a_time, self._cells(at))):
-                self._asides += [at] * words.names_a_time(heading)
-            elif role and (cells or not is_log or role != "off") and self._may_be_times(at):
-                roles[role].append(at)
-        for main, stand_in in (("off", "reported"), ("restored", "closed")):
-            timed = main == "off" and not all(map(self._is_date, roles["time"]))
-            roles["aside" if roles[main] or timed else main] += roles.pop(stand_in, [])
-        return roles
+def _take_details(header: Header, roles: _Roles, by_outage: bool) -> None:
+    """A crew or a place may stand beside an outage, but a fault has no such field."""
+    for at in header.free():
+        if (field := header.fields[at]) in ("eta_min", "note"):
+            header.keys[at] = str(field)
+    free = [at for at in header.free() if at != header.typed]
+    if tickets := [at for at in free if words.is_ticket(header.headings[at])]:
+        header.keys[max(tickets, key=lambda at: len(set(map(str, header.cells(at)))))] = "id"
+    if by_outage and tickets:
+        steps = [at for at in free if words.is_step(header.headings[at])]
+        updates = [at for at in roles["aside"] if words.is_update(header.headings[at])]
+        header.keys |= dict.fromkeys(steps[:1], "stage")
+        if len(updates) == 1 or (len(updates) == 2 and sum(map(header.is_date, updates)) == 1):
+            header.take_time("updated", updates)
+    left = [header.headings[at] for at in header.free()]
+    column_keys(left, Columns({"": "time"}), header.place)  # refuses a column of zones
 
-    def _may_be_times(self, at: int) -> bool:
-        """`Resolution` may hold a sentence, and `Out` a count of customers."""
-        cells = [cell for cell in self._cells(at) if not means_no_time(cell)]
-        if not cells or words.names_a_time(self._header[at]):
-            return True
-        return any(
-            looks_like_a_time(cell) or re.search(r"\d{3}|\d[:.]\d\d", str(cell)) for cell in cells
-        )
 
-    def _is_date(self, at: int) -> bool:
-        return words.names_a_date(self._header[at])
-
-    def _is_by_outage(
-        self, roles: dict[str, list[int]], types: set[str], status: int | None
-    ) -> bool:
-        if types & MODELS.keys() - {"fault"}:
-            return False
-        if roles["off"] or "is restored" in self._keys.values():
-            return True
-        if roles["restored"]:
-            return "back" not in map(words.standing_of, types)
-        # With `line` for a heading, it may be a log that has lost its types.
-        is_log = {"type", "line"} & set(map(EVENT_COLUMNS.find, self._header))
-        return status is None and not is_log and bool(roles["eta"])
-
-    def _take_times(self, roles: dict[str, list[int]], by_outage: bool) -> None:
-        plain, off = roles["time"], roles["off"]
-        if (
-            off
-            and len(off) < 2
-            and len(plain) == 1
-            and self._is_date(plain[0]) != self._is_date(off[0])
-        ):
-            off, plain = off + plain, []
-        if off and not by_outage and not all(map(self._is_date, plain)):
-            self._stop(off[0])
-        if not off:  # `time` wins over `timestamp`
-            proper = [at for at in plain if squash(self._header[at]) == "time"]
-            off = proper + list(filter(self._is_date, plain)) if proper else plain
-            plain = [at for at in plain if at not in off]
-        estimates = roles["eta"]
-        if by_outage:  # beside an ETR, an ETA is the crew's own
-            estimates = [
-                at for at in estimates if "eta" not in words.words_of(self._header[at])
-            ] or estimates
-        self._asides += [*plain, *roles["aside"], *(set(roles["eta"]) - set(estimates))]
-        if roles["restored"] or not by_outage:
-            self._asides += roles["duration"]
-        elif roles["duration"]:
-            self._stop(roles["duration"][0])
-        for key, found in zip(TIMES, (off, estimates, roles["restored"]), strict=True):
-            dates = list(filter(self._is_date, found)) if len(found) > 1 else []
-            clocks = [at for at in found if at not in dates]
-            for same in (dates, clocks):
-                if len(same) > 1:
-                    both = " and ".join(repr(self._header[at]) for at in same[:2])
-                    raise UnknownTime(
-                        f"{self._place}: columns {both} both give {key!r}; "
-                        "put # before the heading of one"
-                    )
-            self._keys |= dict.fromkeys(clocks, key) | dict.fromkeys(dates, f"{key} date")
-
-    def _take_line(self) -> None:
-        """Of `Device ID` and `Device Name`, the one that the district goes by."""
-        for group in words.DEVICES:
-            found = [at for at, text in enumerate(self._header) if squash(str(text)) in group]
-            if found:
-                self._keys[max(found, key=self._lines_known)] = "line"
-                return
-
-    def _lines_known(self, at: int) -> tuple[bool, int]:
-        known = sum(self._lines.knows(str(cell)) for cell in self._cells(at))
-        return squash(self._header[at]) == "line", known
-
-    def _take_outage_columns(self, typed: int | None, status: int | None, by_outage: bool) -> None:
-        """A crew or a place may stand beside an outage, but a fault has no such field."""
-        if typed is not None and (status is None or not by_outage):
-            self._keys[typed] = "status" if by_outage else "type"
-        if status is not None:
-            self._keys[status] = "status" if by_outage or typed is not None else "type"
-        for at, heading in enumerate(self._header):
-            if (key := EVENT_COLUMNS.find(heading)) in ("eta_min", "note"):
-                self._keys[at] = key
-        tickets = [
-            at
-            for at, heading in enumerate(self._header)
-            if words.is_ticket(heading) and at not in self._keys and at != typed
-        ]
-        if tickets:
-            self._keys[max(tickets, key=lambda at: len(set(map(str, self._cells(at)))))] = "id"
-        left = [None if at in self._keys else text for at, text in enumerate(self._header)]
-        column_keys(left, Columns({"": "time"}), self._place)  # refuses a column of zones
-
-    def _take_event_columns(self, status: int | None) -> None:
-        if "line" in self._keys.values() and not self._needs_lines():
-            self._keys = {at: key for at, key in self._keys.items() if key != "line"}
-        header = [
-            None if at in self._asides else self._keys.get(at, heading)
-            for at, heading in enumerate(self._header)
-        ]
-        header = [
-            None if at in self._keys and key not in EVENT_COLUMNS.kinds else key
-            for at, key in enumerate(header)
-        ]
-        self._keys |= column_keys(header, EVENT_COLUMNS, self._place)
-        if "cancelled" in map(words.standing_of, self._cells(status)) and status is not None:
-            self._keys[status] = "status"
-
-    def _needs_lines(self) -> bool:
-        """In a log of positions, `Device` is a tracker."""
-        if any(EVENT_COLUMNS.find(heading) == "line" for heading in self._header):
-            return True
-        types = {squash(str(cell)) for cell in self._cells(self._type_column())}
-        return not types & MODELS.keys() or bool(types & {"fault", "repair", "switch"})
-
-    def _refuse_unread_times(self, typed: int | None) -> None:
-        for at, heading in enumerate(self._header):
-            if at in self._keys or at in self._asides or at in self._skipped:
-                continue
-            cells = [cell for cell in self._cells(at) if not means_no_time(cell)]
-            timed = sum(map(looks_like_a_time, cells))
-            if cells and (words.names_a_time(heading) or 2 * timed >= len(cells)):
-                if typed is None or not self._stamps_rows(at, typed):
-                    self._stop(at)
-                self._asides.append(at)
-
-    def _stamps_rows(self, at: int, typed: int) -> bool:
-        """In a log of events, only a fault's row has a later time, such as its estimate."""
-        rows = (row for row in self._body if max(at, typed) < len(row))
-        filled = (row for row in rows if row[at] is not None and not means_no_time(row[at]))
-        types = {squash(str(row[typed])) for row in filled}
-        return "time" in self._keys.values() and bool(types & MODELS.keys() - {"fault"})
-
-    def _stop(self, at: int) -> None:
-        name = repr(str(self._header[at])[:80]) if self._header[at] else f"number {at + 1}"
-        raise UnknownTime(
-            f"{self._place}: column {name} looks like a time, but which is not known; head it "
-            "'Time Off', 'ETR' or 'Restored Time' if it gives one of those, "
-            "or else put # before its heading"
-        )
+def _refuse_unread_times(header: Header) -> None:
+    for at in header.free():
+        cells = [cell for cell in header.cells(at) if not means_no_time(cell)]
+        timed = sum(looks_like_a_time(cell) or is_half_of_day(cell) for cell in cells)
+        if cells and (words.names_a_time(header.headings[at]) or 2 * timed >= len(cells)):
+            header.stop(at)

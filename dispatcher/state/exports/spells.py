@@ -40,18 +40,6 @@ def latest_estimate(rows: Iterable[OutageRow]) -> datetime | None:
     return max((row.eta for row in rows if row.eta), default=None)
 
 
-def distinct(rows: Iterable[OutageRow]) -> list[OutageRow]:
-    """Rows with one ticket, line and start are one outage: the last estimate and end count."""
-    found: dict[object, OutageRow] = {}
-    for number, row in enumerate(rows):
-        key = (row.ticket, row.line, row.off) if row.ticket else number
-        if old := found.get(key):
-            restored = max(filter(None, (old.restored, row.restored)), default=None)
-            row = replace(row, restored=restored, cancelled=old.cancelled or row.cancelled)
-        found[key] = row
-    return list(found.values())
-
-
 def spells_of(rows: Iterable[OutageRow]) -> dict[str, list[Spell]]:
     """By line, in order of time."""
     spells: dict[str, list[Spell]] = defaultdict(list)

@@ -15,12 +15,18 @@ from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import OnError, read_body
 from dispatcher.reading.values import Minutes, Name, Text
+from dispatcher.reading.zones import label_stated
 from dispatcher.state.events import MODELS, Event, Fault, Repair, parse_event
-from dispatcher.state.exports.columns import COLUMNS
+from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, TIMES
+from dispatcher.state.exports.devices import lines_named
+from dispatcher.state.exports.header import Header
+from dispatcher.state.exports.histories import Version, distinct
 from dispatcher.state.exports.layout import layout_of
 from dispatcher.state.exports.moments import Moments
-from dispatcher.state.exports.spells import OutageRow, distinct
-from dispatcher.state.exports.words import standing_of
+from dispatcher.state.exports.overlaps import without_early_repairs
+from dispatcher.state.exports.spells import OutageRow
+from dispatcher.state.exports.statuses import standing_of, standings_in
+from dispatcher.state.exports.tidying import tidied
 from dispatcher.times import after
 
 
@@ -30,6 +36,7 @@ class Table:
 
     events: list[tuple[str, Event]] = field(default_factory=list)
     outages: list[OutageRow] = field(default_factory=list)
+    unread: set[str] = field(default_factory=set)  # the lines that a bad row may speak of
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Reading:
     skip: Collection[str] = ()  # headings
     on_error: OnError | None = None  # takes a bad row's error, so that the rest are read
     needs_lines: bool = True
+    goes_on: bool = False  # past a column that looks like a time, with a warning
 
 
 class _Words(Record):
@@ -60,15 +68,14 @@ class _Reader:
             Names("bus", (bus.id for bus in district.buses)),
             ((line.from_, line.to) for line in district.lines),
         )
-        self._layout = layout = layout_of(sheet, origin, self._lines.names, how.skip)
+        self._table, label = Table(), _zone_stated(sheet)
+        sheet, start = tidied(sheet, origin, self._lines)
+        header = Header(sheet, start, origin, how.skip, how.goes_on)
+        self._layout = layout = layout_of(header, self._lines, district.conventions)
+        self._forgives = not layout.own_eta or how.on_error is not None  # a bad estimate
         if layout.by_outage:
-            place = sheet.place(sheet.rows[layout.start][0])
-            if "time" not in layout.headings:
-                raise InputError(
-                    f"{place}: no column says when each outage began, such as 'Time Off'"
-                )
-            if how.needs_lines and "line" not in layout.headings:
-                raise InputError(f"{place}: no column names the line that is out, such as 'Device'")
+            self._check_columns(header.place)
+        spared = ["updated", *ESTIMATES * self._forgives, *["restored"] * bool(how.on_error)]
         self._rows = read_body(
             sheet,
             layout.start,
@@ -77,110 +84,156 @@ class _Reader:
             origin,
             district.settings.decimal_mark,
             told=layout.told,
-            on_error=how.on_error,
+            unchecked={key for time in spared for key in (time, f"{time} date")},
+            on_error=self._pass_over,
         )
-        self._moments = Moments(self._rows, layout, district.conventions)
+        self._moments = Moments(self._rows, layout, district.conventions, label)
         self._remarks: dict[str, list[str]] = {}
 
     def read(self) -> Table:
-        table = Table()
+        versions: list[Version] = []
+        events: list[tuple[str, Event]] = []
         for place, row in self._rows:
             try:
                 with at(place):
                     if self._layout.by_outage:
-                        table.outages += self._outage(place, row)
+                        versions += self._versions(place, row)
                     else:
-                        table.events += [(place, event) for event in self._events(place, row)]
+                        events += [(place, event) for event in self._events(place, dict(row))]
             except InputError as error:
-                if self._how.on_error is None:
-                    raise
-                self._how.on_error(error)
+                self._pass_over(error, [row["line"]] if "line" in row else list(row.values()))
+        self._table.events = without_early_repairs(events, self._remark)
+        self._table.outages = distinct(versions, self._remark)
         self._moments.tell(self._origin)
         for remark, places in self._remarks.items():
             notice_each(f"{self._origin}: {remark}", places)
-        return Table(table.events, distinct(table.outages))
+        return self._table
+
+    def _check_columns(self, place: str) -> None:
+        if "time" not in self._layout.headings:
+            raise InputError(f"{place}: no column says when each outage began, such as 'Time Off'")
+        if self._how.needs_lines and "line" not in self._layout.headings:
+            raise InputError(f"{place}: no column names the line that is out, such as 'Device'")
+
+    def _pass_over(self, error: InputError, cells: list[Any]) -> None:
+        if self._how.on_error is None:
+            raise error
+        self._how.on_error(error)
+        self._table.unread.update(line for cell in cells for line in lines_named(cell, self._lines))
 
     def _remark(self, remark: str, place: str) -> None:
         self._remarks.setdefault(remark, []).append(place)
 
+    def _estimate(self, place: str, row: dict[str, Any], since: datetime | None) -> datetime | None:
+        key = "eta" if row.keys() & {"eta", "eta date"} else "older eta"
+        try:
+            return self._moments.take(place, row, key, since)
+        except InputError as error:
+            if not self._forgives:
+                raise
+            self._remark("an estimate that cannot be read, so there is none", f"{place}: {error}")
+            return None
+
     def _events(self, place: str, row: dict[str, Any]) -> list[Event]:
-        typed = row.get("type")
+        typed, status = row.get("type"), standing_of(row.pop("status", None))
         standing = None if squash(str(typed)) in MODELS else standing_of(typed)
         if standing:
             row["type"] = "fault" if standing == "out" else "repair"
         is_fault = squash(str(row.get("type"))) == "fault"
-        if standing_of(row.pop("status", None)) == "cancelled" and is_fault:
-            self._remark("cancelled, and passed over", place)
+        if "merged" in (standing, status) or (status == "cancelled" and is_fault):
+            self._remark("cancelled or merged, and passed over", place)
             return []
-        row.pop("is restored", None)
         time = self._moments.take(place, row, "time", None) or self._how.default_time
-        eta, restored = (self._moments.take(place, row, key, time) for key in ("eta", "restored"))
-        if standing not in (None, "out") or (restored and squash(str(typed)) == "repair"):
+        eta = self._estimate(place, row, time) if is_fault or self._layout.own_eta else None
+        restored = (
+            self._moments.take(place, row, "restored", time) if is_fault or standing else None
+        )
+        if standing not in (None, "out"):
             time, eta, restored = restored or time, None, None
-        fields = row | {key: value for key, value in (("time", time), ("eta", eta)) if value}
+        fields = {key: cell for key, cell in row.items() if key.removesuffix(" date") not in TIMES}
+        fields |= {key: value for key, value in (("time", time), ("eta", eta)) if value}
         event = parse_event(fields, conventions=self._moments.conventions)
-        if restored is None:
+        if restored is None or not isinstance(event, Fault):
             return [event]
-        if not isinstance(event, Fault):
-            raise InputError(f"only a fault has a time of restoration, and this is a {event.type}")
         _check_order(event.time, restored)
         return [event, Repair(time=restored, line=event.line, id=event.id)]
 
-    def _outage(self, place: str, row: dict[str, Any]) -> list[OutageRow]:
-        status, flag = row.pop("status", None), row.pop("is restored", None)
-        standing = standing_of(status)
-        if flag is not None and standing != "cancelled":
-            standing = "back" if squash(str(flag))[0] in "yt" else "out"
-        if standing == "cancelled":
-            self._remark("cancelled, and passed over", place)
+    def _versions(self, place: str, row: dict[str, Any]) -> list[Version]:
+        said = standings_in(row)
+        if said & {"cancelled", "merged"}:
+            self._remark("cancelled or merged, and passed over", place)
             with suppress(InputError):
-                return [self._outage_with(place, row, cancelled=True)]
+                outage = replace(self._outage(place, row), cancelled=True)
+                return [self._version(outage, row, merged="merged" in said)]
             return []
-        outage = self._outage_with(place, row)
-        if standing == "back" and not outage.restored:
-            if self._how.seen is None:
-                raise InputError(
-                    "it is restored, but no time is given; add one, under 'Restored Time'"
-                )
-            return [replace(outage, restored=max(self._how.seen, outage.off))]
-        if standing == "out" and outage.restored and not _is_a_kind(status):
-            raise InputError(
-                "its status says that it is still out, but it has a time of restoration; "
-                "if that is an estimate, head its column 'ETR'"
-            )
-        if status is not None and standing is None:
-            if "restored" not in self._layout.headings:
-                raise InputError(
-                    f"unknown status {str(status)[:80]!r}; write Outage, Restored or Cancelled"
-                )
-            self._remark(
-                "an unknown status, so its times decide", f"{place} ({str(status)[:40]!r})"
-            )
-        return [outage]
+        outage = self._outage(place, row)
+        try:
+            outage = replace(outage, restored=self._restoration(outage, row))
+        except InputError as error:
+            if self._how.on_error is None:
+                raise
+            self._remark("its restoration is in doubt, so the line stays out", f"{place}: {error}")
+        return [self._version(outage, row)]
 
-    def _outage_with(self, place: str, row: dict[str, Any], cancelled: bool = False) -> OutageRow:
+    def _version(self, outage: OutageRow, row: dict[str, Any], merged: bool = False) -> Version:
+        updated = None
+        with suppress(InputError):  # the row is then in no known order
+            updated = self._moments.take(outage.place, dict(row), "updated", outage.off)
+        return Version(outage, str(row["stage"]) if "stage" in row else None, updated, merged)
+
+    def _outage(self, place: str, row: dict[str, Any]) -> OutageRow:
+        """As it began."""
+        row = dict(row)
         off = self._moments.take(place, row, "time", None)
         if off is None:
             raise InputError(f"{self._layout.headings['time'][:80]!r} is empty")
-        eta, restored = (self._moments.take(place, row, key, off) for key in ("eta", "restored"))
-        said = validate(_Words, row, {"conventions": self._moments.conventions})
+        words = {key: row[key] for key in _Words.model_fields if key in row}
+        said = validate(_Words, words, {"conventions": self._moments.conventions})
         if said.line is None and self._how.needs_lines:
             raise InputError(f"{self._layout.headings['line'][:80]!r} is empty")
+        eta = self._estimate(place, row, off)
         if eta is None and said.eta_min is not None:
             eta = after(off, said.eta_min)
         if eta and eta < off:
             self._remark("an estimate before its own outage, passed over", place)
             eta = None
-        if restored:
-            _check_order(off, restored)
         names = self._lines.find_all(said.line or "")
         line = names[0] if len(names) == 1 else said.line or ""
-        return OutageRow(place, line, off, eta, restored, said.id, said.note, cancelled)
+        return OutageRow(place, line, off, eta, None, said.id, said.note)
+
+    def _restoration(self, outage: OutageRow, row: dict[str, Any]) -> datetime | None:
+        said, status = standings_in(row), row.get("status")
+        restored = self._moments.take(outage.place, dict(row), "restored", outage.off)
+        if status is not None and not said and standing_of(status) is None:
+            if "restored" not in self._layout.headings:
+                raise InputError(
+                    f"unknown status {str(status)[:80]!r}; write Outage, Restored or Cancelled"
+                )
+            place = f"{outage.place} ({str(status)[:40]!r})"
+            self._remark("an unknown status, so its times decide", place)
+        if restored:
+            _check_order(outage.off, restored)
+            if said == {"out"}:
+                raise InputError(
+                    "its status says that it is still out, but it has a time of restoration; "
+                    "if that is an estimate, head its column 'ETR'"
+                )
+        if said == {"out", "back"}:
+            self._remark("said to be both out and restored, so it stays out", outage.place)
+            return None
+        if said == {"back"} and not restored:
+            if self._how.seen is None:
+                raise InputError(
+                    "it is restored, but no time is given; add one, under 'Restored Time'"
+                )
+            return max(self._how.seen, outage.off)
+        return restored
 
 
-def _is_a_kind(status: Any) -> bool:
-    """`Outage` or `Fault` may say what a row is, and not how it stands."""
-    return squash(str(status)).endswith(("outage", "fault", "interruption", "trip", "lockout"))
+def _zone_stated(sheet: Sheet) -> str | None:
+    """By a title or a footer, which has one cell or two."""
+    lone = ([str(cell) for cell in cells if cell is not None] for _, cells in sheet.rows)
+    return next(filter(None, (label_stated(" ".join(c)) for c in lone if len(c) < 3)), None)
 
 
 def _check_order(off: datetime, restored: datetime) -> None:

@@ -1,14 +1,16 @@
-"""What outage-management systems call their columns, and the states of an outage."""
+"""What outage-management systems call their columns."""
 
 import re
 from typing import Any, Literal
 
 from dispatcher.reading.shapes import squash
+from dispatcher.reading.zones import split_label
 
 # `time` says no more than that. `reported` and `closed` stand in where there is nothing better.
 # An `aside` is a time that says nothing of when the power went off or comes back.
 Role = Literal["time", "off", "reported", "eta", "restored", "closed", "duration", "aside"]
-Standing = Literal["out", "back", "cancelled"]
+# Estimates, the best first. Beside an ETR, an ETA is the crew's own; a `Crew ETA` always is.
+REVISED, PLAIN, ETA, CREWS, INITIAL, ARRIVAL = range(6)
 
 
 def _set(text: str) -> frozenset[str]:
@@ -19,7 +21,12 @@ _WHEN = _set("date day time datetime timestamp stamp dt dts dttm tm ts")
 _OUTAGE = _set("outage fault interruption failure")
 _FILLERS = _WHEN | _OUTAGE | _set("of the at to local utc gmt event incident power service supply")
 _ESTIMATES = _set("etr ert etor eta")
-_EXPECTED = _ESTIMATES | _set("est estim estimate estimated expected projected predicted forecast")
+_EXPECTED = _ESTIMATES | _set(
+    "est estim estimate estimated expected projected predicted forecast promised target"
+)
+_REVISED = _set("updated revised latest current new last")
+_INITIAL = _set("initial original first previous")
+_CREWS = _set("crew field")
 _OFF = _set(
     "off out start started starts begin began begun down occurred occurrence trip tripped lost "
     "loss interrupted onset since deenergized deenergised"
@@ -34,47 +41,26 @@ _ASIDES = _set(
     "updated update modified changed edited logged entered exported refreshed printed dispatched "
     "dispatch assigned acknowledged arrived arrival enroute route onsite site crew initial original"
 )
+_UPDATES = _set("updated update modified changed edited")
 _DURATIONS = _set("duration elapsed")
+_UNITS = _set("hours hour hrs hr minutes minute mins min")
+_WHOLLY = _set("last final full fully")
+_KNOWN = _FILLERS | _EXPECTED | _OFF | _BACK | _CLOSED | _REPORTED | _ASIDES | {"actual"}
 _NOT_TIMES = _set("type status source by flag count code zone")
 
-DEVICES = (  # the first group that a table has names its lines
-    _set("line lineid linename"),
-    _set(
-        "device deviceid devicename deviceno devicenumber outagedevice protectivedevice "
-        "operateddevice interruptingdevice equipment equipmentid equipmentname asset assetid "
-        "element elementname facility facilityid section sectionid linesection span segment "
-        "switch switchid branch"
-    ),
-    _set("feeder feederid feedername circuit circuitid circuitname"),
-)
 _TICKET = re.compile(
     r"(outage|trouble)?(ticket|outage|incident|event|job|case|order|workorder|ref|reference)"
     r"(id|no|nr|num|number|ref)?|id"
 )
-_STATUS = re.compile(r"(outage|ticket|incident|event|job|current)?(status|state)")
-_STANDINGS: dict[Standing, re.Pattern[str]] = {
-    "cancelled": re.compile(
-        r"cancel\w*|void(ed)?|deleted|discarded|duplicate|merged|falsealarm|nooutage|nonoutage"
-    ),
-    "back": re.compile(
-        r"(power|service|supply|outage|fully)?(restored?|restoration|back(on)?|on|repair(ed)?"
-        r"|closed|completed?|resolved|cleared|fixed|ended|(re)?energi[sz]ed)|inservice"
-    ),
-    "out": re.compile(
-        r"(power|new|unplanned|forced|sustained|confirmed|active)?(outage|out|off|fault(ed)?)"
-        r"|open|new|active|ongoing|current|down|trip(ped)?|lockout|interrupt(ed|ion)|outofservice"
-        r"|deenergi[sz]ed|reported|confirmed|verified|predicted|pending\w*|awaiting\w*|inprogress"
-        r"|(crew)?((un)?assigned|dispatched|enroute|onsite|arrived|working)|assessing|reopened"
-        r"|investigating|partial\w*|notrestored|repairing|updated?|etrupdated?"
-    ),
-}
+_STEP = re.compile(r"(restoration|restore)?(step|stage)(id|no|nr|num|number)?")
 
 
 def words_of(heading: Any) -> set[str]:
-    """`OutageStart_DT` has outage, start and dt. A format such as (hh:mm) is left out."""
+    """`OutageStart_DT` has outage, start and dt. A zone, or a format such as hh:mm, is left out."""
     if not isinstance(heading, str):
         return set()
-    text = re.sub(r"(?i)\b(?:yy(?:yy)?|mm|dd|hh)(?:[-/:. ]?(?:yy|mm|dd|hh|ss))+", "", heading[:200])
+    text = split_label(heading[:200])[0]
+    text = re.sub(r"(?i)\b(?:yy(?:yy)?|mm|dd|hh)(?:[-/:. ]?(?:yy|mm|dd|hh|ss))+", "", text)
     text = re.sub(r"(?i)\b(de|re|en)[- ](?=energ|route)", r"\1", text)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
     return {part for word in words for part in _parts(word)}
@@ -82,11 +68,10 @@ def words_of(heading: Any) -> set[str]:
 
 def _parts(word: str) -> list[str]:
     """`timeoff` is time and off, however it was capitalised."""
-    known = _FILLERS | _EXPECTED | _OFF | _BACK | _CLOSED | _REPORTED | _ASIDES | {"actual"}
-    if word in known or len(word) > 40:
+    if word in _KNOWN or len(word) > 40:
         return [word]
     for cut in range(len(word) - 2, 2, -1):
-        if word[:cut] in known and known.issuperset(rest := _parts(word[cut:])):
+        if word[:cut] in _KNOWN and _KNOWN.issuperset(rest := _parts(word[cut:])):
             return [word[:cut], *rest]
     return [word]
 
@@ -96,22 +81,66 @@ def role_of(heading: Any) -> Role | None:
     core = words - _FILLERS - {"actual"}
     if not core:
         return ("off" if words & _OUTAGE else "time") if words & _WHEN else None
-    if core & _DURATIONS:
+    if core & _DURATIONS or (core & _UNITS and core <= _UNITS | _OFF | _BACK | _EXPECTED):
         return "duration"
+    if core & _EXPECTED and core <= _EXPECTED | _BACK | _CLOSED | _REVISED | _INITIAL | _CREWS:
+        return "aside" if _stamps_an_estimate(heading) else "eta"
+    if _may_say_estimated(heading):
+        return None
+    if core & _BACK - {"on", "in"} and core - _BACK in ({"first"}, {"partial"}):
+        return "aside"
     if core & _ASIDES:
         known = _ASIDES | _EXPECTED | _BACK | {"last", "record", "row", "status"}
         timed = words & (_WHEN | _EXPECTED) or core - {"crew", "site", "route", "status"}
         return "aside" if core <= known and timed else None
-    if core & _EXPECTED:
-        return "eta" if core <= _EXPECTED | _BACK | _CLOSED | {"current", "latest"} else None
     roles: dict[Role, frozenset[str]] = {
-        "restored": _BACK,
+        "restored": _BACK | _WHOLLY if core & _BACK else _BACK,
         "off": _OFF,
         "reported": _REPORTED,
         "closed": _CLOSED | _BACK,
     }
     core = core - {"on"} if core - _BACK else core  # as in Created On
     return next((role for role, known in roles.items() if core <= known), None)
+
+
+def _stamps_an_estimate(heading: str) -> bool:
+    """`ETR Updated` says when it was changed, and `Updated ETR` to what."""
+    return bool(re.search(r"(etr|ert|etor|eta|estimate)(last)?(updated|revised)", squash(heading)))
+
+
+def _may_say_estimated(heading: str) -> bool:
+    """In `Restoration (EST)`, the last word may be a zone or not."""
+    words = words_of(heading)
+    is_settled = words & {"restored", "actual", "on"} or not words & (_BACK | _CLOSED)
+    return split_label(heading)[1] == "EST" and not is_settled
+
+
+def estimate_rank(heading: Any) -> int:
+    words = words_of(heading)
+    if words & _CREWS:
+        return ARRIVAL if "eta" in words else CREWS
+    if words & _INITIAL:
+        return INITIAL
+    return (
+        ETA if "eta" in words and not words & _REVISED else REVISED if words & _REVISED else PLAIN
+    )
+
+
+def is_of_time(cell: Any) -> bool:
+    """Whether it has only such words as head a time."""
+    return bool(words := words_of(cell)) and words <= _KNOWN
+
+
+def needs_a_subject(heading: Any) -> bool:
+    """`Date` or `Actual` does not say of what."""
+    words = words_of(heading)
+    return bool(words) and words <= _WHEN | {"actual", "estimated"}
+
+
+def may_name_a_span(heading: Any) -> bool:
+    """`Repair Time` and `Time to Restore` may be how long it takes."""
+    words = words_of(heading)
+    return "time" in words and bool(words & {"repair", "to"}) and "of" not in words
 
 
 def names_a_date(heading: Any) -> bool:
@@ -128,10 +157,10 @@ def is_ticket(heading: Any) -> bool:
     return isinstance(heading, str) and bool(_TICKET.fullmatch(squash(heading)))
 
 
-def is_status(heading: Any) -> bool:
-    return isinstance(heading, str) and bool(_STATUS.fullmatch(squash(heading)))
+def is_step(heading: Any) -> bool:
+    return isinstance(heading, str) and bool(_STEP.fullmatch(squash(heading)))
 
 
-def standing_of(cell: Any) -> Standing | None:
-    word = squash(str(cell))
-    return next((name for name, words in _STANDINGS.items() if words.fullmatch(word)), None)
+def is_update(heading: Any) -> bool:
+    words = words_of(heading)
+    return bool(words & _UPDATES) and not words & _EXPECTED

@@ -1,0 +1,182 @@
+"""The columns of a log, which has a row for each event.
+
+A column that is no field of an event is only warned of, unless it has real times that come after
+its faults: those may be estimates or restorations.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+from dispatcher.errors import InputError
+from dispatcher.reading import clocks
+from dispatcher.reading.columns import Columns, column_keys
+from dispatcher.reading.conventions import Conventions
+from dispatcher.reading.instants import order_shown, read_instant
+from dispatcher.reading.names import Links
+from dispatcher.reading.shapes import squash
+from dispatcher.state.events import MODELS
+from dispatcher.state.exports import words
+from dispatcher.state.exports.columns import EVENT_COLUMNS
+from dispatcher.state.exports.header import Header, Layout
+from dispatcher.state.exports.statuses import standing_of
+
+_SHARED = {"start": "mer", "closed": "road"}  # times, but for a log that has this other column
+_NEWER = {"alert", "idle_kwh_per_h", "kva", "min_kw", "step", "uid"}  # than the first release
+_PACKED_CLOCK = re.compile(r"(?!4[3-9]\d{3}$)\d{1,6}")  # and not a spreadsheet's day
+
+
+def log_layout(header: Header, lines: Links, conventions: Conventions) -> Layout:
+    return _Log(header, conventions).layout(lines)
+
+
+def _is_timed(cell: Any) -> bool:
+    is_real = cell is not None and clocks.looks_like_a_time(cell)
+    return is_real and not clocks.is_date_alone(cell) and not clocks.means_no_time(cell)
+
+
+class _Log:
+    def __init__(self, header: Header, conventions: Conventions) -> None:
+        self._header, self._conventions = header, conventions
+        self._roles: dict[str | None, list[int]] = defaultdict(list)
+        self._faults: list[list[Any]] = []
+        self._others: list[list[Any]] = []
+        is_fault = {t: standing_of(t) == "out" for t in header.types}
+        for row in header.body if header.typed is not None else ():
+            kind = squash(str(row[header.typed or 0]))
+            (self._faults if is_fault.get(kind) else self._others).append(row)
+
+    def layout(self, lines: Links) -> Layout:
+        header = self._header
+        for at in header.free():
+            field = header.fields[at]
+            if not field or (field in _SHARED and _SHARED[field] not in header.fields):
+                self._roles[words.role_of(header.headings[at])].append(at)
+        known = {at for role, found in self._roles.items() if role for at in found}
+        fields = [None if at in known else text for at, text in enumerate(header.headings)]
+        header.keys |= column_keys(fields, self._event_columns(), header.place)
+        self._take_time()
+        self._take_estimate()
+        self._take_restoration()
+        if "line" not in header.fields and self._needs_lines():
+            header.take_line(lines)
+        for at in (*self._roles[None], *self._roles["restored"], *self._roles["closed"]):
+            if at in header.free() and self._is_unexplained(at):
+                header.stop(at)
+        own_eta = any(header.fields[at] == key == "eta" for at, key in header.keys.items())
+        return header.layout(by_outage=False, own_eta=own_eta)
+
+    def _event_columns(self) -> Columns:
+        """An older log may have its own `Step` or `kVA`, on rows that have no such field."""
+        header, unused = self._header, set()
+        for key in _NEWER:
+            owners = {kind for kind, model in MODELS.items() if key in model.model_fields}
+            at = header.fields.index(key) if key in header.fields else None
+            rows = [row for row in header.body if at is not None and row[at] is not None]
+            users = {squash(str(row[header.typed or 0])) for row in rows}
+            if not owners & header.types or users - owners:
+                unused.add(key)
+        kinds = {key: kind for key, kind in EVENT_COLUMNS.kinds.items() if key not in unused}
+        return replace(EVENT_COLUMNS, kinds=kinds)
+
+    def _column(self, key: str) -> int | None:
+        return next((at for at, own in self._header.keys.items() if own == key), None)
+
+    def _take_time(self) -> None:
+        header, roles = self._header, self._roles
+        if self._column("time") is None:
+            found = (
+                [at for at in roles[role] if any(map(clocks.looks_like_a_time, header.cells(at)))]
+                for role in ("time", "off", "reported")
+            )
+            plain, off, reported = found
+            header.take_time("time", plain + off or reported)
+        else:
+            self._take_date("time", roles["time"] + roles["off"])
+
+    def _take_date(self, key: str, found: list[int]) -> None:
+        """Only a time of day needs one."""
+        header, at = self._header, self._column(key)
+        dates = list(filter(header.is_date, found))
+        cells = header.cells(at) if dates else ()
+        if any(clocks.time_of_day(c) is not None or _PACKED_CLOCK.fullmatch(str(c)) for c in cells):
+            header.take_time(key, [at or 0, *dates])
+
+    def _take_estimate(self) -> None:
+        header = self._header
+        ranks = {at: words.estimate_rank(header.headings[at]) for at in self._roles["eta"]}
+        found = [at for at, rank in ranks.items() if rank != words.ARRIVAL]
+        self._take_date("eta", found)
+        timed = self._after_faults(found)
+        own = [at for at in map(self._column, ("eta", "eta_min")) if at is not None]
+        if timed and not any(map(header.cells, own)):
+            header.keys = {at: key for at, key in header.keys.items() if at not in own}
+            best = [at for at in found if ranks[at] == min(map(ranks.__getitem__, timed))]
+            header.take_time("eta", [at for at in best if at in timed or header.is_date(at)])
+            return
+        if "eta" not in header.fields:  # refuses a near miss, such as `ETA (CET)`
+            near = Columns({"eta": "time"}, keywords={"eta": "eta"})
+            column_keys([header.headings[at] for at in found], near, header.place)
+        bare = [row for row in self._faults if all(row[at] is None for at in own)]
+        for at in timed:
+            rows = {words.REVISED: self._faults, words.PLAIN: bare}.get(ranks[at], [])
+            if at in header.free() and self._is_later(at, rows):
+                header.stop(at)
+
+    def _take_restoration(self) -> None:
+        """A log that has rows for its repairs needs no column for them."""
+        header = self._header
+        if "back" in map(standing_of, header.types):
+            self._roles["restored"] = self._roles["closed"] = []
+        found = self._roles["restored"] or self._roles["closed"]
+        if timed := self._after_faults(found):
+            dates = [at for at in found if at not in timed and header.is_date(at)]
+            header.take_time("restored", timed + dates)
+            self._roles["closed"] = []
+
+    def _after_faults(self, found: list[int]) -> list[int]:
+        """Those with a time after its fault. With a date beside them, any time of day may be."""
+        timed = [at for at in found if any(_is_timed(row[at]) for row in self._faults)]
+        if any(self._header.is_date(at) for at in found if at not in timed):
+            return timed
+        return [at for at in timed if self._is_later(at, self._faults, overnight=True)]
+
+    def _needs_lines(self) -> bool:
+        """In a log of positions, `Device` is a tracker."""
+        types = self._header.types
+        return not types & MODELS.keys() or bool(types & {"fault", "repair", "switch"})
+
+    def _is_unexplained(self, at: int) -> bool:
+        """A time that other rows have too is a stamp, and no estimate."""
+        is_stamp = any(_is_timed(row[at]) for row in self._others)
+        return not is_stamp and self._is_later(at, self._faults)
+
+    def _is_later(self, at: int, rows: list[list[Any]], overnight: bool = False) -> bool:
+        start, day = self._column("time"), self._column("time date")
+        rows = [row for row in rows if _is_timed(row[at])]
+        if start is None or not rows:
+            return False
+        cells = (cell for column in (start, day, at) for cell in self._header.cells(column))
+        order = self._conventions.date_order or order_shown(cells)
+        conventions = replace(self._conventions, date_order=order)
+        return any(
+            _follows(row[at], row[start], None if day is None else row[day], overnight, conventions)
+            for row in rows
+        )
+
+
+def _follows(cell: Any, start: Any, day: Any, overnight: bool, conventions: Conventions) -> bool:
+    """Whether `cell` is after `start`. A time of day may be so `overnight`, within 12 hours."""
+    try:
+        if day is not None and (clock := clocks.time_of_day(start)) is not None:
+            since = clocks.on_day_of(read_instant(day, conventions), clock, conventions)
+        else:
+            since = read_instant(day or start, conventions)
+        if (clock := clocks.time_of_day(cell)) is None:
+            return read_instant(cell, conventions) > since
+        is_soon = clocks.next_time(clock, since, conventions) - since <= timedelta(hours=12)
+        return clocks.on_day_of(since, clock, conventions) > since or (overnight and is_soon)
+    except InputError:
+        return False
