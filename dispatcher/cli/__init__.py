@@ -2,11 +2,12 @@
 
 import gc
 import sys
+from functools import partial
 
 import typer
 
 from dispatcher.cli import bench, crews, fit, importing, live, planning, running, study
-from dispatcher.cli.helping import HELP_FLAGS, SendHelp, WholeSummaries
+from dispatcher.cli.helping import HELP_FLAGS, PlainUsage, SendHelp, WholeSummaries
 from dispatcher.cli.terminal import inert
 from dispatcher.errors import InputError
 
@@ -19,24 +20,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(running.demo)
-app.command()(planning.plan)
-app.command()(planning.replay)
-app.command()(running.run)
+_command = partial(app.command, cls=PlainUsage)
+_command()(running.demo)
+_command()(planning.plan)
+_command()(planning.replay)
+_command()(running.run)
 app.command(
     cls=SendHelp, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
 )(live.send)
-app.command()(live.status)
-app.command()(live.export)
-app.command()(crews.crew_link)
-app.command()(running.check)
-app.command()(running.doctor)
-app.command("import")(importing.import_)
-app.command()(importing.init)
-app.command()(study.study)
-app.command()(study.storm)
-app.command()(fit.fit)
-app.command()(planning.schema)
+_command()(live.status)
+_command()(live.export)
+_command()(crews.crew_link)
+_command()(running.check)
+_command()(running.doctor)
+_command("import")(importing.import_)
+_command()(importing.init)
+_command()(study.study)
+_command()(study.storm)
+_command()(fit.fit)
+_command()(planning.schema)
 app.add_typer(bench.app, name="bench")
 
 

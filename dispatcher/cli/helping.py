@@ -1,6 +1,7 @@
 """Help that shows each summary whole, and the fields of each type of event."""
 
 import inspect
+import re
 from typing import Any
 
 import typer
@@ -9,7 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 HELP_FLAGS = {"help_option_names": ["-h", "--help"]}
 _VALUES = {"time": "TIME", "number": "NUMBER", "name": "TEXT", "other": "true|false"}
 _FIELDS = {
-    "time": "When it happened; now by default",
+    "time": "When it happened; now by default, and 17:30 is the last 17:30",
     "note": "Any text, kept in the stream",
     "line": "A line's id, or its two ends as A-B",
     "road": "A road's id, or its two ends as A-B",
@@ -31,6 +32,7 @@ _FIELDS = {
     "seq": "The command's number",
     "step": "The step's number",
 }
+_REFUSED = {"ack": "proposal", "decline": "alert"}  # the two types share their fields
 
 
 def _summary(text: str | None) -> str:
@@ -45,7 +47,16 @@ class WholeSummaries(TyperGroup):
             formatter.write_dl([(name, _summary(c.help)) for name, c in self.commands.items()])
 
 
-class SendHelp(TyperCommand):
+class PlainUsage(TyperCommand):
+    """Shows `DISTRICT [EVENTS]`, since braces would suggest a choice."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        pieces = super().collect_usage_pieces(ctx)
+        bare = (p if "|" in p else re.sub("[{}]", "", p).upper() for p in pieces)
+        return [piece.replace("......", "...") for piece in bare]
+
+
+class SendHelp(PlainUsage):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         if set(args) & set(ctx.help_option_names):
             from dispatcher.state.events import MODELS
@@ -89,7 +100,7 @@ def _help_of(kind: str, formatter: Any) -> str:
         field = model.model_fields[name]
         value = "|".join(shape.choices.get(name, ())) or _VALUES[shape.kinds[name]]
         needed = "  [required]" * (field.is_required() and name != "time")
-        if name != "type":
+        if name not in ("type", _REFUSED.get(kind)):
             meaning = field.description or _FIELDS.get(name, "")
             rows.append((f"--{name.replace('_', '-')} {value}", f"{meaning}{needed}".strip()))
     with formatter.section("Fields"):

@@ -24,7 +24,10 @@ def plan(
         Path | None, typer.Argument(help="Event log; with none, the live state")
     ] = None,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The last event's by default")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="The last event's by default; 17:30 is the log's first 17:30"
+        ),
     ] = None,
     as_json: args.AsJson = False,
     method: args.Method = "auto",
@@ -54,9 +57,9 @@ def plan(
     options = runs.make_options(
         district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
     )
-    when = _time("--at", at, district.conventions)
+    log = runs.read_log(events, district, initial_state(district)) if events else []
+    when = _time("--at", at, district.conventions, log[0].time if log else None)
     if events:
-        log = runs.read_log(events, district, initial_state(district))
         state, now, refused = runs.state_at(district, initial_state(district), log, when)
     else:
         from dispatcher.cli.server import connect

@@ -11,7 +11,7 @@ import redis
 from dispatcher.cli.terminal import say
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
-from dispatcher.reading.clocks import next_time, time_of_day
+from dispatcher.reading.clocks import last_time, next_time, time_of_day
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at
@@ -83,12 +83,15 @@ def _fields(words: list[str]) -> dict[str, str]:
 
 
 def _with_days(fields: dict[str, str], now: datetime, conventions: Conventions) -> dict[str, Any]:
-    """An `eta` or `until` of 17:30 is the next 17:30 after the event."""
+    """A `time` of 17:30 is the last 17:30, and an `eta` or `until` the next after the event."""
     dated: dict[str, Any] = dict(fields)
+    if (clock := time_of_day(fields.get("time", "").strip())) is not None:
+        with at("time"):
+            dated["time"] = last_time(clock, now, conventions)
     for name in ("eta", "until"):
         if (clock := time_of_day(fields.get(name, "").strip())) is not None:
             with at("time"):
-                since = read_instant(fields.get("time") or now, conventions)
+                since = read_instant(dated.get("time") or now, conventions)
             with at(name):
                 dated[name] = next_time(clock, since, conventions)
     return dated

@@ -51,9 +51,9 @@ def show_status(
         )
     applied, unchanged = (number(status.get(count)) for count in ("applied", "unchanged"))
     say(
-        f"{applied - unchanged} events applied, {status.get('rejected', 0)} rejected, "
-        f"{f'{unchanged} changed nothing, ' * bool(unchanged)}{state.seq} commands"
-        f"{f', {state.step} steps' * bool(state.step)}."
+        f"{_counted(applied - unchanged, 'event')} applied, {status.get('rejected', 0)} rejected, "
+        f"{f'{unchanged} changed nothing, ' * bool(unchanged)}{_counted(state.seq, 'command')}"
+        f"{(', ' + _counted(state.step, 'step')) * bool(state.step)}."
     )
     if plan:
         try:
@@ -192,3 +192,7 @@ def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> 
         command and f"{command.seq}: {views.in_brief(command, district.zone, now)}",
         ", ".join(filter(None, notes)),
     )
+
+
+def _counted(count: float, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
