@@ -114,6 +114,7 @@ LOGS = [
             *(("Repair Time", "02:30"), ("kVA", 50), ("GUID", "a1"), ("Crew ETA", ETR)),
         ]
     ),
+    ("Time (UTC),type,line|1768489200,fault,l1", OUT, ""),
     (LOG.format("Restored", f"{ON}|{OFF},fault,l1,"), OUT * 2, "stays out: line 2"),
     (LOG.format("Restored", f"{ON}|{ON},repair,l1,"), BACK, "'Restored'"),
 ]

@@ -87,14 +87,17 @@ class _Log:
     def _take_time(self) -> None:
         header, roles = self._header, self._roles
         if self._column("time") is None:
-            found = (
-                [at for at in roles[role] if any(map(clocks.looks_like_a_time, header.cells(at)))]
-                for role in ("time", "off", "reported")
+            plain, off, reported = (
+                list(filter(self._has_times, roles[role])) for role in ("time", "off", "reported")
             )
-            plain, off, reported = found
             header.take_time("time", plain + off or reported)
         else:
             self._take_date("time", roles["time"] + roles["off"])
+
+    def _has_times(self, at: int) -> bool:
+        """A heading such as `Time (UTC)` speaks for numbers, which may be epoch seconds."""
+        is_named = words.names_a_time(self._header.headings[at])
+        return any(is_named or clocks.looks_like_a_time(c) for c in self._header.cells(at))
 
     def _take_date(self, key: str, found: list[int]) -> None:
         """Only a time of day needs one."""
