@@ -1,4 +1,4 @@
-# From the top of the checkout: docker build -f deploy/Dockerfile -t mer-dispatcher:0.1.0 .
+# From the top of the checkout: docker build -f deploy/Dockerfile -t mer-dispatcher:0.2.0 .
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md NOTICE ./

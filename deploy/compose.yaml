@@ -12,7 +12,7 @@ x-confined: &confined
 
 x-daemon: &daemon
   <<: *confined
-  image: mer-dispatcher:0.1.0
+  image: mer-dispatcher:0.2.0
   # The name has no suffix, so the content decides between JSON and YAML.
   command: [run, /etc/dispatcher/district, --http, "0.0.0.0:8080"]
   environment:

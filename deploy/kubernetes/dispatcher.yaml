@@ -29,7 +29,7 @@ spec:
             matchLabels: {app: dispatcher}
       containers:
         - name: dispatcher
-          image: mer-dispatcher:0.1.0
+          image: mer-dispatcher:0.2.0
           # With an image from district.Dockerfile, the path is /srv/district.
           args: [run, /etc/dispatcher/district, --http, "0.0.0.0:8080"]
           env:

@@ -20,14 +20,18 @@ _KW = 1e-3
 
 
 def check(
-    outlook: Outlook, window: Window, routes: Sequence[Route], operations: Sequence[Operation]
+    outlook: Outlook,
+    window: Window,
+    routes: Sequence[Route],
+    operations: Sequence[Operation],
+    may_leave_a_breach: bool = False,
 ) -> float:
     """The objective of a valid plan. Raises `BadPlan` for any other."""
     travel_kwh, work = check_fleet(window, routes)
     require(
         all(1 <= o.span <= window.spans for o in operations), "a switch moves outside the window"
     )
-    grid, weighted_kw = _Grid(outlook, window), 0.0
+    grid, weighted_kw = _Grid(outlook, window, may_leave_a_breach), 0.0
     for span in range(window.spans):
         moves = [operation for operation in operations if operation.span == span + 1]
         weighted_kw += grid.step(span, moves, [each for each in work if each[0] == span])
@@ -36,7 +40,8 @@ def check(
 
 
 class _Grid:
-    def __init__(self, outlook: Outlook, window: Window) -> None:
+    def __init__(self, outlook: Outlook, window: Window, may_leave_a_breach: bool) -> None:
+        self._may_leave_a_breach = may_leave_a_breach
         self._outlook, self._window, self._drawing = outlook, window, outlook.district.drawing
         self._as_is = self._drawing.closed(outlook.state.switched)
         self._closed = self._as_is.copy()
@@ -151,6 +156,8 @@ class _Grid:
         self._require(
             loops <= as_is.loops[np.unique(as_is.part[as_is.fed])].sum(), "a loop is made"
         )
+        if self._may_leave_a_breach:
+            return
         operable = wiring.sound & (self._outlook.held <= self._span)
         enders, overloading = [], False
         for line in np.flatnonzero(operable & wiring.fed[self._drawing.ends[:, 0]]).tolist():

@@ -229,16 +229,26 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
 
 
 def _no_worse(epoch: Epoch, as_is: Circuit) -> Epoch:
-    """The home stays as it is while mending it would overload a line that cannot be relieved."""
-    borne = as_is.overloads(epoch.kw)
-    if all(
-        kw <= borne.get(rating, 0) + KW for rating, kw in epoch.home.overloads(epoch.kw).items()
-    ):
+    """The home stays as it is while mending it would overload a line that cannot be relieved.
+
+    Even then, each loop is opened that can be without harm.
+    """
+    feeder, borne = epoch.feeder, as_is.overloads(epoch.kw)
+
+    def harmless(circuit: Circuit) -> bool:
+        excesses = circuit.overloads(epoch.kw).items()
+        return all(kw <= borne.get(rating, 0) + KW for rating, kw in excesses)
+
+    if harmless(epoch.home):
         return epoch
-    kept = epoch.operable & epoch.feeder.touching(as_is.fed)
-    return replace(
-        epoch, operable=epoch.operable & ~kept, joined=epoch.joined | (kept & as_is.sound)
-    )
+    kept, opened, best = epoch.operable & feeder.touching(as_is.fed), 0, as_is
+    for edge in members(kept & as_is.sound if as_is.looping else 0):
+        other = Circuit(feeder, best.sound & ~(1 << edge), epoch.sources)
+        if other.looping.bit_count() < best.looping.bit_count() and harmless(other):
+            opened, best = opened | 1 << edge, other
+    kept &= ~opened
+    joined = epoch.joined | (kept & as_is.sound)
+    return replace(epoch, operable=epoch.operable & ~kept, joined=joined, withheld=opened)
 
 
 def _without_stranded_sites(epoch: Epoch, rolling: bool) -> Epoch:

@@ -149,7 +149,9 @@ class Judge:
         beyond = reduce(or_, (blocks for e, blocks in home.beyond(0).items() if has(ties, e)), 0)
         ours = epoch.closes & (~epoch.present | epoch.feeder.touching(beyond))
         verdict = self.solve(epoch, Part.of_grid(epoch, ())) if ours else None
-        return replace(epoch, withheld=ours) if verdict and verdict.cause else epoch
+        return (
+            replace(epoch, withheld=epoch.withheld | ours) if verdict and verdict.cause else epoch
+        )
 
     def on_the_ties(self, epoch: Epoch, circuit: Circuit) -> Verdict | None:
         """On the grid as it stands, if a tie feeds any of it."""

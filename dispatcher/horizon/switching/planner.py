@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -153,10 +154,14 @@ def _first_sound(
     window = problem.window.unsteered or problem.window
     for proposed, finder in found:
         draft = vetting.sound(proposed)
+        case = problem.outlook, window, _routes(problem, draft), _operations(problem, draft)
         try:
-            routes, operations = _routes(problem, draft), _operations(problem, draft)
-            return draft, finder, check(problem.outlook, window, routes, operations)
+            return draft, finder, check(*case)
         except BadPlan as error:
+            with suppress(BadPlan):  # doing nothing would leave it too, and stop every MER
+                objective = check(*case, may_leave_a_breach=True)
+                warnings.append(f"This plan leaves a breach to be ended by hand: {error}")
+                return draft, finder, objective
             warnings.append(f"A plan failed the check, and was passed over: {error}")
     draft = Draft.on(window.resting)
     draft.closed = [problem.present] * window.spans
@@ -192,10 +197,10 @@ def _operations(problem: Problem, draft: Draft) -> tuple[Operation, ...]:
 
 
 def _to_make_whole(problem: Problem, span: int, closed: Bits) -> Bits:
-    """The gangs that are split and may be moved. None is closed further into a clearance."""
+    """The gangs that are split and may be moved. None closes onto a crew or a fault."""
     outlook, feeder = problem.outlook, problem.feeder
     if not (split := outlook.live.split & problem.epoch_at[span].operable):
         return 0
     sound = closed & ~feeder.cut(outlook.faults_in(span)).edges
     crewed = feeder.reach(bits(feeder.of_bus[outlook.covered_in(span)]), sound)
-    return split & ~(closed & feeder.touching(crewed))
+    return split & ~(closed & (feeder.touching(crewed) | ~sound))

@@ -15,8 +15,12 @@ from tests.random_feeders import random_feeder, with_phases
 from tests.support import START, at, log
 
 STORMS = int(os.environ.get("SWITCHING_STORMS", "4"))
-# A split gang under a clearance; a loop that brings a bus its phase; a close that needs another first.
-RARE = (89, 173, 404)
+RARE = (
+    89,  # a split gang under a clearance
+    173,  # a loop that alone brings a bus one of its phases
+    404,  # a close that overloads a line unless another comes first
+    765,  # two loops, of which only one can be opened without harm
+)
 CALM_FROM, END = 150, 330
 
 
@@ -59,15 +63,26 @@ def storm(seed, district):
     return log(*sorted(rows))
 
 
-@pytest.mark.parametrize("seed", sorted({*range(STORMS), *RARE}))
-def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
+def replayed(seed):
     file = random_feeder(seed, buses=8 + seed % 5, mers=2 + seed % 2, spans=8)
     district = DistrictIndex(with_phases(seed, file) if seed % 3 == 2 else file)
     options = make_options(district.settings, solver="highs", time_limit_s=0.04)
     loop = ReplayLoop(district, storm(seed, district.file), START, options, two_stage=seed % 2)
     loop.crews = Unreliable(district, seed)
-    result = loop.run(at(END))
+    return district, loop, loop.run(at(END))
 
+
+def test_a_loop_that_no_plan_can_end_yet_is_left_to_the_operator():
+    """One phase of a gang is out, and a manual tie has been closed with no order."""
+    *_, result = replayed(626)
+    said = {alert.message.partition(":")[0] for alert in result.alerts if alert.kind == "solver"}
+    assert said == {"This plan leaves a breach to be ended by hand"}
+    assert not result.violations
+
+
+@pytest.mark.parametrize("seed", sorted({*range(STORMS), *RARE}))
+def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
+    district, loop, result = replayed(seed)
     assert not result.violations
     assert not [alert.message for alert in result.alerts if alert.kind == "solver"]
     state = loop.controller.state
