@@ -5,7 +5,7 @@ LOWEST ?= build/lowest
 # Left out of the first install, so that the demo starts sooner. As in pip, a file that fails is skipped.
 BYTE_COMPILE = $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true
 
-.PHONY: demo test lint bench chaos lowest install
+.PHONY: demo test test-slow lint bench chaos lowest install
 
 demo: $(VENV)/.product
 	$(BIN)/dispatcher demo
@@ -13,7 +13,10 @@ demo: $(VENV)/.product
 # The tests start many processes, which would each compile the package where Python may keep no byte code.
 test: $(VENV)/.test
 	$(BIN)/python -m compileall -qq dispatcher
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -q -n 3 --dist worksteal -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -8,11 +8,12 @@ Every line is 1 km and a MER drives at 6 km/h, so each line is one 10-minute spa
 """
 
 import json
-import os
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+
+import pytest
 
 import dispatcher
 from dispatcher.district.index import DistrictIndex
@@ -22,7 +23,6 @@ from dispatcher.state.receipts import fold
 START = datetime(2026, 1, 15, 8, tzinfo=UTC)
 CASES = Path(__file__).parent / "cases"
 EXAMPLES = Path(dispatcher.__file__).parent / "examples"
-THOROUGH = bool(os.environ.get("THOROUGH"))  # more seeds for the slow tests, as in CI
 COMMAND = [sys.executable, "-m", "dispatcher"]
 
 
@@ -136,3 +136,8 @@ def fix(km, name="m1"):
 
 
 _ANY = tiny()
+
+
+def seeds(quick, slow):
+    """Parameters, of which the second lot are left to `make test-slow`."""
+    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in slow)]

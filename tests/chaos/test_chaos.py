@@ -11,6 +11,7 @@ from tests.service.test_steps import close_the_tie, tied
 from tests.support import mer, tiny
 
 
+@pytest.mark.slow
 def test_every_promise_holds_through_one_fault_of_each_kind(tmp_path):
     outcome = run_storm(tmp_path, EACH_ONCE, seed=7)
     assert outcome.faults == []

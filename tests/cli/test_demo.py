@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support import cli
 
 
@@ -22,6 +24,7 @@ def test_the_demos_files_can_be_saved_and_are_not_overwritten(tmp_path):
     assert (tmp_path / "ieee37-fleet.json").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_demo_plays_the_operator_and_the_crews(tmp_path):
     done = cli("demo", "switching", "--seconds", "0", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

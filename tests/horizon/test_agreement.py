@@ -21,7 +21,7 @@ from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import SolverChoice
 from dispatcher.horizon.solvers.highs import Highs
 from tests.random_windows import brute_force, random_state, random_window
-from tests.support import START, THOROUGH
+from tests.support import START, seeds
 
 KINDS = {"paper": {}, "rules": {"rules": True}, "limits": {"rules": True, "limits": True}}
 
@@ -51,7 +51,7 @@ def planned(window, method, solver="highs"):
     return plan
 
 
-@pytest.mark.parametrize("seed", range(12 if THOROUGH else 6))
+@pytest.mark.parametrize("seed", seeds(range(4), range(4, 12)))
 @pytest.mark.parametrize("kind", KINDS)
 def test_compact_flow_and_brute_force_agree_pruned_or_not(kind, seed):
     size = {"buses": 4, "spans": 4} if kind == "limits" else {"buses": 5, "spans": 5}
@@ -75,6 +75,7 @@ def test_each_method_proves_the_optimum_on_each_solver(kind, method, solver, see
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_pruning_drops_stations_and_never_the_optimum(kind):
     dropped = 0
     for seed in range(200, 240):
@@ -100,6 +101,7 @@ def test_cutting_back_dead_ends_keeps_the_optimum(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_greedy_is_always_valid_and_every_bound_holds(kind):
     for seed in range(400, 430):
         window = random_window(seed, buses=7, spans=7, mers=3, **KINDS[kind])
@@ -114,7 +116,7 @@ def test_greedy_is_always_valid_and_every_bound_holds(kind):
         assert schedule.value - 2e-3 <= best <= incumbent.bound + 2e-3, seed
 
 
-@pytest.mark.parametrize("seed", range(500, 508 if THOROUGH else 503))
+@pytest.mark.parametrize("seed", seeds([500], range(501, 508)))
 def test_prices_prove_the_optimum_of_a_window_too_large_to_list(seed):
     window = random_window(seed, buses=24, spans=24, mers=4, rules=seed % 2 == 1)
     window = prune(window, np.tile(np.arange(24), (1, 1))).window  # keep every station

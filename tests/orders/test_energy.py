@@ -113,6 +113,7 @@ def test_when_the_clocks_change_spans_keep_their_length_and_profiles_follow_loca
     assert made.routes[0].legs[0].power_kw == tuple(200 * (hour + 1) for hour in hours)
 
 
+@pytest.mark.slow
 def test_a_day_long_storm_with_a_mixed_fleet_breaks_no_limit():
     district = dispatcher.load_district(EXAMPLES / "ieee37-fleet.json")
     events = dispatcher.read_events(EXAMPLES / "ieee37-fleet-storm.jsonl", district)

@@ -6,7 +6,7 @@ import pytest
 
 import dispatcher
 from tests.random_windows import random_state
-from tests.support import THOROUGH, at, event
+from tests.support import at, event, seeds
 
 
 def random_log(district, rng):
@@ -41,7 +41,7 @@ def random_log(district, rng):
     return [event(round(rng.uniform(0, 150), 1), rng.choice(makers)()) for _ in range(40)]
 
 
-@pytest.mark.parametrize("seed", range(16 if THOROUGH else 5))
+@pytest.mark.parametrize("seed", seeds(range(2), range(2, 16)))
 def test_no_storm_makes_the_loop_break_a_limit_or_fall_back(seed):
     district = random_state(seed, buses=7, spans=9, mers=3, rules=True, limits=seed % 4 > 0)[0].file
     log = random_log(district, random.Random(seed))

@@ -51,6 +51,7 @@ def test_an_island_behind_two_faults_is_dark_until_both_are_repaired(isolate):
     assert [chance[view.island(bus)] for bus in "dab"] == pytest.approx([0, 0.5, 0.75])
 
 
+@pytest.mark.slow
 def test_a_guess_raises_no_alert_and_never_interrupts_a_serve():
     for settings in ({}, {"default_repair_min": 60}):
         result = replay(arms(start="east", settings=settings), UNESTIMATED, until=1500)
@@ -76,6 +77,7 @@ def test_an_island_whose_estimate_has_passed_is_served():
     assert replay(arms(connect_min=5), *rows).restored_kwh >= 725
 
 
+@pytest.mark.slow
 def test_a_battery_goes_to_charge_and_comes_back_while_there_is_no_estimate():
     result = replay(arms(start="east", **BATTERY, connect_min=60), UNESTIMATED, until=720)
     trips = [command.station for command in result.commands if command.action == "go"]

@@ -113,6 +113,7 @@ def test_verdicts_are_remembered_from_window_to_window(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("spoil", ["missing", "changed", "hung"])
+@pytest.mark.slow
 def test_with_no_verdict_switching_is_proposed_and_the_cause_is_said(tmp_path, spoil):
     desk = Desk(modelled(tmp_path, engine_limit_s=4))
     desk.tell(0)

@@ -38,6 +38,7 @@ def saved(net, folder):
     return folder / "net.json", load_json(folder / "net.json", None)
 
 
+@pytest.mark.slow
 def test_the_child_solves_a_network_as_pandapower_does(tmp_path):
     net = town()
     bench = Bench(saved(net, tmp_path)[0])

@@ -20,6 +20,7 @@ def records(folder):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_table_a_csv_file_and_a_picture(tmp_path, monkeypatch):
     monkeypatch.setattr(sweep, "SPANS_MIN", (30,))
     monkeypatch.setattr(sweep, "QUICK_STATIONS", (3,))
@@ -43,6 +44,7 @@ def test_a_time_out_is_never_shown_as_a_solve_time(tmp_path):
     assert arrow.get_fillstyle() == "none"
 
 
+@pytest.mark.slow
 def test_a_solve_that_outstays_its_limit_is_ended_and_the_next_one_runs(monkeypatch):
     whole = sweep.paper_window(10)
     with trials.TrialRunner() as runner:
@@ -65,6 +67,7 @@ def test_station_sets_are_nested_and_the_smallest_reaches_every_island():
     ("words", "message"),
     [(["--time-limit", "0"], "time limit"), (["-o", __file__], "cannot be used as a folder")],
 )
+@pytest.mark.slow
 def test_bad_options_are_refused_before_any_solve(words, message):
     result = cli("bench", "paper", *words)
     assert (result.returncode, result.stdout) == (2, "")

@@ -74,6 +74,7 @@ def sizes(window):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_all_four_models_and_both_of_ours_prove_one_optimum(seed):
     window = seeded(seed)
     trials = [run_trial(model, window, 6) for model in MODELS]

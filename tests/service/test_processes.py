@@ -58,6 +58,7 @@ def test_a_commit_is_fenced_by_the_lease_and_by_the_revision(room):
             ours.commit(before, writes)
 
 
+@pytest.mark.slow
 def test_health_follows_redis_and_a_signal_ends_it_with_redis_frozen(server, room, tiny_file):
     with run(tiny_file.parent, tiny_file, room.url, "--http", "127.0.0.1:0") as daemon:
         url = eventually(lambda: daemon.logged("listening"))[0]["url"] + "/healthz"

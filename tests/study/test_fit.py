@@ -40,6 +40,7 @@ def test_a_law_is_recovered_though_a_third_of_the_outages_are_still_open(tmp_pat
     assert found.settings == pytest.approx({"outage_median_min": 300, "outage_spread": 1.2}, 0.08)
 
 
+@pytest.mark.slow
 def test_the_bias_and_spread_of_estimates_are_recovered_and_printed(tmp_path):
     random = np.random.default_rng(1)
     said = random.uniform(60, 600, 1000)

@@ -78,6 +78,7 @@ def test_the_rule_recharges_and_comes_back():
 
 
 @pytest.mark.parametrize(("seed", "limits"), [(0, {}), (1, {}), (2, BATTERY)])
+@pytest.mark.slow
 def test_no_policy_breaks_a_limit_or_passes_the_bound_of_foresight(seed, limits):
     fleet = [mer(name, connect_min=3, **limits) for name in ("m1", "m2")]
     district = tiny(COARSE, fleet=fleet, stations=stations(grid={"charge_kw": 100}))
@@ -126,6 +127,7 @@ def test_a_study_resumes_from_its_journal_unless_the_district_has_changed(tmp_pa
     assert trial(tiny(), "rule").key != wanted[0].key
 
 
+@pytest.mark.slow
 def test_study_prints_tables_and_writes_a_picture(tmp_path):
     (tmp_path / "d.json").write_text(tiny(COARSE).model_dump_json(by_alias=True))
     flags = "--storms 2 --fleet-sizes 2 --time-limit 0.03 --kind mild --policies rule,single-plan"

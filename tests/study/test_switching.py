@@ -85,6 +85,7 @@ def test_the_rule_breaks_no_limit_on_the_benchmark_where_no_tie_is_faulted(seed)
     assert min(score.weighted_kwh, score.steps, score.commands) > 0
 
 
+@pytest.mark.slow
 def test_a_study_shows_what_ties_and_mers_each_restore_and_resumes(tmp_path, capsys):
     path = tmp_path / "tiny.json"
     path.write_text(json.dumps(tied(fleet=[mer(power_kw=100)], stations=stations())))

@@ -27,6 +27,15 @@ class Approvals {
     return command?.seq > this.lastCommand && command.action === action && command.station === station;
   }
 
+  // The server shares each reading among its pages, so the first may be from before the approval.
+  async catchUp(approved) {
+    for (let tries = 0; tries < 20; tries++) {
+      await this.live.refresh();
+      if (!this.live.board.scene.proposals.some(({ proposal }) => proposal === approved.proposal)) return;
+      await new Promise((resume) => setTimeout(resume, 100));
+    }
+  }
+
   async approve() {
     if (!(operator.name ?? await operator.ask())) return;
     const [{ shown, district }, failed] = [this, []];
@@ -35,7 +44,7 @@ class Approvals {
     for (const proposal of shown) {
       if (this.isInForce(proposal)) continue;
       const { taken, remark } = await sendEvent(district, { type: "approve", proposal: proposal.proposal });
-      await this.live.refresh();
+      await this.catchUp(taken && proposal);
       if (!taken && !this.isInForce(proposal)) failed.push(item("", orderLines(proposal), el("p", { class: "bad" }, remark)));
     }
     const summary = `Approved ${shown.length - failed.length} of ${shown.length}.`;

@@ -23,6 +23,7 @@ from tests.support import START, case, folded, mer, tiny
     ("name", "patience", "short"),
     [("battery-small", 150, 0.005), ("battery-mid-trip", 100, 0.005), ("battery-town", 15, 0.02)],
 )
+@pytest.mark.slow
 def test_search_comes_near_the_reference_with_a_valid_bound(name, patience, short):
     district, events, expected = case(name)
     indexed = DistrictIndex(district)

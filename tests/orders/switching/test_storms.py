@@ -12,7 +12,7 @@ from dispatcher.runs import make_options
 from dispatcher.state.events import Answer, Switch
 from dispatcher.state.grid.live import Live
 from tests.random_feeders import random_feeder, with_phases
-from tests.support import START, at, log
+from tests.support import START, at, log, seeds
 
 STORMS = int(os.environ.get("SWITCHING_STORMS", "4"))
 RARE = (
@@ -72,6 +72,7 @@ def replayed(seed):
     return district, loop, loop.run(at(END))
 
 
+@pytest.mark.slow
 def test_a_loop_that_no_plan_can_end_yet_is_left_to_the_operator():
     """One phase of a gang is out, and a manual tie has been closed with no order."""
     *_, result = replayed(626)
@@ -80,7 +81,7 @@ def test_a_loop_that_no_plan_can_end_yet_is_left_to_the_operator():
     assert not result.violations
 
 
-@pytest.mark.parametrize("seed", sorted({*range(STORMS), *RARE}))
+@pytest.mark.parametrize("seed", seeds(range(STORMS), [s for s in RARE if s >= STORMS]))
 def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
     district, loop, result = replayed(seed)
     assert not result.violations

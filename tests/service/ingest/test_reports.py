@@ -123,6 +123,7 @@ def test_a_mer_is_stood_down_when_it_or_its_station_is_removed(room, edit):
     assert gapless(room)
 
 
+@pytest.mark.slow
 def test_doctor_status_and_a_standby_say_when_their_file_differs(room, tiny_file, tmp_path):
     (other := tmp_path / "other.json").write_text(json.dumps(tiny_data(**ON_SITE)))
     with quick_daemon(room.url):

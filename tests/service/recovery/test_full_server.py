@@ -4,6 +4,7 @@ import contextlib
 import json
 from datetime import UTC, datetime, timedelta
 
+import pytest
 import redis
 
 from dispatcher.district.index import DistrictIndex
@@ -66,6 +67,7 @@ def test_the_default_retention_keeps_a_steady_flood_from_filling_a_small_server(
     assert (room.status["rejected"], room.alerts("redis")) == ("800", [])
 
 
+@pytest.mark.slow
 def test_a_stream_trimmed_by_size_exports_no_event_that_was_rejected(room, monkeypatch):
     monkeypatch.setattr(retention, "_MEASURE_S", 0)
     later = datetime.now(UTC) + timedelta(hours=3)

@@ -4,6 +4,8 @@ import gc
 import json
 import sys
 
+import pytest
+
 import dispatcher
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.recovery.checkpoint import Retention
@@ -79,6 +81,7 @@ def test_retention_never_drops_an_unread_event(room):
     assert room.alerts("data_loss") == []
 
 
+@pytest.mark.slow
 def test_memory_and_keys_stay_flat_over_a_month(room):
     def sizes(daemon):
         daemon.pool.requests.clear()

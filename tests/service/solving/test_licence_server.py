@@ -60,6 +60,7 @@ def test_silent_from_the_start_every_command_goes_on_with_highs(licence, room):
         assert (room.alerts("solver"), room.plan["solver"]) == ([WARNING], "highs")
 
 
+@pytest.mark.slow
 def test_silent_in_mid_storm_highs_stands_in_until_gurobi_is_back(licence, room):
     def next_solver():
         room.tell(f"load bus=b load_kw={next(loads)}")

@@ -43,6 +43,7 @@ def wait_for_plan(room, **fields):
     eventually(lambda: (room.plan or {}).items() >= fields.items())
 
 
+@pytest.mark.slow
 def test_a_failing_solver_gives_the_greedy_plan_and_an_alert_and_is_tried_again(
     room, switch, monkeypatch
 ):
@@ -108,6 +109,7 @@ def gone(pid):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_solver_outlives_a_daemon_that_ends_in_mid_solve(room, tiny_file, switch, number):
     tiny_file.write_text(
         tiny_file.read_text().replace('"silent_min"', '"first_answer_s": 9, "silent_min"')
