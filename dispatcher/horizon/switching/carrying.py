@@ -69,7 +69,7 @@ def _pickups(
     problem: Problem, epoch: Epoch, closed: Bits, serving: tuple[tuple[int, int], ...]
 ) -> tuple[tuple[Pickup, ...], dict[int, Pickup]]:
     feeder, tied, fed, taken = problem.feeder, list[Pickup](), dict[int, Pickup](), 0
-    sound = ((closed & epoch.operable) | epoch.joined) & ~feeder.touching(epoch.home.fed)
+    sound = ((closed & epoch.operable) | epoch.joined) & ~epoch.touching_home
 
     def tree(root: int, tie: int) -> Pickup | None:
         if has(feeder.sites, root):

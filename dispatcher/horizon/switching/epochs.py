@@ -100,6 +100,11 @@ class Epoch:
         return self._home[0]
 
     @cached_property
+    def touching_home(self) -> Bits:
+        """The edges with an end in a block that the home feeds."""
+        return self.feeder.touching(self.home.fed)
+
+    @cached_property
     def _home(self) -> tuple[Circuit, Bits]:
         """Where a rating is passed, it stops short, and leaves pickups to fill what there is.
 
@@ -148,12 +153,12 @@ class Epoch:
 
     @cached_property
     def closes(self) -> Bits:
-        return self.home.sound & self.operable & self.feeder.touching(self.home.fed)
+        return self.home.sound & self.operable & self.touching_home
 
     @cached_property
     def opens(self) -> Bits:
         """Among them the ties, unless a pickup closes one."""
-        return self.operable & self.feeder.touching(self.home.fed) & ~self.closes & ~self._home[1]
+        return self.operable & self.touching_home & ~self.closes & ~self._home[1]
 
     @cached_property
     def ties(self) -> dict[int, tuple[int, int]]:

@@ -143,7 +143,7 @@ class Menus:
                 problem, [Pickup.of(feeder, 1 << root, 0)] if fits else [], least_kw, most_kw
             )
         shut = ~epoch.dark | taken | (epoch.no_mer if tie == NO_TIE else 0)
-        within = (epoch.joined | epoch.operable) & ~feeder.touching(epoch.home.fed)
+        within = (epoch.joined | epoch.operable) & ~epoch.touching_home
         shut |= epoch.short(epoch.islands[root], start, within)
         # With load that can be shed, it may pay to reach for more than can be carried.
         sheds = tie == NO_TIE and epoch.kw != epoch.firm_kw

@@ -83,7 +83,7 @@ class Problem:
         """What ties and MERs feed as the window opens, each with the worth of a span of it."""
         feeder, epoch = self.feeder, self.epoch_at[0]
         closed = self.outlook.live.circuit.sound & self.ordered
-        inner = closed & ~feeder.touching(epoch.home.fed)
+        inner = closed & ~epoch.touching_home
         lit = [(blocks, 0, NO_TIE) for blocks in self.teams]
         lit += [
             (feeder.reach(1 << far, inner), 1 << tie, tie)
