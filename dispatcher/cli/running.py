@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -94,7 +95,7 @@ def run(
     ] = 512,
 ) -> None:
     """Run the daemon: events in from Redis, commands out."""
-    on_stop_signal(lambda: os._exit(0))  # until the daemon starts, there is nothing to save
+    on_stop_signal(lambda: os._exit(0))  # until a server starts, there is nothing to stop
 
     from dispatcher.cli.server import server_at
     from dispatcher.horizon.solvers.choice import why_highs
@@ -121,8 +122,12 @@ def run(
         if redis:
             server = server_at(redis, password_file, data_dir)
         else:
+            on_stop_signal(sys.exit)  # stops the server too, without waiting for its log to load
             embedded = stack.enter_context(Embedded(data_dir))
             server = parse_url(embedded.url)
+        signalled: list[bool] = []  # not an Event: a handler must take no lock
+        on_stop_signal(lambda: signalled.append(True))
+        if embedded:
             log.info("embedded_server", url=embedded.url, data_dir=str(embedded.folder))
             typer.echo(f"redis-cli -h 127.0.0.1 -p {embedded.port}")
         retention = Retention(keep_events, keep_days, keep_mb)
@@ -134,8 +139,6 @@ def run(
             log.info("listening", url=url)
             if not token:
                 log.info("actions_off", how=_HOW_TO_ACT)
-        signalled: list[bool] = []  # not an Event: a handler must take no lock
-        on_stop_signal(lambda: signalled.append(True))
         stack.enter_context(daemon)
         while not signalled:
             time.sleep(0.05)

@@ -131,6 +131,16 @@ def test_the_embedded_server_is_revived_and_keeps_everything_through_a_kill(tmp_
     assert running_url(tmp_path / "data") is None
 
 
+def test_a_stop_while_it_starts_stops_the_embedded_server_first(tmp_path, tiny_file):
+    words = tiny_file, "--data-dir", tmp_path / "data", "--http", "127.0.0.1:0"
+    with Process(tmp_path, *words) as daemon:
+        eventually(lambda: daemon.stdout)
+        daemon.process.send_signal(signal.SIGINT)
+        assert daemon.process.wait(30) == 0
+        assert running_url(tmp_path / "data") is None
+    assert daemon.logged("stopped")
+
+
 def test_a_folder_takes_one_server(server):
     assert running_url(server.folder) == server.url
     with pytest.raises(InputError, match=f"in use by a server at {server.url}"):
