@@ -48,6 +48,9 @@ def plan_switching(
         found.append((search.mend(kept, work.share(0.5)), "neighbourhood search"))
     found += [(search.construct(idle, work.share(0.8)), "construction"), (idle, "construction")]
     vetting.sift(found)
+    if paired := search.pair_up(_best(found), work.share(0.3)):
+        found.append((paired, "neighbourhood search"))
+        vetting.sift(found)
     method, warnings = "greedy", []
     try:
         if options.failure:
@@ -63,7 +66,7 @@ def plan_switching(
         )
 
     edge = problem.outlook.district.settings.change_threshold_kwh * problem.rolling + 1e-6
-    if _only_starts_sooner(max(found, key=lambda pair: pair[0].value)[0], kept):
+    if _only_starts_sooner(_best(found), kept):
         edge = 1e-6
     found.sort(key=lambda pair: -pair[0].value - edge * (pair[0] is kept))
     if problem.rolling:
@@ -99,6 +102,10 @@ def plan_switching(
     return draft, plan.but(warnings=(*plan.warnings, *filter(None, [judge.warning])))
 
 
+def _best(found: Found) -> Draft:
+    return max((draft for draft, _ in found), key=lambda draft: draft.value)
+
+
 def _improve(
     problem: Problem,
     search: Search,
@@ -110,11 +117,8 @@ def _improve(
     """Add better drafts to `found`, and return the name of the method."""
     tuning, compact = options.tuning, options.method == "compact"
 
-    def best() -> Draft:
-        return max((draft for draft, _ in found), key=lambda draft: draft.value)
-
     def keep(draft: Draft | None, finder: Finder) -> None:
-        if draft and draft.value > best().value + 1e-6:
+        if draft and draft.value > _best(found).value + 1e-6:
             found.append((draft, finder))
 
     most = int(tuning.pickups_per_s * (max(deadline.left, 10) if compact else deadline.left))
@@ -124,18 +128,21 @@ def _improve(
         if compact:
             raise SolverError("`compact` has too many pickups to choose among; use `flow`")
         keep(
-            search.improve(best(), deadline, min(patience, 10 * tuning.patience)),
+            search.improve(_best(found), deadline, min(patience, 10 * tuning.patience)),
             "neighbourhood search",
         )
         return "flow"
     keep(
-        search.improve(best(), deadline.share(0.15), min(patience, tuning.patience)),
+        search.improve(_best(found), deadline.share(0.15), min(patience, tuning.patience)),
         "neighbourhood search",
     )
     exact = Exact(problem, catalogue, compact)
     gap = max(options.gap, _ROLLING_GAP * problem.rolling)
-    keep(exact.solve(best(), solver, deadline.share(0.2), 0.002, reroute=False), "branch and bound")
-    keep(exact.solve(best(), solver, deadline, gap), "branch and bound")
+    keep(
+        exact.solve(_best(found), solver, deadline.share(0.2), 0.002, reroute=False),
+        "branch and bound",
+    )
+    keep(exact.solve(_best(found), solver, deadline, gap), "branch and bound")
     return "compact" if compact else "flow"
 
 

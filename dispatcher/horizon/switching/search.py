@@ -1,6 +1,7 @@
 """Large neighbourhood search: take out a few ties and MERs that compete, and put them back."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from dispatcher.horizon.switching.stays import promise, staying, withdraw
 from dispatcher.horizon.switching.ties import retie, untie
 from dispatcher.horizon.tuning import Tuning
 
-_TRIED = 3  # stations, for a stay; and idle MERs, however short the time
+_TRIED = 3  # stations, for a stay; and idle MERs and pairs, however short the time
 _TEAM_SHARE = 0.25  # of the tries: MERs go to work in parallel
 
 
@@ -63,6 +64,31 @@ class Search:
             found = self._put_back(draft, [agent], 0)
             best = found if found and found.value > best.value + 1e-6 else best
         return best
+
+    def pair_up(self, start: Draft, deadline: Deadline) -> Draft | None:
+        """Try each MER that has no work beside another, since a block may be too large for one.
+
+        None if no pair gains anything.
+        """
+        best = start
+        for tried, pair in enumerate(self._pairs(start)):
+            if deadline.passed and tried >= _TRIED:
+                break
+            found = self._best_stay(start, pair, 0)
+            best = found if found and found.value > best.value + 1e-6 else best
+        if best is start:
+            return None
+        return best if deadline.passed else self.pair_up(best, deadline) or best
+
+    def _pairs(self, draft: Draft) -> list[list[int]]:
+        """Those with a MER that has no work; first, those that have the least to give up."""
+        loads = self._problem.loads
+        worth = [
+            sum(loads.of(pickup.blocks).worth[span] for span, pickup in enumerate(fed) if pickup)
+            for fed in draft.fed
+        ]
+        pairs = [[j, k] for j, k in combinations(self._mers, 2) if not (worth[j] and worth[k])]
+        return sorted(pairs, key=lambda pair: sum(worth[j] for j in pair))
 
     def improve(self, best: Draft, deadline: Deadline, patience: float) -> Draft:
         """Until `patience` tries for each agent have found nothing."""
