@@ -133,11 +133,13 @@ class _Settling:
             return {}
         scale = min(max(total, load.firm_kw[span]), load.kw[span], most) / total
         shares, window = {j: float(kw * scale) for j, kw in asked.items()}, problem.window
+        # Only branch and bound knows when a load is warm, and not for MERs whose partner has left.
+        cold = problem.rolling or total < load.firm_kw[span] - 100 * _KW
         at_station: dict[int, float] = defaultdict(float)
         for j, kw in shares.items():
             vehicle, station = self._fleet[j], self._places[span][j]
             at_station[station] += kw
-            most = vehicle.power_kw[station] * (problem.firm_share if problem.rolling else 1)
+            most = vehicle.power_kw[station] * (problem.firm_share if cold else 1)
             if not (
                 vehicle.allowed[station] and max(vehicle.min_kw - _KW, 10 * _KW) <= kw <= most + _KW
             ):

@@ -49,7 +49,7 @@ def plan_switching(
     found += [(search.construct(idle, work.share(0.8)), "construction"), (idle, "construction")]
     vetting.sift(found)
     if paired := search.pair_up(_best(found), work.share(0.3)):
-        found.append((paired, "neighbourhood search"))
+        found.append((paired, "construction"))
         vetting.sift(found)
     method, warnings = "greedy", []
     try:

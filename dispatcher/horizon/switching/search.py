@@ -1,7 +1,6 @@
 """Large neighbourhood search: take out a few ties and MERs that compete, and put them back."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from dispatcher.horizon.problem.routes import strongest_first
 from dispatcher.horizon.switching.draft import Draft, best_of, settle
 from dispatcher.horizon.switching.menus import Menus
 from dispatcher.horizon.switching.problem import Problem
-from dispatcher.horizon.switching.stays import promise, staying, withdraw
+from dispatcher.horizon.switching.stays import pairs_to_try, promise, staying, withdraw
 from dispatcher.horizon.switching.ties import retie, untie
 from dispatcher.horizon.tuning import Tuning
 
@@ -66,29 +65,21 @@ class Search:
         return best
 
     def pair_up(self, start: Draft, deadline: Deadline) -> Draft | None:
-        """Try each MER that has no work beside another, since a block may be too large for one.
+        """Try MERs that have no work beside others, since a block may be too large for one.
 
-        None if no pair gains anything.
+        Each round keeps the best of a few pairs. Short of time, the first round that gains nothing
+        is the last. None if no round gains anything.
         """
-        best = start
-        for tried, pair in enumerate(self._pairs(start)):
-            if deadline.passed and tried >= _TRIED:
+        best, pairs = start, pairs_to_try(self._problem, start)
+        for _ in self._mers:
+            tried, pairs = pairs[:_TRIED], pairs[_TRIED:]
+            drafts = filter(None, (self._best_stay(best, pair, 0) for pair in tried))
+            found = max(drafts, key=lambda draft: draft.value, default=best)
+            if found.value > best.value + 1e-6:
+                best, pairs = found, pairs_to_try(self._problem, found)
+            elif deadline.passed:
                 break
-            found = self._best_stay(start, pair, 0)
-            best = found if found and found.value > best.value + 1e-6 else best
-        if best is start:
-            return None
-        return best if deadline.passed else self.pair_up(best, deadline) or best
-
-    def _pairs(self, draft: Draft) -> list[list[int]]:
-        """Those with a MER that has no work; first, those that have the least to give up."""
-        loads = self._problem.loads
-        worth = [
-            sum(loads.of(pickup.blocks).worth[span] for span, pickup in enumerate(fed) if pickup)
-            for fed in draft.fed
-        ]
-        pairs = [[j, k] for j, k in combinations(self._mers, 2) if not (worth[j] and worth[k])]
-        return sorted(pairs, key=lambda pair: sum(worth[j] for j in pair))
+        return None if best is start else best
 
     def improve(self, best: Draft, deadline: Deadline, patience: float) -> Draft:
         """Until `patience` tries for each agent have found nothing."""

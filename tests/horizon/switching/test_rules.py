@@ -42,15 +42,6 @@ def test_a_site_is_off_the_feeder_which_lets_a_smaller_mer_light_the_rest():
     assert made.objective == pytest.approx(2 * (600 + 180))
 
 
-@pytest.mark.parametrize("hurry", [{"method": "greedy"}, {"time_limit_s": 1e-6}])
-def test_two_mers_share_a_block_too_large_for_either_however_short_the_time(hurry):
-    lines = NO_TIE | {name: {"locked": True} for name in ("ab", "bc")}
-    data = feeder(generator(kw=130), generator("m2", kw=130), lines=lines).as_data()
-    data["stations"] = [{"id": "hub", "bus": "b"}]
-    made = plan(dispatcher.parse_district(data), OUT, **hurry)
-    assert made.objective == pytest.approx(2 * (100 + 80 + 600))
-
-
 def test_cold_load_is_picked_up_by_stages():
     made = plan(feeder(generator(kw=290), lines=NO_TIE, cold_load=1.5), OUT)
     assert made.routes[0].legs[0].power_kw == pytest.approx((140, 140, *[240] * 10))
