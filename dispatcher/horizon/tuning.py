@@ -41,6 +41,7 @@ class Tuning:
     # Switching
     pickups_per_s: int = 400  # over all spans; past this, branch and bound would make no headway
     most_pickups: int = 20_000
+    pairing_nodes: int = 5_000  # spans times stations; past this, pairs would delay a first answer
     switching_patience: int = 4  # tries for each tie and MER, for one of `Options.patience`
 
     # The plain search, which stands in until the kernels are compiled

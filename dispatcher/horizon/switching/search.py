@@ -67,11 +67,14 @@ class Search:
     def pair_up(self, start: Draft, deadline: Deadline) -> Draft | None:
         """Try MERs that have no work beside others, since a block may be too large for one.
 
-        Each round keeps the best of a few pairs. Short of time, the first round that gains nothing
-        is the last. None if no round gains anything.
+        Each round keeps the best of a few pairs. Short of time, a small window goes on until a
+        round gains nothing, and a large one stops. None if no round gains anything.
         """
         best, pairs = start, pairs_to_try(self._problem, start)
+        small = self._problem.window.cell.size <= self._tuning.pairing_nodes
         for _ in self._mers:
+            if deadline.passed and not small:
+                break
             tried, pairs = pairs[:_TRIED], pairs[_TRIED:]
             drafts = filter(None, (self._best_stay(best, pair, 0) for pair in tried))
             found = max(drafts, key=lambda draft: draft.value, default=best)
