@@ -37,10 +37,13 @@ def plan_window(
     solver: SolverName = "auto",
     time_limit_s: float | None = None,
     gurobi_params: Mapping[str, object] | None = None,
+    tries: int | None = None,
 ) -> Plan:
     """Plan one window from the events up to `at`, which is the last event's time by default."""
     indexed = DistrictIndex(link(district))
-    options = make_options(district.settings, method, solver, time_limit_s, gurobi_params)
+    options = make_options(
+        district.settings, method, solver, time_limit_s, gurobi_params, tries=tries
+    )
     state, now, refused = state_at(indexed, initial_state(indexed), events, at)
     return plan_state(indexed, state, now, options, refused)
 
@@ -54,8 +57,11 @@ def replay_events(
     solver: SolverName = "auto",
     time_limit_s: float | None = None,
     gurobi_params: Mapping[str, object] | None = None,
+    tries: int | None = None,
 ) -> Replay:
     """Run the rolling loop on a virtual clock, to `until` or else to the last event."""
-    options = make_options(district.settings, method, solver, time_limit_s, gurobi_params)
+    options = make_options(
+        district.settings, method, solver, time_limit_s, gurobi_params, tries=tries
+    )
     loop, end = prepare_replay(DistrictIndex(link(district)), events, until, options)
     return loop.run(end)

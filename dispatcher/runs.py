@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from numbers import Integral
 from os import PathLike
 from typing import get_args
 
@@ -9,7 +10,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError, Refusal
 from dispatcher.horizon import compiled
-from dispatcher.horizon.deadline import Deadline
+from dispatcher.horizon.deadline import TRY_S
 from dispatcher.horizon.plan import Method, Plan
 from dispatcher.horizon.planner import make_plan
 from dispatcher.horizon.problem.build import build_window
@@ -32,6 +33,8 @@ from dispatcher.state.model import State
 from dispatcher.state.receipts import fold
 from dispatcher.times import clock_face, full_date
 
+_MOST_TRIES = 10_000_000
+
 
 def make_options(
     settings: Settings,
@@ -40,17 +43,24 @@ def make_options(
     time_limit_s: float | None = None,
     gurobi_params: Mapping[str, object] | None = None,
     evaluation: bool = True,
+    tries: int | None = None,
 ) -> Options:
+    """With `tries`, each solve has that budget in place of any time limit, and repeats exactly."""
     for name, value, kind in (("method", method, Method), ("solver", solver, SolverName)):
         if value not in get_args(kind):
             raise InputError(f"{name} {value!r} is not one of {', '.join(get_args(kind))}")
     if time_limit_s is not None and not 0 < time_limit_s <= 86_400:
         raise InputError("the time limit must be more than 0 seconds and at most a day")
+    whole = isinstance(tries, Integral) and not isinstance(tries, bool)
+    if tries is not None and not (whole and 0 < tries <= _MOST_TRIES):
+        raise InputError(f"the tries must be a whole number from 1 to {_MOST_TRIES:,}")
     params = tuple((name, str(value)) for name, value in (gurobi_params or {}).items())
     choice = SolverChoice(solver, evaluation, params)
     if solver != "highs":
         configured(params).close()  # a bad parameter is refused now
         choice.access()  # so that the probe is not counted as solving
+    if tries is not None:
+        return Options(method, choice, int(tries) * TRY_S, settings.gap, counted=True)
     return Options(method, choice, time_limit_s or settings.time_limit_s, settings.gap)
 
 
@@ -99,7 +109,7 @@ def plan_state(
     if engine := engine_for(district):
         engine.start()
     compiled.load_for(district, state, once=True)
-    deadline = Deadline(options.time_limit_s)
+    deadline = options.begin()
     if district.settings.switching:
         problem = given_problem(district, state, now, Checking(engine))
         plan = plan_switching(problem, options, deadline)[1]

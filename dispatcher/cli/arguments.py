@@ -30,6 +30,13 @@ Solver = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="For each plan; the district's by default")
 ]
+Tries = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="For each plan, so that a run repeats exactly; any time limit is then ignored",
+    ),
+]
 GurobiParams = Annotated[
     list[str] | None,
     typer.Option("--gurobi-param", metavar="NAME=VALUE", help="Passed to Gurobi; may be repeated"),

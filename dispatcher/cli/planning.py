@@ -33,6 +33,7 @@ def plan(
     method: args.Method = "auto",
     solver: args.Solver = "auto",
     time_limit: args.TimeLimit = None,
+    tries: args.Tries = None,
     gurobi_param: args.GurobiParams = None,
     what_if: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Extra events to try out")
@@ -55,7 +56,7 @@ def plan(
 
     district = args.index_of(path)
     options = runs.make_options(
-        district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
+        district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param), tries=tries
     )
     log = runs.read_log(events, district, initial_state(district)) if events else []
     when = _time("--at", at, district.conventions, log[0].time if log else None)
@@ -115,6 +116,7 @@ def replay(
     method: args.Method = "auto",
     solver: args.Solver = "auto",
     time_limit: args.TimeLimit = None,
+    tries: args.Tries = None,
     gurobi_param: args.GurobiParams = None,
     csv: Csv = None,
     report: Annotated[
@@ -133,7 +135,7 @@ def replay(
 
     district = args.index_of(path)
     options = runs.make_options(
-        district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param)
+        district.settings, method, solver, time_limit, args.gurobi_params(gurobi_param), tries=tries
     )
     log = runs.read_log(events, district, initial_state(district))
     when = _time("--until", until, district.conventions, log[0].time if log else None)

@@ -39,6 +39,7 @@ def study(
         str | None, typer.Option(metavar="N,N,...", help="Also try these")
     ] = None,
     time_limit: Budget = 0.2,
+    tries: args.Tries = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Processes; one a core by default")
     ] = None,
@@ -75,7 +76,9 @@ def study(
     climate, chosen = _climate(kind, outages, file), _policies(policies, kind, switching)
     with_fleet(file, own)  # these two refuse an unfit district before any process starts
     make_storm(district, seed, faults, climate)
-    options = make_options(district.settings, solver="highs", time_limit_s=time_limit)
+    options = make_options(district.settings, solver="highs", time_limit_s=time_limit, tries=tries)
+    if first_answer is not None and tries is not None:
+        raise InputError("--first-answer is in seconds, so it cannot be given with --tries")
     if first_answer is not None and not 0 < first_answer < time_limit:
         raise InputError("--first-answer must be more than 0 seconds and less than --time-limit")
     trials = [

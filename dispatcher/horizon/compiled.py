@@ -1,7 +1,7 @@
 """Having the kernels ready without ever waiting for the compiler.
 
 Compiling takes about half a minute, once. It is done in a process of its own, and until it has
-finished, plans come from the plain versions in `search/`.
+finished, plans come from the plain versions in `search/`. Only a budget in tries waits instead.
 """
 
 import contextlib

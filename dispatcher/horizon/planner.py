@@ -27,7 +27,7 @@ def make_plan(
     window: Window, options: Options, deadline: Deadline, steering: Steering = _ON_ITS_OWN
 ) -> tuple[Solution, Plan]:
     """Whatever the solver does, there is a plan. Only the solution beside it may be acted on."""
-    solver = Chosen(options.solver)
+    solver = Chosen(options.solver, options.counted)
     solution = solve(window, options, deadline.share(0.9 if steering.starts else 1), steering)
     if steering.starts and not solution.fallback:
         solution = steadied(window, solution, steering, solver)
@@ -46,7 +46,7 @@ def solve(
 ) -> Solution:
     """Prune, construct, improve by the method, and break ties."""
     pruned = prune(window, np.vstack(steering.starts) if steering.starts else None)
-    solver, search = Chosen(options.solver), deadline.less_the_finish()
+    solver, search = Chosen(options.solver, options.counted), deadline.less_the_finish()
     start = construct(pruned.window, options, search)
     if options.failure:
         return _fallback(pruned, start, options.failure)
@@ -85,8 +85,9 @@ def bounded(
     """The solution with a bound on this window, which is not the one that it was found for."""
     pruned = prune(window, solution.schedule.routes)
     start = pruned.shrink_schedule(solution.schedule)
+    solver = Chosen(options.solver, options.counted)
     incumbent = Incumbent(
-        pruned.window, start, Chosen(options.solver), options.gap, options.tuning, steering.prices
+        pruned.window, start, solver, options.gap, options.tuning, steering.prices
     )
     if not (incumbent.proven or deadline.passed):
         bound_only(incumbent, options, deadline)
@@ -121,7 +122,7 @@ def checked(
         method=solution.method,
         found_by=solution.found_by,
         solver=solution.solver,
-        solve_s=deadline.used,
+        solve_s=deadline.real_s,
         routes=routes,
         warnings=solution.warnings,
     )

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from dispatcher.arrays import Ints
+from dispatcher.horizon import compiled
+from dispatcher.horizon.deadline import Counter, Deadline
 from dispatcher.horizon.plan import Finder, Method
 from dispatcher.horizon.problem.routes import Schedule
 from dispatcher.horizon.search.incumbent import PriceList, closes, refutes
@@ -26,6 +28,18 @@ class Options:
     failure: str | None = None  # the solver has failed in this way, so plan without one
     threads: int = 0  # for a limited fleet; 0: the cores that are free
     tuning: Tuning = TUNING
+    counted: bool = False  # the budget is the tries that `time_limit_s` stands for, and no time
+
+    def begin(self) -> Deadline:
+        """Start the clock of one solve.
+
+        One that counts tries first waits for the kernels, since their stand-ins plan differently.
+        """
+        if not self.counted:
+            return Deadline(self.time_limit_s)
+        if not compiled.is_loaded():
+            compiled.compile_now()
+        return Deadline(self.time_limit_s, Counter())
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ def best_diversion(
     each = budget.left / (1 + _ISLANDS * len(fixes))
 
     window = rolling_window(district, state, now)
-    staying = solve(window, trial, Deadline(2 * each)).schedule.value
+    staying = solve(window, trial, budget.another(2 * each)).schedule.value
     best, most = None, district.settings.divert_gain_kwh
     for name, fix in fixes.items():
         mer = spec(district, state, name)
@@ -45,7 +45,7 @@ def best_diversion(
             unit = unit.but(station=station, arrive=after(now, minutes), departed=now, moves=())
             turned = state.with_unit(name, unit)
             turned_window = rolling_window(district, turned, now)
-            gain = solve(turned_window, trial, Deadline(each)).schedule.value - staying
+            gain = solve(turned_window, trial, budget.another(each)).schedule.value - staying
             if gain > most:
                 best, most = (turned, name, gain), gain
     return best

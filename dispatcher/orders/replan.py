@@ -68,7 +68,7 @@ class Reply:
 @one_environment()
 def replan(district: DistrictIndex, request: Request, engine: Engine | None = None) -> Reply:
     state, now, options = request.state, request.now, request.options
-    deadline = Deadline(options.time_limit_s)
+    deadline = options.begin()
     if district.settings.switching:
         return _with_switching(district, request, engine, deadline)
     diverted = {}

@@ -9,7 +9,6 @@ import numpy as np
 from dispatcher.arrays import Floats
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.islands import Islands
-from dispatcher.horizon.deadline import Deadline
 from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.planner import bounded, checked, solve
 from dispatcher.horizon.problem.build import window_over
@@ -81,12 +80,12 @@ def first_plan(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
 
 def foresight(district: DistrictIndex, storm: Storm, options: Options) -> Plan:
     """The best plan found knowing everything, with a bound on the weighted kWh of any policy."""
-    window, deadline = _true_window(district, storm), Deadline(options.time_limit_s)
+    window, deadline = _true_window(district, storm), options.begin()
     solution = solve(window, replace(options, method="flow", patience=_PATIENCE), deadline)
     # A policy may change power within a tick, which the relaxations allow for.
     if not window.unlimited and solution.bound is not None:
         free = _true_window(_run_freely(district), storm)
-        solution = bounded(free, solution, options, Deadline(_BOUND_S))
+        solution = bounded(free, solution, options, deadline.another(_BOUND_S))
     return checked(window, solution, options.gap, deadline)[1]
 
 

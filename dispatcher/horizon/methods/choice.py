@@ -1,6 +1,7 @@
 """What each `--method` does with the time that it has."""
 
 import contextlib
+import math
 
 from dispatcher.horizon import compiled
 from dispatcher.horizon.bounds.relaxation import bound_by_relaxing_trips
@@ -94,7 +95,8 @@ def construct(window: Window, options: Options, deadline: Deadline) -> Schedule:
 
         if schedule := constructed(window, options.tuning):
             return schedule
-    return greedy(window, deadline)
+    # However few the tries, each MER is given a route.
+    return greedy(window, Deadline(math.inf) if deadline.counted else deadline)
 
 
 def bound_only(incumbent: Incumbent, options: Options, deadline: Deadline) -> None:

@@ -38,7 +38,8 @@ def solve_limited(
     incumbent: Incumbent, deadline: Deadline, patience: int | None, threads: int
 ) -> None:
     """Search until it stalls. With no `patience`, try harder, and work on the bound too."""
-    tuning, threads = incumbent.tuning, threads or _free_cores()
+    # Where tries are counted, one chain and the bound take turns, whatever the cores.
+    tuning, threads = incumbent.tuning, 1 if deadline.counted else threads or _free_cores()
     free = sum(len(v.committed) < incumbent.window.spans for v in incumbent.window.vehicles)
     problem = problem_of(incumbent.window)  # no kernel writes to it
     chains = [_Chain(incumbent, problem, number) for number in range(threads if free else 0)]
@@ -61,7 +62,7 @@ def solve_limited(
             step_s = bounding.step_s if bounding and bounding.run in jobs else 0
             seconds = max(min(seconds * 1.5, _LONGEST_ROUND_S), step_s)
             seconds = min(seconds, deadline.left * min(threads / len(jobs), 1))
-            list(pool.map(partial(_for, seconds), jobs))
+            list(pool.map(partial(_for, deadline, seconds), jobs))
             leader = max(chains, key=lambda chain: chain.value, default=None)
             gained = leader and incumbent.keep(leader.schedule(), "neighbourhood search")
             # One linear program shares the load out better than MERs that take turns can.
@@ -82,8 +83,8 @@ def lower_bound(incumbent: Incumbent, deadline: Deadline) -> None:
     bounding.close()
 
 
-def _for(seconds: float, job: Callable[[Deadline], None]) -> None:
-    job(Deadline(seconds))
+def _for(deadline: Deadline, seconds: float, job: Callable[[Deadline], None]) -> None:
+    job(deadline.another(seconds))
 
 
 def _free_cores() -> int:
@@ -121,14 +122,16 @@ class _Chain:
         return self._seed - self._improved >= tries + thorough * (self._improved - self._first)
 
     def run(self, deadline: Deadline) -> None:
-        tuning, fleets, batch = self._tuning, (self._current, self._best, self._trial), 1
+        tuning, fleets = self._tuning, (self._current, self._best, self._trial)
+        batch = tuning.compiled_patience if deadline.counted else 1
         knobs = np.array([tuning.annealing, tuning.noise, tuning.priced_share * bool(self._priced)])
         priced = self._priced or self._demand
         while not deadline.passed:
             seeds, began = (self._seed, self._seed + batch), deadline.used
             last = search(self._problem, self._demand, priced, fleets, self._tables, seeds, knobs)
             self._seed, self._improved = seeds[1], max(self._improved, last)
-            batch = int(min(4 * batch, batch * deadline.left / (deadline.used - began) / 2 + 1))
+            if not deadline.counted:
+                batch = int(min(4 * batch, batch * deadline.left / (deadline.used - began) / 2 + 1))
         self.value = value_of(self._problem, self._demand, self._best)
 
     def schedule(self) -> Schedule:
@@ -181,6 +184,7 @@ class _Bounding:
         while not (deadline.passed or self.stalled or incumbent.proven):
             began = deadline.used
             volume.step(incumbent.best.value)
+            deadline.count(self.step_s)
             self.step_s = deadline.used - began
             incumbent.prove(volume.lowest.bound)
             self._steps += 1

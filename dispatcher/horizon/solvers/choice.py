@@ -53,9 +53,10 @@ def why_highs(choice: SolverChoice) -> str | None:
 class Chosen:
     """Sends each program of one solve to the right solver, and remembers who took the largest."""
 
-    def __init__(self, choice: SolverChoice) -> None:
+    def __init__(self, choice: SolverChoice, counted: bool = False) -> None:
+        """If `counted`, a solver is given a node for each try, in place of any time limit."""
         self._choice, self._access = choice, choice.access()
-        self._largest = 0
+        self._largest, self._counted = 0, counted
 
     @property
     def name(self) -> str:
@@ -79,10 +80,13 @@ class Chosen:
             self._choice.record(error.access)
             if self._solver(size).name == "gurobi":
                 raise
-            return Highs().solve(program, deadline.left, gap, start)
+            left = seconds if self._counted else deadline.left
+            return Highs(self._counted).solve(program, left, gap, start)
 
     def _solver(self, size: int) -> Solver:
         choice, licence = self._choice, self._access.licence
         named = choice.name == "gurobi" and licence != "unreachable"
         fits = licence == "bundled" and choice.evaluation and size <= BUNDLED_SIZE
-        return Gurobi(choice.gurobi_params) if named or licence == "full" or fits else Highs()
+        if named or licence == "full" or fits:
+            return Gurobi(choice.gurobi_params, self._counted)
+        return Highs(self._counted)

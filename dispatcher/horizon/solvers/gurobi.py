@@ -11,6 +11,7 @@ from gurobipy import GRB
 from scipy.sparse import csr_matrix
 
 from dispatcher.arrays import Floats, Ints
+from dispatcher.horizon.deadline import tries_in
 from dispatcher.horizon.solvers.base import Infeasible, Result, SolverError
 from dispatcher.horizon.solvers.environment import (
     SILENT,
@@ -49,8 +50,8 @@ def one_environment() -> Iterator[None]:
 class Gurobi:
     name = "gurobi"
 
-    def __init__(self, params: Params = ()) -> None:
-        self._params = params
+    def __init__(self, params: Params = (), counted: bool = False) -> None:
+        self._params, self._counted = params, counted
 
     def solve(
         self, program: Program, seconds: float, gap: float = 0, start: Floats | None = None
@@ -70,7 +71,9 @@ class Gurobi:
     def _optimize(
         self, model: gp.Model, program: Program, seconds: float, gap: float, start: Floats | None
     ) -> Result:
-        model.Params.TimeLimit = seconds
+        model.Params.TimeLimit = GRB.INFINITY if self._counted else seconds
+        if self._counted:  # with more threads, its path depends on their number and their speed
+            model.Params.NodeLimit, model.Params.Threads = tries_in(seconds), 1
         if "mipgap" not in (name.lower() for name, _ in self._params):
             model.Params.MIPGap = gap
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)

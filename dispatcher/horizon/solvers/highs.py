@@ -6,14 +6,19 @@ import highspy
 import numpy as np
 
 from dispatcher.arrays import Floats
+from dispatcher.horizon.deadline import tries_in
 from dispatcher.horizon.solvers.base import Infeasible, Result, SolverError
 from dispatcher.horizon.solvers.program import Program, names
 
 Status = highspy.HighsModelStatus
+_ANSWERED = Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit  # the last is of nodes
 
 
 class Highs:
     name = "highs"
+
+    def __init__(self, counted: bool = False) -> None:
+        self._counted = counted
 
     def solve(
         self, program: Program, seconds: float, gap: float = 0, start: Floats | None = None
@@ -23,7 +28,11 @@ class Highs:
         if not len(program.cost):
             return Result(np.zeros(0), program.offset, np.zeros(len(program.row_lower)))
         highs = _load(program)
-        _set(highs, time_limit=float(seconds), mip_rel_gap=float(gap))
+        if self._counted:
+            _set(highs, mip_max_nodes=tries_in(seconds), parallel="off")
+        else:
+            _set(highs, time_limit=float(seconds))
+        _set(highs, mip_rel_gap=float(gap))
         _set(highs, mip_heuristic_run_feasibility_jump=start is None)
         if start is not None:  # set last: a later change to the model would discard it
             solution = highspy.HighsSolution()
@@ -31,7 +40,7 @@ class Highs:
             highs.setSolution(solution)
         highs.run()
         # Presolve has called sound models infeasible, and left others with no status at all.
-        if highs.getModelStatus() not in (Status.kOptimal, Status.kTimeLimit):
+        if highs.getModelStatus() not in _ANSWERED:
             highs.clearSolver()
             _set(highs, presolve="off")
             highs.run()
@@ -84,7 +93,7 @@ def _result(highs: highspy.Highs, integer: bool) -> Result:
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Status.kInfeasible:
         raise Infeasible("HiGHS found the model infeasible")
-    if status not in (Status.kOptimal, Status.kTimeLimit):
+    if status not in _ANSWERED:
         raise SolverError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
     solution = highs.getSolution()
     if not integer:

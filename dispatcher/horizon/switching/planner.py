@@ -36,7 +36,7 @@ def plan_switching(
     problem: Problem, options: Options, deadline: Deadline, last: Sequence[Draft] = ()
 ) -> tuple[Draft, Plan]:
     """`last` are drafts that go on as before. A new one must beat them by the change threshold."""
-    solver, judge = Chosen(options.solver), problem.judge
+    solver, judge = Chosen(options.solver, options.counted), problem.judge
     work = deadline.less_the_finish().share(0.55 if judge and judge.solving else 0.92)
     idle = settle(problem, Draft.on(problem.window.resting))
     assert idle is not None
@@ -87,7 +87,7 @@ def plan_switching(
         method=method,
         found_by=finder,
         solver="none" if method == "greedy" else solver.name,
-        solve_s=deadline.used,
+        solve_s=deadline.real_s,
         routes=routes,
         switching=operations,
         warnings=(

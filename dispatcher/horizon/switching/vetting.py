@@ -19,7 +19,7 @@ class Vetting:
         self._problem, self._search, self._idle = problem, search, idle
         if problem.judge:
             problem.judge.wake()
-        self._spare = Deadline(max(deadline.left, _LEAST_S))
+        self._spare = deadline.another(max(deadline.left, _LEAST_S))
 
     @property
     def active(self) -> bool:
@@ -27,7 +27,7 @@ class Vetting:
 
     def sound(self, draft: Draft) -> Draft:
         """The same draft if it passes, and otherwise as much of it as does."""
-        problem, spare = self._problem, Deadline(max(self._spare.left, _LEAST_S))
+        problem, spare = self._problem, self._spare.another(max(self._spare.left, _LEAST_S))
         while problem.judge and (smaller := self._mended(problem.judge, draft, spare)):
             self._search.forget()
             draft = settle(problem, smaller) or self._idle
