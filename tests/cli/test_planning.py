@@ -103,6 +103,7 @@ def test_replay_prints_commands_and_totals():
         ([], [], "there are no events"),
         ([FAULT], ["--at", "soon"], "--at 'soon': not a date"),
         ([FAULT], ["--time-limit", "0"], "the time limit must be"),
+        ([FAULT], ["--tries", "0"], "the tries must be a whole number from 1"),
         ([FAULT], ["--write", "model.txt"], "saved as .lp or .mps"),
     ],
 )
