@@ -78,7 +78,7 @@ class Desk:
         self.restart(initial_state(self.district))
 
     def restart(self, state):
-        options = make_options(self.district.settings, solver="highs", time_limit_s=1)
+        options = make_options(self.district.settings, solver="highs", tries=1000)
         self.controller = Controller(self.district, state, options, self._hurried)
 
     @property

@@ -25,7 +25,7 @@ def run(tmp_path, capsys):
     """What a command prints, with single spaces."""
 
     def printed(command, *events, settings=None, **flags):
-        command(*files(tmp_path, *events, **(settings or {})), time_limit=1, **flags)
+        command(*files(tmp_path, *events, **(settings or {})), tries=1000, **flags)
         return " ".join(capsys.readouterr().out.split())
 
     return printed

@@ -48,7 +48,9 @@ def rig(tmp_path_factory):
 
 def test_the_timeline_follows_the_plans_operations():
     district, state = faulted()
-    plan = plan_state(district, state, START, make_options(district.settings, "auto", "highs", 1))
+    plan = plan_state(
+        district, state, START, make_options(district.settings, solver="highs", tries=500)
+    )
     drawn = timeline(district, state, plan, rolling=False)
     labels = {row.name: [bar.label for bar in row.bars] for row in drawn.islands}
     assert (labels["b"][:2], labels["c"][0]) == (["dark", "m1"], f"via {TIE}")
@@ -125,7 +127,7 @@ def test_the_report_logs_each_step_and_shows_it_at_its_time(tmp_path, page):
     district, log, report = (tmp_path / name for name in ("d.json", "e.jsonl", "r.html"))
     district.write_text(json.dumps(switched_data({"operate_min": 10})))
     log.write_text(json.dumps(FAULT))
-    replay(district, log, until="2026-01-15T09:00:00Z", time_limit=1, report=report)
+    replay(district, log, until="2026-01-15T09:00:00Z", tries=500, report=report)
     page.goto(report.as_uri())
     expect(page.locator("#log")).to_contain_text("Open b-c (done 08:10)")
     expect(page.locator("#steps")).to_contain_text("To do now")

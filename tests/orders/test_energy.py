@@ -117,7 +117,7 @@ def test_when_the_clocks_change_spans_keep_their_length_and_profiles_follow_loca
 def test_a_day_long_storm_with_a_mixed_fleet_breaks_no_limit():
     district = dispatcher.load_district(EXAMPLES / "ieee37-fleet.json")
     events = dispatcher.read_events(EXAMPLES / "ieee37-fleet-storm.jsonl", district)
-    result = dispatcher.replay_events(district, events, solver="highs", time_limit_s=0.05)
+    result = dispatcher.replay_events(district, events, solver="highs", tries=20)
     assert (result.violations, result.rejected) == ((), ())
     worked = {(command.mer, command.action) for command in result.commands}
     assert worked >= {(m.id, action) for m in district.fleet for action in ("serve", "charge")}

@@ -45,7 +45,7 @@ def random_log(district, rng):
 def test_no_storm_makes_the_loop_break_a_limit_or_fall_back(seed):
     district = random_state(seed, buses=7, spans=9, mers=3, rules=True, limits=seed % 4 > 0)[0].file
     log = random_log(district, random.Random(seed))
-    result = dispatcher.replay_events(district, log, until=at(180), solver="highs")
+    result = dispatcher.replay_events(district, log, until=at(180), solver="highs", tries=500)
     assert result.violations == ()
     assert [alert.message for alert in result.alerts if alert.kind == "solver"] == []
     assert [command.seq for command in result.commands] == list(range(1, len(result.commands) + 1))

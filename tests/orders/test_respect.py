@@ -17,7 +17,7 @@ def run(until, *rows, settings=None, **keys):
     data = tiny_data(**keys) | {"settings": {"silent_min": 0, **(settings or {})}}
     district = dispatcher.parse_district(data)
     result = dispatcher.replay_events(
-        district, log(*rows), until=at(until), solver="highs", time_limit_s=0.1
+        district, log(*rows), until=at(until), solver="highs", tries=100
     )
     assert not result.violations
     return result

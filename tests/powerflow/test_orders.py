@@ -57,15 +57,15 @@ def moves(made):
 
 def test_a_tie_takes_only_as_much_as_keeps_its_voltage(tmp_path):
     district = modelled(tmp_path)
-    made = plan(district, (0, FAULT))
+    made = plan(district, (0, FAULT), tries=2000)
     assert moves(made) == ["open bc", "close tie"]
     assert made.checked and 0.917 < made.min_pu == made.switching[1].min_pu < 1
-    unchecked = plan(district.model_copy(update={"model": None}), (0, FAULT))
+    unchecked = plan(district.model_copy(update={"model": None}), (0, FAULT), tries=2000)
     assert (moves(unchecked), unchecked.checked) == (["close tie"], False)
 
 
 def test_a_mer_passes_a_nearer_station_that_would_leave_the_voltage_low(tmp_path):
-    made = plan(modelled(tmp_path, {"power_kw": 1000}), (0, FAULT))
+    made = plan(modelled(tmp_path, {"power_kw": 1000}), (0, FAULT), tries=2000)
     assert legs(made)[0] == "travel a 1-3"
     assert made.max_loading == pytest.approx(0.8, abs=0.01)
 
@@ -87,7 +87,8 @@ def test_what_fails_stays_dark_with_its_cause(tmp_path, mer, extra, stations, ca
 def test_sheddable_load_is_cut_until_the_mer_can_carry_the_losses_too(tmp_path):
     data = modelled(tmp_path, {"power_kw": 400, "start": "end"}, stations=("end",)).as_data()
     data["buses"] = [bus | {"sheddable": True} for bus in data["buses"]]
-    made = plan(dispatcher.parse_district(data), (0, FAULT), (0, "fault line=long eta_min=120"))
+    faults = (0, FAULT), (0, "fault line=long eta_min=120")
+    made = plan(dispatcher.parse_district(data), *faults, tries=2000)
     assert 350 < made.routes[0].legs[0].power_kw[0] < 395
     assert made.max_loading <= 1
 

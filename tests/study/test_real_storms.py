@@ -78,7 +78,7 @@ def test_the_rule_keeps_to_minimum_load_idle_burn_and_a_stations_set_up_time():
 
 def test_the_bound_holds_over_a_long_storm_for_a_generator_with_a_minimum_load():
     district = tiny(fleet=[mer(power_kw=200, capacity_kwh=900, min_kw=40, idle_kwh_per_h=10)])
-    options = make_options(district.settings, solver="highs", time_limit_s=0.01)
+    options = make_options(district.settings, solver="highs", tries=10)
     rule, best = (run_trial(Trial(district, options, 2, 1, 0, p)) for p in ("rule", "foresight"))
     assert 0 < max(rule.weighted_kwh, best.weighted_kwh) <= best.bound + 1e-3
     assert rule.violations == best.violations == 0

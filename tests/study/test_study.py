@@ -23,7 +23,7 @@ COARSE = {"span_min": 20, "horizon_min": 240}
 
 
 def trial(district, policy, seed=0):
-    options = make_options(district.settings, solver="highs", time_limit_s=0.03)
+    options = make_options(district.settings, solver="highs", tries=20)
     return Trial(district, options, 3, len(district.fleet), seed, policy, MILD)
 
 
@@ -130,7 +130,7 @@ def test_a_study_resumes_from_its_journal_unless_the_district_has_changed(tmp_pa
 @pytest.mark.slow
 def test_study_prints_tables_and_writes_a_picture(tmp_path):
     (tmp_path / "d.json").write_text(tiny(COARSE).model_dump_json(by_alias=True))
-    flags = "--storms 2 --fleet-sizes 2 --time-limit 0.03 --kind mild --policies rule,single-plan"
+    flags = "--storms 2 --fleet-sizes 2 --tries 20 --kind mild --policies rule,single-plan"
     done = cli("study", "d.json", *flags.split(), cwd=tmp_path)
     assert "Commands a trip" in done.stdout, done.stderr
     assert "From 1 to 2 MERs, each one more buys +" in done.stdout, done.stderr
@@ -183,9 +183,7 @@ def test_the_single_plans_generator_takes_up_load_that_was_not_planned():
     district = DistrictIndex(tiny(COARSE, fleet=[mer(start="b", power_kw=500)]))
     storm = scripted(Outage("a-b", 0, 120), Outage("grid-a", 20, 180))
     storm = replace(storm, events=(*storm.events[:2], *log((60, "repair line=a-b"))))
-    plan = first_plan(
-        district, storm, make_options(district.settings, solver="highs", time_limit_s=0.2)
-    )
+    plan = first_plan(district, storm, make_options(district.settings, solver="highs", tries=200))
     policy = Script(plan, 2)
     totals = run_policy(district, storm, policy).totals
     assert totals.restored_kwh == pytest.approx(70 + 170 * 11)

@@ -89,7 +89,7 @@ def test_the_rule_breaks_no_limit_on_the_benchmark_where_no_tie_is_faulted(seed)
 def test_a_study_shows_what_ties_and_mers_each_restore_and_resumes(tmp_path, capsys):
     path = tmp_path / "tiny.json"
     path.write_text(json.dumps(tied(fleet=[mer(power_kw=100)], stations=stations())))
-    flags = {"storms": 1, "kind": "mild", "faults": 1, "seed": 1, "time_limit": 0.05, "jobs": 1}
+    flags = {"storms": 1, "kind": "mild", "faults": 1, "seed": 1, "tries": 30, "jobs": 1}
     study(path, output=tmp_path, **flags)
     assert "Steps" in capsys.readouterr().out
     with (tmp_path / "study-tiny.csv").open(encoding="utf-8-sig") as file:

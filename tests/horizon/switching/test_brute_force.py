@@ -91,7 +91,7 @@ def optimum(district, faults, spans):
 def test_the_plan_is_the_best_that_any_switching_and_routes_allow(seed):
     district = random_feeder(seed, buses=5, mers=1 + (seed % 4 == 0), plain=True)
     faults = random_faults(seed, district)
-    made = plan(district, *faults, method=["flow", "compact"][seed % 2])
+    made = plan(district, *faults, method=["flow", "compact"][seed % 2], tries=10_000)
     assert not made.warnings
     assert made.objective == pytest.approx(optimum(district, faults, 3), abs=0.02)
 
@@ -115,7 +115,7 @@ def test_every_plan_passes_the_checker_whatever_the_district_and_reports(seed):
     district = with_phases(seed, district) if seed % 2 else district
     rows = *random_faults(seed, district, 60), *odd_reports(seed, district)
     greedy, best = (
-        plan(district, *rows, method=method, time_limit_s=2) for method in ("greedy", "auto")
+        plan(district, *rows, method=method, tries=2000) for method in ("greedy", "auto")
     )
     assert greedy.status == best.status == "feasible", greedy.warnings + best.warnings
     assert best.objective >= greedy.objective - 1e-6

@@ -8,7 +8,9 @@ from tests.support import plan
 from tests.switched import generator
 
 BLOCK_KWH = 240 * 2
-hurried = pytest.mark.parametrize("hurry", [{"method": "greedy"}, {"time_limit_s": 1e-6}])
+hurried = pytest.mark.parametrize(
+    "hurry", [{"method": "greedy"}, {"time_limit_s": 1e-6}, {"tries": 1}]
+)
 
 
 def lit_kwh(fleet, hurry, blocks=1):

@@ -129,5 +129,5 @@ def test_the_checker_scores_a_plan_from_elsewhere_as_its_maker_did(name):
 
 def test_two_generators_are_paired_as_in_the_best_known_plan():
     district, events, expected = case("switch-generators")
-    made = dispatcher.plan_window(district, events, solver="highs")
+    made = dispatcher.plan_window(district, events, solver="highs", tries=1000)
     assert made.objective >= 0.995 * expected["best"]

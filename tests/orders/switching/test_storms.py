@@ -66,7 +66,7 @@ def storm(seed, district):
 def replayed(seed):
     file = random_feeder(seed, buses=8 + seed % 5, mers=2 + seed % 2, spans=8)
     district = DistrictIndex(with_phases(seed, file) if seed % 3 == 2 else file)
-    options = make_options(district.settings, solver="highs", time_limit_s=0.04)
+    options = make_options(district.settings, solver="highs", tries=30)
     loop = ReplayLoop(district, storm(seed, district.file), START, options, two_stage=seed % 2)
     loop.crews = Unreliable(district, seed)
     return district, loop, loop.run(at(END))
