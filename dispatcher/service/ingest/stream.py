@@ -35,6 +35,7 @@ class Intake:
         self._audited = 0.0
         self._warned = False
         self._writes: list[Write] = []
+        self._news_ends: str | None = None  # the stream's last entry when unplanned news was read
         self.behind = True  # more entries were waiting at the last read
         self.lag_s = 0.0
 
@@ -75,6 +76,19 @@ class Intake:
         writes, self._writes, self._unread = self._writes, [], []
         self._measure_lag(now)
         return writes
+
+    def amid_news(self, heard: bool) -> bool:
+        """Whether entries that may have been sent along with some news are still unread.
+
+        `heard` says that news has just been consumed. Only what was in the stream by then is
+        waited for, so that a feed which never pauses cannot hold up planning.
+        """
+        if heard and self.behind and self._news_ends is None:
+            self._news_ends = self._keyspace.extent()[1]
+        ends = self._news_ends
+        if ends and not (self.behind and position(self._ledger.cursor) < position(ends)):
+            self._news_ends = None
+        return self._news_ends is not None
 
     def _take(self, sent: Sent, seen: set[str | None], now: datetime) -> str | None:
         """Returns the reason for rejecting it, if there is one."""

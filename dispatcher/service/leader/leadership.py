@@ -80,10 +80,11 @@ class Leadership:
         self._unstamp_the_future(now)
         news, waited_s = controller.state.news, intake.waited_s(now)
         writes += intake.consume(now)
-        if controller.state.news != news:
+        if heard := controller.state.news != news:
             self._scheduler.heard_news()
             self._reporter.heard_news(waited_s)
-        if intake.lag_s < _CURRENT_S:  # what a backlog would call for may no longer be wanted
+        # What a backlog, or a part of a batch, would call for may not be wanted once all is read.
+        if not intake.amid_news(heard) and intake.lag_s < _CURRENT_S:
             self._rereading = False
             self._decide(now, writes)
         else:

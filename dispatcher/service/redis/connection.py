@@ -87,6 +87,22 @@ class Link:
             pipeline.execute_command(*words)  # type: ignore[no-untyped-call]
         return pipeline.execute()
 
+    def call_together(self, commands: list[tuple[object, ...]]) -> list[Any]:
+        """In one transaction, so that no other client sees a part of it.
+
+        For a user who is denied `MULTI`, the server runs the commands one by one instead.
+        """
+        pipeline = self._client.pipeline(transaction=False)
+        for words in [("MULTI",), *commands, ("EXEC",)]:
+            pipeline.execute_command(*words)  # type: ignore[no-untyped-call]
+        begun, *replies, done = pipeline.execute(raise_on_error=False)
+        if not isinstance(begun, Exception):
+            replies = done if isinstance(done, list) else [*replies, done]
+        for reply in replies:
+            if isinstance(reply, Exception):
+                raise reply
+        return list(replies)
+
     def subscribe(self, channel: str) -> Subscription:
         """Not redis-py's `PubSub`, which hides a break by subscribing again."""
         connection: Any = self._client.connection_pool.get_connection()

@@ -23,6 +23,7 @@ Entry = tuple[str, list[bytes]]  # a stream entry's id, and its names and values
 Write = tuple[Any, ...]  # a command, a key's short name, and the command's other words
 _ENTRY_ID = re.compile(r"[0-9]{1,20}-[0-9]{1,20}")
 _COUNTS = ("applied", "rejected", "duplicates", "seq", "revision")
+_TOGETHER = 10_000  # events; a longer transaction could stall the server and cost the lease
 _PAST_THE_LIMIT = "#!lua flags=allow-oom\n"
 _FENCES = {
     b"deposed": "the lease has lapsed, or another daemon holds it",
@@ -228,8 +229,11 @@ class Keyspace:
         return {mark: int(float(ms)) for mark, ms in zip(marks, scores, strict=True) if ms}
 
     def add_events(self, events: Sequence[dict[str, str]]) -> list[str]:
+        """They reach the stream at one instant, so that the daemon plans for them together."""
         adds = [("XADD", self.key("events"), "*", *flatten(fields)) for fields in events]
-        return [entry_id.decode() for entry_id in self.link.call_all(list(adds))]
+        call = self.link.call_together if len(adds) > 1 else self.link.call_all
+        parts = (adds[first : first + _TOGETHER] for first in range(0, len(adds), _TOGETHER))
+        return [entry_id.decode() for part in parts for entry_id in call(list(part))]
 
 
 def flatten(fields: dict[str, Any]) -> list[str]:
