@@ -92,7 +92,7 @@ class Desk:
             controller.receive(event(minutes, text), now)
         controller.tick(now)
         while solve and (request := controller.request(now)):
-            self._solve(request)
+            self.solve(request)
         self.batch = batch = controller.drain()
         self.alerts = [f"{a.kind} {a.subject}" for a in batch.alerts if a.kind != "dark"]
         return [f"{step.action} {step.line}" for step in batch.steps] + [
@@ -104,10 +104,10 @@ class Desk:
         """What is published after each solve."""
         self.controller.receive(event(minutes, text), at(minutes))
         while request := self.controller.request(at(minutes)):
-            self._solve(request)
+            self.solve(request)
             yield self.controller.drain()
 
-    def _solve(self, request):
+    def solve(self, request):
         reply = replan(self.district, request, engine_for(self.district))
         self.controller.deliver(request, reply, request.now)
 

@@ -61,8 +61,8 @@ class Agenda:
         return first and bool(self._unproven or self._out)
 
     def request(self, situation: Situation) -> Request | None:
-        """At most one first answer and one thorough one are out."""
-        if self.answering:
+        """At most one first answer and one thorough one are out, and one more for a breach."""
+        if self.answering and not self._cuts_in(situation):
             return None
         state, now, options = situation.state, situation.now, self._options
         thorough, news = replace(options, patience=_THOROUGH_PATIENCE), self.has_news(state)
@@ -71,7 +71,7 @@ class Agenda:
             patience = _NEWS_PATIENCE if news else _ROUTINE_PATIENCE
             brisk = replace(options, time_limit_s=seconds, patience=patience)
             chosen = thorough if news and not self._hurried else brisk
-            checks = not (self._hurried and news and self._late is None)
+            checks = not self._skips_the_check(situation)
             request, self._late = Request(state, now, chosen, hint=self._late, checks=checks), None
         elif self._unproven and not self._out:
             request, self._unproven = Request(state, now, thorough, thorough=True), False
@@ -86,7 +86,7 @@ class Agenda:
         return request
 
     def accept(self, request: Request, reply: Reply, state: State) -> InForce | None:
-        """Put a reply in force, unless it is a thorough one that is out of date or has failed."""
+        """Put a reply in force, unless a later one replaces it or a thorough one is of no use."""
         self.abandon(request)
         self._prices, failed = reply.prices, reply.plan.status == "fallback"
         self._flows = reply.flows if request.checks else self._flows
@@ -97,6 +97,8 @@ class Agenda:
             if overtaken or newer or failed:
                 self._late = None if failed else replace(reply, prices=None, flows=None)
                 return None
+        elif self._is_replaced(request):
+            return None
         elif self.has_news(request.state):
             final = reply.proven or reply.plan.method == "greedy"
             self._unproven = self._hurried and (reply.awaits_check or not final)
@@ -105,7 +107,32 @@ class Agenda:
         return self.in_force
 
     def abandon(self, request: Request) -> None:
-        self._out = [other for other in self._out if other.thorough != request.thorough]
+        kind = request.thorough, request.checks
+        self._out = [other for other in self._out if (other.thorough, other.checks) != kind]
+
+    def _skips_the_check(self, situation: Situation) -> bool:
+        """Whether the answer that is due goes without the power flow.
+
+        A trip is binding, so with a model even a first answer is checked. Only a breach cannot
+        wait for that. Its answer starts no trip, so steady news must not cause two in a row.
+        """
+        if not (self._hurried and self.has_news(situation.state)):
+            return False
+        if not situation.district.has_model:
+            return self._late is None
+        last = self.in_force
+        in_a_row = last is not None and last.overtaken and last.reply.awaits_check
+        return not (in_a_row or self._late) and bool(situation.live.breached)
+
+    def _cuts_in(self, situation: Situation) -> bool:
+        """Whether a breach has news that would otherwise wait for a first answer's power flow."""
+        answers = (request for request in self._out if not request.thorough)
+        outdated = all(r.checks and r.state.news != situation.state.news for r in answers)
+        return situation.district.has_model and outdated and self._skips_the_check(situation)
+
+    def _is_replaced(self, request: Request) -> bool:
+        """Whether the answer to a breach has cut in ahead of this one, and is in force."""
+        return self.in_force is not None and self.in_force.request.state.news > request.state.news
 
     def plan_due(self, situation: Situation) -> datetime:
         """When the plan in force needs another look, if no news comes."""

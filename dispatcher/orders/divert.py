@@ -1,6 +1,7 @@
 """Turning a MER round in mid-trip: the one exception to (12), and off by default."""
 
 import math
+from collections.abc import Container
 from dataclasses import replace
 from datetime import datetime
 
@@ -23,10 +24,18 @@ _STATIONS = 12  # looked at in each island
 
 
 def best_diversion(
-    district: DistrictIndex, state: State, now: datetime, options: Options, deadline: Deadline
+    district: DistrictIndex,
+    state: State,
+    now: datetime,
+    options: Options,
+    deadline: Deadline,
+    bound: Container[str] = (),
 ) -> tuple[State, str, float] | None:
-    """The state with one MER diverted, that MER and the gain, if a diversion clearly pays."""
-    fixes = _divertible(district, state, now)
+    """The state with one MER diverted, that MER and the gain, if a diversion clearly pays.
+
+    Those that are `bound` keep their trips in any case.
+    """
+    fixes = {mer: fix for mer, fix in _divertible(district, state, now).items() if mer not in bound}
     if not fixes:
         return None
     trial, budget = replace(options, patience=1), deadline.share(0.6)

@@ -48,6 +48,14 @@ class Request:
     checks: bool = True  # it waits for the power flow, if the district has a model
     flows: Memory | None = None  # from the last reply
 
+    @property
+    def just_sent(self) -> set[str]:
+        """The MERs that the first answer sent off. A thorough one has no news to turn them on."""
+        if not (self.thorough and self.last):
+            return set()
+        fleet, since = self.state.fleet.items(), self.last.time
+        return {mer for mer, unit in fleet if unit.departed and unit.departed >= since}
+
 
 @dataclass(frozen=True)
 class Reply:
@@ -60,7 +68,7 @@ class Reply:
     turned: tuple[str, ...] = ()  # MERs on the road whose trip the plan gives up
     intent: Intent | None = None  # with switching
     flows: Memory | None = None  # with a model
-    awaits_check: bool = False  # it is a first answer, made without the power flow
+    awaits_check: bool = False  # it answers a breach, and was made without the power flow
     unchecked: str | None = None  # the warning, if the power flow has failed
     unsound: str | None = None  # how what a tie feeds now fails it, if it does
 
@@ -71,11 +79,13 @@ def replan(district: DistrictIndex, request: Request, engine: Engine | None = No
     deadline = options.begin()
     if district.settings.switching:
         return _with_switching(district, request, engine, deadline)
-    diverted = {}
-    if not options.failure and (found := best_diversion(district, state, now, options, deadline)):
+    diverted, bound = {}, request.just_sent
+    if not options.failure and (
+        found := best_diversion(district, state, now, options, deadline, bound)
+    ):
         state, mer, gain = found
         diverted[mer] = state.fleet[mer].station, gain
-    free = {m: to for m, to in freed(Situation(district, state, now)).items() if m not in diverted}
+    free = freed(Situation(district, state, now), {*bound, *diverted})
     state = as_if_stopped(Situation(district, state, now), free)
 
     window = rolling_window(district, state, now)
@@ -104,7 +114,7 @@ def _with_switching(
     district: DistrictIndex, request: Request, engine: Engine | None, deadline: Deadline
 ) -> Reply:
     situation = Situation(district, request.state, request.now)
-    free = freed(situation)
+    free = freed(situation, request.just_sent)
     state = as_if_stopped(situation, free)
     failure = None if engine else request.options.failure or "no engine was started"
     checking = Checking(engine, request.flows, failure)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Container
 
 import numpy as np
 
@@ -28,10 +29,16 @@ def new_trip(situation: Situation, order: Order) -> Trip:
     return trip.but(may_turn=unit.halted or unit.travelling(now))
 
 
-def freed(situation: Situation) -> dict[str, str]:
-    """The MERs whose trip news has spoilt, and which may therefore be turned; with where to."""
-    fleet = situation.state.fleet
-    return {name: unit.station for name, unit in fleet.items() if _may_turn(situation, name)}
+def freed(situation: Situation, bound: Container[str] = ()) -> dict[str, str]:
+    """The MERs whose trip news has spoilt, and which may therefore be turned; with where to.
+
+    Those that are `bound` keep their trips in any case.
+    """
+    return {
+        name: unit.station
+        for name, unit in situation.state.fleet.items()
+        if name not in bound and _may_turn(situation, name)
+    }
 
 
 def as_if_stopped(situation: Situation, names: dict[str, str]) -> State:
@@ -57,9 +64,6 @@ def _may_turn(situation: Situation, name: str) -> bool:
     just_left = left_min <= max(situation.district.settings.recall_min, mer.disconnect_min)
     # It was serving there until a repair that has now been taken back, or it is still close by.
     wanted_back = trip.left_fed and (just_left or unit.served == unit.origin)
-    # It may have left on a first answer, which the power flow had yet to see.
-    if situation.district.has_model and left_min <= situation.district.settings.recall_min:
-        return True
     if trip.may_turn or (wanted_back and unit.origin and _needs_a_mer(situation, unit.origin)):
         return True
     if trip.errand == "charge":

@@ -1,9 +1,12 @@
 """Answers that arrive after the world has moved on."""
 
+from dataclasses import replace
+
 from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import replan
 from dispatcher.runs import make_options
-from tests.support import at, event, folded, mer, tiny
+from dispatcher.state.fold import apply
+from tests.support import at, event, fix, folded, mapped, mer, tiny
 
 
 def desk_with(*texts, **keys):
@@ -69,6 +72,23 @@ def test_a_plan_is_due_again_at_an_arrival_and_at_least_once_a_span():
     idle = desk_with()
     solve(idle)
     assert idle.wake_at(at(0)) == at(10)
+
+
+def test_a_thorough_answer_does_not_turn_the_mer_that_the_first_has_just_sent():
+    for settings in ({}, {"divert": True}):
+        district, state = folded(mapped(settings), (0, fix(0)), (0, "fault line=grid-d"))
+        controller = Controller(district, state, make_options(district.settings, solver="highs"))
+        first = controller.request(at(0))
+        controller.deliver(first, reply := replan(district, first), at(0))
+        # It is as if that answer had overlooked the hospital at b.
+        state = apply(district, controller.state, event(0, "fault line=a-b"))
+        unit = state.fleet["m1"]
+        state = state.with_unit("m1", unit.but(trip=unit.trip.but(may_turn=not settings)))
+        for thorough in (False, True):
+            again = replan(
+                district, replace(first, state=state, last=reply.plan, thorough=thorough)
+            )
+            assert bool(again.turned or again.diverted) != thorough
 
 
 def test_an_unproven_first_answer_is_followed_by_a_thorough_one_that_news_does_not_wait_for():

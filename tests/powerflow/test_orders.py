@@ -19,7 +19,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.powerflow.findings import review_model
 from dispatcher.powerflow.process import engine_for
 from tests.live import daemon_for, eventually
-from tests.support import legs, plan
+from tests.support import at, event, legs, plan
 from tests.switched import Desk
 
 MODEL = """
@@ -132,14 +132,40 @@ def test_with_no_verdict_switching_is_proposed_and_the_cause_is_said(tmp_path, s
     assert desk.tell(2, "approve proposal=1", solve=False) == ["close tie"]
 
 
-def test_a_first_answer_starts_a_trip_that_the_checked_one_may_turn(tmp_path):
+def test_the_first_answer_is_checked_so_that_its_trip_need_not_be_turned(tmp_path):
+    """On kW alone the MER would go to `end`, which is nearer, and can carry nothing."""
     desk = Desk(modelled(tmp_path, {"power_kw": 1000}), hurried=True)
     desk.tell(0, "fault line=long eta_min=120")
-    first, checked = desk.answers(0, FAULT)
-    assert [(c.action, c.station) for c in first.commands] == [("go", "end")]
-    assert not first.steps
-    assert (first.plan.checked, checked.plan.checked) == (False, True)
-    assert [c.station for c in checked.commands] == ["a"]
+    first, thorough = desk.answers(0, FAULT)
+    assert [(c.action, c.station) for c in first.commands] == [("go", "a")]
+    assert first.plan.checked and not thorough.commands
+
+
+def test_a_breach_waits_for_no_power_flow_and_its_answer_starts_no_trip(tmp_path):
+    desk = Desk(modelled(tmp_path, {"power_kw": 1000}), hurried=True)
+    controller = desk.controller
+    controller.receive(event(0, "fault line=spur eta_min=120"), at(0))
+    controller.receive(event(0, "load bus=end load_kw=100"), at(0))
+    slow = controller.request(at(0))
+    assert slow.checks and controller.request(at(0)) is None
+
+    (hasty,) = desk.answers(0, "switch line=tie open=false")
+    assert not (hasty.plan.checked or hasty.commands)
+    assert [step.action for step in hasty.steps] == ["open"]
+    desk.solve(slow)
+    assert controller.drain().plan is None
+    assert "m1 go end" in desk.tell(0)
+
+
+def test_steady_news_during_a_breach_does_not_starve_the_checked_answer(tmp_path):
+    desk = Desk(modelled(tmp_path, {"power_kw": 1000}, operate_min=30), hurried=True)
+    desk.tell(0, "fault line=spur eta_min=120", "switch line=tie open=false", solve=False)
+    desk.tell(0, "load bus=end load_kw=100", solve=False)
+    for kw in (101, 102):
+        request = desk.controller.request(at(0))
+        desk.controller.receive(event(0, f"load bus=end load_kw={kw}"), at(0))
+        desk.solve(request)
+    assert "m1 go end" in desk.tell(0, solve=False)
 
 
 def test_the_daemon_publishes_checked_steps_and_finds_the_model_from_the_file(tmp_path, room):
@@ -193,7 +219,7 @@ def test_a_manual_tie_that_comes_to_feed_too_much_is_alerted_and_cut_down(tmp_pa
     assert desk.tell(10) + desk.tell(20) == []
 
 
-def test_an_unchecked_first_answer_takes_back_nothing(tmp_path):
+def test_a_first_answer_takes_back_nothing(tmp_path):
     desk = Desk(modelled(tmp_path, {"power_kw": 1000}), hurried=True)
     assert {"m1 go a", "open bc"} <= set(desk.tell(0, FAULT))
     assert desk.tell(1, "load bus=c load_kw=310") == []

@@ -23,7 +23,7 @@ def follow(
     """A `provisional` plan sends no crew to a switch, and takes no MER from its customers.
 
     Nor does it give a charger what a close may need. One that has yet to be put to the power flow
-    only starts trips, and ends breaches.
+    only ends breaches.
     """
     live, intent = situation.live, reply.intent
     if intent is None or not intent.holds_in(situation.state):
@@ -37,20 +37,12 @@ def follow(
         wanted = {mer: order for mer, order in wanted.items() if mer not in rated}
         intent = _without_new_steps(live, intent, remote=not awaits_check)
     if awaits_check:
-        wanted = {mer: order for mer, order in wanted.items() if _starts_a_trip(situation, order)}
+        wanted = {}
     turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
     wanted |= {mer: order for mer, order in turns.items() if not live.is_rated(order.station)}
     sequence = sequence_of(live, intent)
     done = carry_out(situation, sequence, withdrawing=not awaits_check)
     return done, releasable(replace(situation, state=done.state), intent, sequence, wanted)
-
-
-def _starts_a_trip(situation: Situation, order: Order) -> bool:
-    """A MER that was sent somewhere on a checked plan is not sent elsewhere on a guess."""
-    unit = situation.state.fleet[order.mer]
-    sent = unit.command is not None and unit.command.action == "go"
-    waiting = situation.state.steps and not situation.unfit(unit.station, charging=False)
-    return order.action == "go" and not (sent or waiting)
 
 
 def _without_new_steps(live: Live, intent: Intent, remote: bool) -> Intent:
