@@ -178,16 +178,17 @@ def _mer_row(district: DistrictIndex, state: State, mer: str, now: datetime) -> 
     unit = state.fleet[mer]
     energy = energy_at(spec(district, state, mer), unit, now)
     command, proposal = unit.command, unit.proposal
-    where = "driving to" if unit.travelling(now) else "away from" if unit.spot else "at"
+    where = "driving to" if unit.travelling(now) else "away from" if unit.spot else "expected at"
     notes = [
         "out of service" * (not unit.in_service),
         f"pinned to {unit.pinned_to(now)}" if unit.pinned_to(now) else "",
         {"ack": "acknowledged", "decline": "declined", None: ""}[unit.answer],
+        "not confirmed" if unit.serving(now) and unit.confirmed_kw(now) is None else "",
         f"proposal {proposal.proposal}: {proposal.action} {proposal.station}" if proposal else "",
     ]
     return (
         mer,
-        f"{where} {unit.station}",
+        f"{'at' if unit.arrived else where} {unit.station}",
         None if energy is None else f"{energy:z,.0f}",
         command and f"{command.seq}: {views.in_brief(command, district.zone, now)}",
         ", ".join(filter(None, notes)),

@@ -32,8 +32,17 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
     heard = now if old is None or old.action == "standby" else unit.heard
     live_at = feeding_at(situation.district, order) or unit.live_at
     live_at = live_at or feeding_at(situation.district, old)
+    unit = unit.but(renews=_renewed(unit, order, now))
     unit = unit.but(command=command, answer=None, proposal=None, heard=heard, live_at=live_at)
     return state.with_unit(order.mer, unit).but(seq=command.seq), command
+
+
+def _renewed(unit: MerState, order: Order, now: datetime) -> Command | None:
+    """The acknowledged `serve` that is still running, if the order carries on from it."""
+    goes_on = order.action == "serve" and order.station == unit.station
+    if not goes_on or unit.confirmed_kw(now) is None:
+        return None
+    return unit.command if unit.answer == "ack" else unit.renews
 
 
 def _stopping(situation: Situation, unit: MerState, order: Order) -> tuple[MerState, Order]:
@@ -67,6 +76,7 @@ def _set_off(unit: MerState, order: Order, now: datetime) -> MerState:
         arrive=order.arrive,
         departed=now,
         origin=unit.station if unit.parked(now) else None,
+        seen_at=unit.station if unit.arrived else "",
         spot=None,
         halted=False,
         turned_from=Heading(station=unit.station, arrive=unit.arrive) if turning else None,

@@ -204,6 +204,20 @@ class MerState(Frozen):
     held_level: HeldLevel | None = None
     live_at: str | None = None  # with switching: it may feed the lines there, until an `ack`
     stopping_at: str | None = None  # the same at a site or without switching, where nothing waits
+    renews: Command | None = None  # the acknowledged `serve` that `command` carries on from
+    # The station at which the last word placed it. It is "" if there has been none since it set
+    # off, and None if nothing has been noted. Only what is shown depends on it, and no plan does.
+    seen_at: str | None = None
+
+    @property
+    def arrived(self) -> bool:
+        """Whether it is known to be at `station`, and not merely taken to be."""
+        known = self.arrive is None if self.seen_at is None else self.seen_at == self.station
+        return known and self.spot is None
+
+    def expected(self, now: datetime) -> bool:
+        """Whether it should be at `station` by now, though nothing has said that it is."""
+        return self.parked(now) and not self.arrived
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now
@@ -224,6 +238,23 @@ class MerState(Frozen):
             return None
         here = command.station == self.station and self.parked(now)
         return command if here else None
+
+    def serving(self, now: datetime) -> Command | None:
+        """The `serve` that it is under orders to carry out just now, if any."""
+        command = self.connected(now)
+        running = command and command.action == "serve" and now <= (command.until or now)
+        return command if running else None
+
+    def confirmed_kw(self, now: datetime) -> float | None:
+        """What its crew has said that it feeds; None while its `serve` is only an order.
+
+        Until a renewal is acknowledged, the earlier order stands for it as long as that runs.
+        """
+        command = self.serving(now)
+        known = command if self.answer == "ack" else self.renews
+        if command and known and now <= (known.until or now):
+            return min(known.fed_kw, command.fed_kw)
+        return None
 
 
 class OutageReport(Frozen):

@@ -119,6 +119,8 @@ def answer(district: DistrictIndex, state: State, event: events.Answer) -> State
     unit = settled(spec(district, state, command.mer), unit, event.time)
     unit = unit.but(answer=event.type, heard=max(event.time, unit.heard or event.time))
     if event.type == "ack":
+        if unit.connected(max(event.time, command.time)):  # a crew that takes up work is there
+            unit = unit.but(seen_at=command.station)
         unit, off = unit.but(stopping_at=None), command.action == "standby"
         return state.with_unit(command.mer, unit.but(live_at=None) if off else unit)
     if command.action == "standby":

@@ -8,7 +8,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.errors import Refusal
 from dispatcher.state.events import Position
-from dispatcher.state.fleet import trips
+from dispatcher.state.fleet import spots, trips
 from dispatcher.state.fleet.controls import resolve_mer
 from dispatcher.state.fleet.fixes import judge_fix, moved
 from dispatcher.state.fleet.gauge import judge_level
@@ -33,6 +33,8 @@ def position(district: DistrictIndex, state: State, event: Position) -> State:
     if (station or event.lat is not None) and not outdated(state, f"position {name}", now):
         verdicts["position"] = _judge_place(district, state, mer, unit, event, station)
         unit = verdicts["position"].unit
+        if verdicts["position"].believed:
+            unit = unit.but(seen_at=unit.station if _is_there(district, unit) else "")
     has_level = event.energy_kwh is not None and mer.capacity_kwh
     if has_level and not outdated(state, f"energy {name}", now):
         verdicts["energy"] = judge_level(mer, unit, Level(time=now, energy_kwh=event.energy_kwh))
@@ -55,6 +57,14 @@ def _arrived(before: MerState, unit: MerState) -> bool:
     """A report from the station drops the arrival time, which would have prompted the next plan."""
     sent = before.command is not None and before.command.action == "go"
     return sent and before.arrive is not None and unit.arrive is None
+
+
+def _is_there(district: DistrictIndex, unit: MerState) -> bool:
+    """Whether a report has just put it at its station, where it may still be connecting."""
+    if unit.arrive is None:
+        return unit.spot is None
+    fix, trip = unit.fix, unit.trip
+    return bool(fix and trip and trip.spot == spots.of_station(district, unit.station, fix.time))
 
 
 def _judge_place(

@@ -49,7 +49,7 @@ class Renaming:
         roads = _under(self.roads, state.roads)
         nodes = buses if district.file.roads is None else stations
         places = ("station", "origin", "served", "jumped_from", "live_at", "stopping_at")
-        fields = dict.fromkeys(places, stations)
+        fields = dict.fromkeys((*places, "seen_at"), stations)
         fields |= {"start": nodes, "road": self.roads, "cut_by": self.roads}
         fleet = {
             name: _within(unit, fields).but(declined=_under(stations, unit.declined))
