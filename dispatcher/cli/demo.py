@@ -28,6 +28,7 @@ from dispatcher.replay.loop import score
 from dispatcher.service.clock import SteppedClock
 from dispatcher.service.daemon import Daemon, Setup
 from dispatcher.service.ingest.entries import read_entry
+from dispatcher.service.leader.leadership import live_state
 from dispatcher.service.observe import logs
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded
@@ -38,6 +39,7 @@ from dispatcher.state.model import Command, Step
 from dispatcher.times import after, clock_face, full_date, minutes_between
 
 _DELAY_MIN = 14
+_CREW = "simulated crew"
 _RUN_S = 15
 _WATCH_S = 600  # on the console a minute takes a second, unless the storm would outlast this
 _STEP_S = 0.25  # the clock moves at least this often, so that MERs are seen to move
@@ -82,6 +84,7 @@ class Demo:
         self._commands: list[Command] = []
         self._steps: list[Step] = []
         self._crews = Crews(district)
+        self._reported: dict[str, Event] = {}  # by MER, its crew's last routine report
         self._cursors = dict.fromkeys(("events", "commands", "switching", "alerts"), START)
         self._solvers: Counter[str] = Counter()
         self._last_plan: dict[str, object] = {}
@@ -140,7 +143,27 @@ class Demo:
             self._send(keyspace, now)
         wake = self._await_idle(daemon)
         self._show_output(keyspace)
+        while reports := [event_fields(event) for event in self._reports(keyspace, now)]:
+            self._cursors["events"] = keyspace.add_events(reports)[-1]
+            wake = self._await_idle(daemon)
+            self._show_output(keyspace)
         return wake
+
+    def _reports(self, keyspace: Keyspace, now: datetime) -> Iterator[Event]:
+        """The crews say that they have arrived or begun work, or the board would not show it.
+
+        Each says so once. These reports are routine, and are left out of what is printed.
+        """
+        for mer, unit in live_state(keyspace, self._district).fleet.items():
+            command = unit.connected(now)
+            report: Event | None = None
+            if command and unit.answer is None:
+                report = Answer(type="ack", time=now, seq=command.seq, mer=mer, by=_CREW)
+            elif unit.expected(now):
+                report = Position(time=now, mer=mer, station=unit.station, by=_CREW)
+            if report and report != self._reported.get(mer):
+                self._reported[mer] = report
+                yield report
 
     def _show_totals(self, keyspace: Keyspace) -> None:
         """The events are read back from the stream, since the console may have added some."""
@@ -148,8 +171,8 @@ class Demo:
         rejected = {text_fields(words)["entry"] for _, words in keyspace.read_all("rejected")}
         kept = (entry for entry in keyspace.read_all("events") if entry[0] not in rejected)
         events = in_order(read_entry(entry, district.conventions, self._end) for entry in kept)
-        # Approvals, pins and answers are left out: the commands already show their effect.
-        told = [event for event in events if not isinstance(event, Approve | Pin | Answer)]
+        # Approvals, pins, answers and arrivals are left out: the commands show their effect.
+        told = [e for e in events if not isinstance(e, Approve | Pin | Answer) and e.by != _CREW]
         say()
         views.show_history(self._commands, self._start, self._end, district.zone)
         views.show_totals(score(self._district, told, self._commands, self._end, self._steps))

@@ -5,18 +5,24 @@ import numpy as np
 from dispatcher.console.chart import Json
 from dispatcher.orders.situation import Situation
 
-_BY_LETTER = {"f": "grid", "t": "tie", "s": "mer", "p": "part", "d": "dark"}
+_BY_LETTER = {"f": "grid", "t": "tie", "s": "mer", "p": "part", "o": "ordered", "d": "dark"}
 
 
 def headline(situation: Situation, supply: str) -> Json:
-    """`supply` has the map's letter for each bus. One that is short of power counts as dark."""
+    """`supply` has the map's letter for each bus.
+
+    One that is short of power counts as dark, and so does one whose `serve` is not confirmed.
+    """
     district, state, now = situation.district, situation.state, situation.now
     grid, sections, letters = district.grid, situation.grid.sections, np.array(list(supply))
-    commands = (unit.connected(now) for unit in state.fleet.values())
-    serving = [c for c in commands if c and c.action == "serve" and now <= (c.until or now)]
-    for command in (command for command in serving if district.feeds_site(command.station)):
-        letters[district.bus_of(command.station)] = "s"
-    dark = np.isin(letters, ["d", "p"])
+    serving = [command for unit in state.fleet.values() if (command := unit.serving(now))]
+    waiting = {c.station for c in serving if state.fleet[c.mer].confirmed_kw(now) is None}
+    for site in filter(district.feeds_site, {command.station for command in serving}):
+        if site not in waiting:
+            letters[district.bus_of(site)] = "s"
+        elif letters[district.bus_of(site)] not in "ft":
+            letters[district.bus_of(site)] = "o"
+    dark = np.isin(letters, ["d", "p", "o"])
     critical = np.flatnonzero(district.critical(sections.bus_weight) & (sections.bus_kw > 0))
     at_work = {command.mer for command in serving} | situation.unconfirmed.keys()
     units = {name: unit for name, unit in state.fleet.items() if unit.in_service}

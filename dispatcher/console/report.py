@@ -1,12 +1,24 @@
 """A replay as one page that needs nothing else."""
 
+from datetime import datetime
+
 from dispatcher.console.assets import report_page
 from dispatcher.console.chart import Chart, Json
 from dispatcher.console.scene import Scenes, plain
 from dispatcher.district.index import DistrictIndex
 from dispatcher.orders.controller import Batch
 from dispatcher.replay.loop import Replay, ReplayLoop
+from dispatcher.state.model import MerState
 from dispatcher.times import iso
+
+
+def _obeying(unit: MerState, now: datetime) -> MerState:
+    """Simulated crews arrive, take up work and stop as they are told, and need not say so."""
+    return unit.but(
+        stopping_at=None,
+        seen_at=unit.station if unit.parked(now) else unit.seen_at,
+        answer="ack" if unit.connected(now) else unit.answer,
+    )
 
 
 class Recorder:
@@ -20,8 +32,7 @@ class Recorder:
 
     def watch(self, loop: ReplayLoop, batch: Batch) -> None:
         now, state = loop.simulator.now, loop.controller.state
-        # Without switching, simulated crews stop at once and do not say so.
-        fleet = {mer: unit.but(stopping_at=None) for mer, unit in state.fleet.items()}
+        fleet = {mer: _obeying(unit, now) for mer, unit in state.fleet.items()}
         sections = self._scenes.at(state.but(fleet=fleet), loop.published.plan, now)
         changed = {k: v for k, v in sections.items() if k not in self._last or self._last[k] != v}
         self._frames.append({"time": iso(now), "sections": changed})

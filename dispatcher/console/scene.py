@@ -1,5 +1,8 @@
 """One instant of a district as plain values, in sections that change independently."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -20,7 +23,7 @@ from dispatcher.district.phases import WHOLE
 from dispatcher.horizon.plan import Plan
 from dispatcher.orders.situation import Situation
 from dispatcher.state.forecast import Forecast, delays, energy_at, mode
-from dispatcher.state.model import Frozen, State
+from dispatcher.state.model import Command, Frozen, MerState, State
 from dispatcher.times import iso
 
 _SERVED_SHARE = 0.98  # of a load; a command holds the mean of a span, and a profile moves within it
@@ -45,10 +48,10 @@ class Scenes:
             power = _switched(situation)
             power["switching"]["coming"] = coming(situation.live, plan)
         else:
-            offered = _offered(situation)
+            offered, ordered = _offered(situation)
             power = {
-                "grid": _grid(situation, offered),
-                "load": _load(situation, offered),
+                "grid": _grid(situation, offered, ordered),
+                "load": _load(situation, offered, ordered),
                 "switching": None,
             }
         proposals = [*(u.proposal for u in state.fleet.values()), *state.step_proposals.values()]
@@ -79,27 +82,37 @@ def summary(plan: Plan) -> Json:
     return plan.model_dump(mode="json", include=shown) | {"gap": gap}
 
 
-def _offered(situation: Situation) -> dict[int, float]:
-    """The kW that MERs are under orders to feed into each island."""
-    offered: dict[int, float] = {}
+def _confirmed_kw(situation: Situation, mers: Iterable[str]) -> float | None:
+    """What MERs in parallel are known to feed; None until each has acknowledged its `serve`."""
+    kws = [situation.state.fleet[mer].confirmed_kw(situation.now) for mer in mers]
+    return None if None in kws else sum(filter(None, kws))
+
+
+def _offered(situation: Situation) -> tuple[dict[int, float], dict[int, float]]:
+    """By island: the kW that MERs are known to feed; and, for the rest, the kW only ordered."""
+    teams: dict[int, list[Command]] = defaultdict(list)
     for unit in situation.state.fleet.values():
-        command = unit.connected(situation.now)
-        if (
-            command
-            and command.action == "serve"
-            and situation.now <= (command.until or situation.now)
-        ):
+        if command := unit.serving(situation.now):
             island = situation.grid.island(unit.station)
             if island is not None and not situation.grid.islands.fed[0, island]:
-                offered[island] = offered.get(island, 0) + (command.power_kw or 0)
-    return offered
+                teams[island].append(command)
+    offered, ordered = {}, {}
+    for island, team in teams.items():
+        if (kw := _confirmed_kw(situation, (command.mer for command in team))) is None:
+            ordered[island] = sum(command.fed_kw for command in team)
+        else:
+            offered[island] = kw
+    return offered, ordered
 
 
-def _grid(situation: Situation, offered: dict[int, float]) -> Json:
-    """`supply` has a letter for each bus: f fed, s served, p short of power, d dark."""
+def _grid(situation: Situation, offered: dict[int, float], ordered: dict[int, float]) -> Json:
+    """`supply` has a letter for each bus.
+
+    They are f fed, s served, p short of power, o ordered and not confirmed, and d dark.
+    """
     islands = situation.grid.islands
-    served = np.isin(islands.label[0], list(offered))
-    letters = np.where(islands.fed[0], "f", np.where(served, "s", "d"))
+    served, awaited = (np.isin(islands.label[0], list(some)) for some in (offered, ordered))
+    letters = np.select([islands.fed[0], served, awaited], ["f", "s", "o"], "d")
     letters = letters[situation.grid.sections.of_bus]
     for island, kw in offered.items():
         letters[_short(situation.grid, island, kw)] = "p"
@@ -124,18 +137,36 @@ def _open(district: DistrictIndex, state: State) -> list[int]:
 def _switched(situation: Situation) -> Json:
     """The grid, load and steps of a district with switching. In `supply`, t is fed through a tie.
 
-    A site's bus has the letter of the lines there, which its MER does not light.
+    A site's bus has the letter of the lines there, which its MER does not light. What is `lit`
+    is known to be, and what is `ordered` waits for an `ack`.
     """
     live = situation.live
     district, state, feeder, load_kw = live.district, live.state, live.feeder, live.load_kw()
     giving = [(c.mer, c.station, c.fed_kw) for c in live.working if c.action == "serve"]
-    lit = supplies(district, live.circuit, load_kw, giving)
+    lit, ordered = list[Supply](), list[Supply]()
+    for supply in supplies(district, live.circuit, load_kw, giving):
+        if not supply.mers:
+            lit.append(supply)
+        elif (kw := _confirmed_kw(situation, supply.mers)) is None:
+            ordered.append(supply)
+        else:
+            lit.append(replace(supply, given_kw=min(kw, supply.given_kw)))
 
     def buses(supply: Supply) -> Bools:
         block = feeder.load_block if supply.kind == "site" else feeder.of_bus
         return np.isin(block, list(members(supply.blocks)))
 
+    def places(some: list[Supply]) -> list[Json]:
+        return [
+            {"kind": s.kind, "by": s.by, "buses": np.flatnonzero(buses(s)).tolist()} for s in some
+        ]
+
+    def powers(some: list[Supply]) -> list[Json]:
+        return [{"kind": s.kind, "by": s.by, "kw": round(s.given_kw)} for s in some]
+
     letters = np.full(len(feeder.of_bus), "d")
+    for supply in (supply for supply in ordered if supply.kind != "site"):
+        letters[buses(supply)] = "o"
     for supply in (supply for supply in lit if supply.kind != "site"):
         letters[inside := buses(supply)] = {"grid": "f", "tie": "t", "mer": "s"}[supply.kind]
         if supply.given_kw < _SERVED_SHARE * supply.load_kw:
@@ -147,17 +178,17 @@ def _switched(situation: Situation) -> Json:
         "grid": {
             "supply": "".join(letters.tolist()),
             "open": _open(district, state),
-            "lit": [
-                {"kind": s.kind, "by": s.by, "buses": np.flatnonzero(buses(s)).tolist()}
-                for s in others
-            ],
+            "lit": places(others),
+            "ordered": places(ordered),
         },
         "load": {
             "dark_kw": round(max(situation.grid.dark_kw(), served_kw), 1),
             "served_kw": round(served_kw, 1),
+            "ordered_kw": round(sum(supply.given_kw for supply in ordered), 1),
         },
         "switching": {
-            "lit": [{"kind": s.kind, "by": s.by, "kw": round(s.given_kw)} for s in others],
+            "lit": powers(others),
+            "ordered": powers(ordered),
             "steps": [
                 plain(step) | {"acknowledged": step.step in state.acknowledged}
                 for step in state.steps.values()
@@ -180,10 +211,14 @@ def _short(forecast: Forecast, island: int, kw: float) -> Bools:
     return short
 
 
-def _load(situation: Situation, offered: dict[int, float]) -> Json:
+def _load(situation: Situation, offered: dict[int, float], ordered: dict[int, float]) -> Json:
     forecast = situation.grid
-    served = sum(min(kw, forecast.island_kw(island)) for island, kw in offered.items())
-    return {"dark_kw": round(forecast.dark_kw(), 1), "served_kw": round(served, 1)}
+
+    def taken(given: dict[int, float]) -> float:
+        return round(sum(min(kw, forecast.island_kw(island)) for island, kw in given.items()), 1)
+
+    dark_kw = round(forecast.dark_kw(), 1)
+    return {"dark_kw": dark_kw, "served_kw": taken(offered), "ordered_kw": taken(ordered)}
 
 
 def _conditions(situation: Situation, hazards: Hazards, gains: list[Json | None]) -> Json:
@@ -215,6 +250,8 @@ def _unit(situation: Situation, mer: str) -> Json:
         "name": mer,
         "station": unit.station,
         "doing": doing,
+        "place": _place(unit, situation.now),
+        "confirmed": unit.answer == "ack" or unit.confirmed_kw(situation.now) is not None,
         "arrive": iso(unit.arrive) if unit.arrive and doing == "go" else None,
         "in_service": unit.in_service,
         "energy_kwh": None if energy is None else round(energy),
@@ -228,8 +265,15 @@ def _unit(situation: Situation, mer: str) -> Json:
     }
 
 
+def _place(unit: MerState, now: datetime) -> str:
+    """How it stands to its station: `there`, on the `road` to it, `expected` at it, or `away`."""
+    if unit.arrived:
+        return "there"
+    return "road" if unit.travelling(now) else "expected" if unit.expected(now) else "away"
+
+
 def _trips(chart: Chart, situation: Situation) -> Json:
-    """The trips whose start is known. Any other MER on the road is drawn at its destination."""
+    """The trips whose start is known. Any other MER on the road has no known place to be drawn."""
     slowed = delays(situation.district, situation.state)
     stations = situation.district.stations.index
     return {
@@ -239,7 +283,7 @@ def _trips(chart: Chart, situation: Situation) -> Json:
             "way": chart.way(unit.origin, unit.station, situation.spec(mer).speed_kmh, slowed),
         }
         for mer, unit in situation.state.fleet.items()
-        if unit.travelling(situation.now)
+        if _place(unit, situation.now) == "road"
         and unit.arrive
         and unit.departed
         and unit.origin in stations

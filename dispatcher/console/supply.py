@@ -19,6 +19,7 @@ class Supply:
     blocks: Bits
     load_kw: float
     given_kw: float
+    mers: tuple[str, ...] = ()
 
 
 def supplies(
@@ -49,7 +50,8 @@ def supplies(
         at_site = not part & ~sites
         kw = load(blocks := part if at_site else part & ~sites)
         given_kw = min(sum(team.values()), kw)
-        found.append(Supply("site" if at_site else "mer", " + ".join(team), blocks, kw, given_kw))
+        by, mers = " + ".join(team), tuple(team)
+        found.append(Supply("site" if at_site else "mer", by, blocks, kw, given_kw, mers))
     return found
 
 

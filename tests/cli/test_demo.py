@@ -1,6 +1,8 @@
 import pytest
 
-from tests.support import cli
+from dispatcher.cli import demo
+from dispatcher.service.leader.leadership import live_state
+from tests.support import EXAMPLES, cli
 
 
 def test_the_demo_runs_the_daemon_through_a_storm_with_a_delay(tmp_path):
@@ -15,6 +17,23 @@ def test_the_demo_runs_the_daemon_through_a_storm_with_a_delay(tmp_path):
     ):
         assert sign in done.stdout
     assert not list(tmp_path.iterdir())
+
+
+def test_the_demos_crews_say_that_they_have_arrived_and_serve(monkeypatch):
+    seen = []
+
+    class Watched(demo.Demo):
+        def _step(self, daemon, keyspace, now):
+            wake = super()._step(daemon, keyspace, now)
+            assert not keyspace.latest("rejected", 1)
+            seen.extend((unit, now) for unit in live_state(keyspace, self._district).fleet.values())
+            return wake
+
+    monkeypatch.setattr(demo.logs, "configure", lambda level: None)
+    Watched(EXAMPLES / "ieee37.json", EXAMPLES / "ieee37-storm.jsonl", "highs").run(0)
+    confirmed = [unit.confirmed_kw(now) for unit, now in seen if unit.serving(now)]
+    assert confirmed and all(confirmed)
+    assert not any(unit.expected(now) for unit, now in seen)
 
 
 def test_the_demos_files_can_be_saved_and_are_not_overwritten(tmp_path):

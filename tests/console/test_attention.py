@@ -94,6 +94,7 @@ def test_a_fault_names_the_mer_that_its_repair_would_endanger_and_a_lit_site_is_
     desk = Desk(feeder(generator(start="site", kw=70), lines=NO_TIE))
     desk.tell(0, OUT[1])
     assert scene(desk)["conditions"]["faults"][0]["live"] == []
+    desk.tell(0, desk.ack("m1"))
     assert scene(desk)["headline"]["critical"] == [{"bus": "c", "supply": "mer"}]
 
 

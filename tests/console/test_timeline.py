@@ -46,10 +46,10 @@ def test_the_map_marks_the_loads_that_a_small_mer_leaves_short():
     serve = Command(
         time=START, mer="m1", action="serve", station="b", reason="", power_kw=60, seq=1
     )
-    state = state.with_unit("m1", state.fleet["m1"].but(command=serve))
+    state = state.with_unit("m1", state.fleet["m1"].but(command=serve, answer="ack"))
     scene = Scenes(Chart(district)).at(state, None, START)
     assert scene["grid"]["supply"] == "fpspf"
-    assert scene["load"] == {"dark_kw": 170, "served_kw": 60}
+    assert scene["load"] == {"dark_kw": 170, "served_kw": 60, "ordered_kw": 0}
 
 
 def test_plan_plot_writes_an_svg_in_which_markup_stays_text(tmp_path):

@@ -27,7 +27,7 @@ def crew_view(situation: Situation, plan: Plan | None, mer: str) -> Json:
         "command": command and plain(command),
         "answer": unit.answer,
         "place": _place(district, command.station if command else unit.station),
-        "reported_there": _reported_there(situation, mer),
+        "reported_there": unit.parked(now) and unit.arrived,
         "live": bool(unit.live_at) or mer in situation.unconfirmed,
         "site_to_return": _has_site_to_return(situation, mer),
         "waits": _waits(situation, plan, legs, mer),
@@ -58,13 +58,6 @@ def _has_site_to_return(situation: Situation, mer: str) -> bool:
     site = unit.stopping_at
     gone = unit.parked(situation.now) and unit.station != site
     return site in district.stations.index and not gone and district.feeds_site(site)
-
-
-def _reported_there(situation: Situation, mer: str) -> bool:
-    """Whether word has come that it is parked, since it last set off."""
-    unit, stamp = situation.state.fleet[mer], situation.state.stamps.get(f"position {mer}")
-    fresh = unit.departed is None or (stamp is not None and stamp >= unit.departed)
-    return unit.parked(situation.now) and fresh
 
 
 def _waits(situation: Situation, plan: Plan | None, legs: tuple[Leg, ...], mer: str) -> list[str]:

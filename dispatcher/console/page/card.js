@@ -40,7 +40,7 @@ const CARDS = {
   },
 
   station(station, scene) {
-    const trucks = scene.fleet.filter((unit) => unit.station === station).map(({ name }) => name);
+    const trucks = scene.fleet.filter((unit) => unit.station === station).map(({ name, place }) => joined([name, UNSEEN_AT[place]?.[0]], " "));
     const facts = [`Station ${station}`, scene.conditions.forbidden.includes(station) && "forbidden", trucks.length ? firstFew(trucks, 6) : "no MER"];
     return [names.station(station), [el("p", {}, joined(facts))], stationButtons(scene, station)];
   },

@@ -2,7 +2,7 @@
 // Faults, best to mend first; what else restricts the plan; and how each critical customer stands.
 
 const CRITICAL = {
-  dark: { lit: false, words: "dark" }, part: { lit: false, words: "in part" },
+  dark: { lit: false, words: "dark" }, ordered: { lit: false, words: "ordered, not confirmed" }, part: { lit: false, words: "in part" },
   mer: { lit: true, words: "lit by a MER" }, tie: { lit: true, words: "lit through a tie" }, grid: { lit: true, words: "on the grid" },
 };
 

@@ -14,7 +14,8 @@ function headlineFigures({ load, headline, switching, proposals, conditions }) {
     figure("Critical dark", whole(criticalDark), `of ${whole(critical.length)}`, "", criticalDark ? "bad" : ""),
     figure("Load dark", whole(dark), "kW", "", dark >= 0.5 ? "bad" : ""),
     customers !== null && figure("Customers dark", whole(customers), "", "", customers ? "bad" : ""),
-    figure("Served by MERs", whole(load.served_kw), "kW", "", load.served_kw ? "served" : ""),
+    figure("Served by MERs", whole(load.served_kw), "kW", load.ordered_kw >= 0.5 && `${whole(load.ordered_kw)} kW not confirmed`,
+      load.served_kw ? "served" : ""),
     figure("Trucks free", whole(headline.trucks_free), `of ${whole(headline.trucks)}`),
     switching ? figure("Steps waiting", whole(steps), "", "", steps ? "due" : "")
       : conditions.mode === "advisory" && figure("To approve", whole(proposals.length), "", "", proposals.length ? "due" : ""),

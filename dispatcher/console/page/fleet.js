@@ -3,8 +3,18 @@
 
 const ANSWERS = { ack: ["good", "✓ Acknowledged"], decline: ["bad", "Declined"] };
 
-const describeDoing = (unit) => `${unit.in_service ? DOING[unit.doing][1] : "out of service at"} ${names.station(unit.station)}`;
+const isOnlyOrdered = (unit) => ["serve", "charge"].includes(unit.doing) && !unit.confirmed;
 const isUnconfirmed = (unit) => Boolean(unit.live_at) && ["standby", "go"].includes(unit.command?.action);
+
+// It is said to be at its station, or at work there, only on its crew's word.
+function describeDoing(unit) {
+  const station = names.station(unit.station);
+  const where = `${UNSEEN_AT[unit.place]?.[1] ?? "at"} ${station}`;
+  if (!unit.in_service) return `out of service${unit.place === "there" ? "" : ","} ${where}`;
+  if (isOnlyOrdered(unit)) return `${where}, ordered to ${unit.doing} and not confirmed`;
+  if (unit.place !== "there") return where;
+  return `${unit.doing === "go" ? "connecting at" : DOING[unit.doing][1]} ${station}`;
+}
 
 function unitRow(unit, attention) {
   const { name, command, pin } = unit;
@@ -18,6 +28,9 @@ function unitRow(unit, attention) {
     lapsed && `Ended at ${clock.at(command.until)}; no command since`,
     !unit.in_service && "Out of service",
     late && `Now due at ${names.station(unit.station)} at ${clock.at(unit.arrive)}`,
+    command && unit.place === "expected" && `Expected at ${names.station(unit.station)}; no word yet`,
+    command && unit.place === "away" && `Away from ${names.station(unit.station)}`,
+    unit.doing === "serve" && !unit.confirmed && !lapsed && "Its load counts as dark",
   ];
   const [tone, answer] = ANSWERS[unit.answer] ?? ["quiet", command ? "Not acknowledged" : "No command yet"];
   const declined = attention.find(({ kind, subject }) => kind === "declined" && subject === name);

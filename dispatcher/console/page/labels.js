@@ -3,6 +3,7 @@
 
 const AROUND = [[1, 0], [-1, 0], [0, -1], [0, 1], [0.8, -0.8], [-0.8, -0.8], [0.8, 0.8], [-0.8, 0.8]];
 const LINE_COST = 0.9; // a tag moves this many rem further out to uncover one line
+const UNSEEN = [3, 3];
 const overlap = (a, b) => a[0] < b[2] && a[2] > b[0] && a[1] < b[3] && a[3] > b[1];
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 const clamped = (value, least, most) => Math.max(Math.min(value, most), least);
@@ -37,14 +38,14 @@ class Labels {
 
   // A tag moves outwards until it is clear of all else, and a line leads back to its symbol.
   // A truck's is never left out. Returns the box that it takes.
-  tag(at, text, colour, isTruck) {
-    const [shown, { rem }] = [shortened(text, isTruck ? 24 : 36), theme];
+  tag(at, text, colour, isTruck, unseen) {
+    const [shown, { rem }] = [shortened(text, 48), theme];
     this.pen.font = this.tagFont();
     const wide = this.pen.measureText(shown).width + (isTruck ? 2.4 : 0.5) * rem;
     const box = this.roomFor(at, wide, (isTruck ? 1.4 : 1.15) * rem, isTruck ? 80 : 6);
     if (!box) return undefined;
     this.taken.push([box[0] - 2, box[1] - 2, box[2] + 2, box[3] + 2]);
-    this.tags.push({ at, box, shown, colour, isTruck });
+    this.tags.push({ at, box, shown, colour, isTruck, unseen });
     return box;
   }
 
@@ -68,10 +69,11 @@ class Labels {
     return best.box;
   }
 
-  // Every leading line first, so that none crosses a name.
+  // Every leading line first, so that none crosses a name. A truck that is not known to be there has dashes.
   drawTags() {
     const { pen } = this;
-    for (const { at, box: [left, top, right, bottom], colour } of this.tags) {
+    for (const { at, box: [left, top, right, bottom], colour, unseen } of this.tags) {
+      pen.setLineDash(unseen ? UNSEEN : []);
       const end = [clamped(at[0], left, right), clamped(at[1], top, bottom)];
       Object.assign(pen, { strokeStyle: colour, lineWidth: 1 });
       pen.beginPath();
@@ -79,15 +81,18 @@ class Labels {
       pen.lineTo(...end);
       pen.stroke();
     }
-    for (const { box: [left, top, right, bottom], shown, colour, isTruck } of this.tags) {
+    pen.setLineDash([]);
+    for (const { box: [left, top, right, bottom], shown, colour, isTruck, unseen } of this.tags) {
       const middle = (top + bottom) / 2;
       pen.beginPath();
       pen.roundRect(left, top, right - left, bottom - top, 4);
       Object.assign(pen, { fillStyle: isTruck ? theme.panel : `${theme.panel}e8`, strokeStyle: colour, lineWidth: 1.25 });
       pen.fill();
       if (isTruck) {
+        pen.setLineDash(unseen ? UNSEEN : []);
         pen.stroke();
-        SYMBOLS.mer(pen, [left + theme.rem, middle], colour);
+        pen.setLineDash([]);
+        SYMBOLS.mer(pen, [left + theme.rem, middle], colour, { unseen });
       }
       Object.assign(pen, { font: this.tagFont(), fillStyle: isTruck ? theme.ink : colour, textBaseline: "middle" });
       pen.fillText(shown, left + (isTruck ? 1.95 : 0.25) * theme.rem, middle + 0.5);

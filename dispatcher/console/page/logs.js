@@ -18,7 +18,9 @@ function showLogs(scene) {
   showList("rejected", scene.rejected.map(untakenRow), "None.");
   showList("unchanged", scene.remarks.filter(({ outcome }) => outcome === "unchanged").map(untakenRow), "None.");
   const lit = (scene.switching?.lit ?? []).map(({ kind, by, kw }) => item("", row(strong(`${SUPPLIES[kind]} ${by}`), atEnd(`${whole(kw)} kW`))));
-  showList("supplies", lit, "No tie or MER feeds anything.");
+  const ordered = (scene.switching?.ordered ?? []).map(({ by, kw }) => (
+    item("is-warning", row(strong(`Ordered from ${by}, not confirmed`), atEnd(`${whole(kw)} kW`)))));
+  showList("supplies", [...lit, ...ordered], "No tie or MER feeds anything.");
   byId("tab-supplies").hidden = !scene.switching;
   fill(byId("solver"), solverFigures(scene.plan));
 }

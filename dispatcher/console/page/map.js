@@ -103,7 +103,7 @@ class FeederMap {
     for (const truck of trucks) labels.reserve(truck.at, 0.5);
     const labelled = marks.filter((mark) => mark.label);
     for (const mark of labelled) if (mark.strong) labels.tag(mark.at, mark.label, mark.colour);
-    for (const truck of trucks) truck.box = labels.tag(truck.at, truck.label, truck.colour, true);
+    for (const truck of trucks) truck.box = labels.tag(truck.at, truck.label, truck.colour, true, truck.unseen);
     for (const mark of labelled) if (!mark.strong) labels.put(mark.at, mark.label, mark.colour ?? theme.quiet);
     const named = new Set(marks.map((mark) => mark.label));
     const shown = buses.filter(([, name]) => !named.has(name));

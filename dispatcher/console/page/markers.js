@@ -63,7 +63,14 @@ const SYMBOLS = {
     shape(pen, [x, y], 0.27, open ? BLADE_OPEN : BLADE_CLOSED, "transparent", open ? colour : theme.panel);
     if (locked) shape(pen, [x + 0.58 * theme.rem, y - 0.3 * theme.rem], 0.28, PADLOCK, colour, "transparent");
   },
-  mer: (pen, at, colour = theme.ink) => shape(pen, at, 0.68, TRUCK, colour, "transparent"),
+  // Hollow while nothing has said that it is there.
+  mer: (pen, at, colour = theme.ink, { unseen } = {}) => shape(pen, at, 0.68, TRUCK, unseen ? theme.panel : colour, unseen ? colour : "transparent"),
+  // Around a site whose MER has been told to serve it, and has not answered.
+  ordered: (pen, at) => {
+    pen.setLineDash([7, 3]);
+    ring(pen, at, 0.75, "transparent", theme.dark, 3);
+    pen.setLineDash([]);
+  },
 };
 
 function drawMapKey(list, switching) {
@@ -77,14 +84,16 @@ function drawMapKey(list, switching) {
   };
   const gear = (look, colour) => (pen, at) => SYMBOLS.switch(pen, at, colour, look);
   const switches = switching && {
-    "Through a tie": line("t"), "Switch closed": gear({}),
+    "Site ordered, may be live": SYMBOLS.ordered, "Through a tie": line("t"), "Switch closed": gear({}),
     "Switch open": gear({ open: true }), "Locked": gear({ locked: true }), "Step under way": gear({ moving: true }, theme.go),
   };
   const entries = Object.entries({
-    "Grid": line("f"), "MER-served": line("s"), "May be live": line("u"), "Dark": line("d"), "Open": line("open"),
+    "Grid": line("f"), "MER-served": line("s"), "Ordered, may be live": line("o"), "Stopping, may be live": line("u"),
+    "Dark": line("d"), "Open": line("open"),
     "Critical, lit": (pen, at) => SYMBOLS.critical(pen, at, theme.charge, { lit: true }),
     "Critical, dark": (pen, at) => SYMBOLS.critical(pen, at, theme.dark, { lit: false }),
     "Unserved": SYMBOLS.unserved, "MER": SYMBOLS.mer, "Fault": SYMBOLS.fault, "Clearance": SYMBOLS.crew,
+    "MER, not known to be there": (pen, at) => SYMBOLS.mer(pen, at, theme.go, { unseen: true }),
     "Fault by a live MER": (pen, at) => SYMBOLS.fault(pen, at, theme.dark, { danger: true }),
     "Source": SYMBOLS.source, "Station": SYMBOLS.station, "Charger": SYMBOLS.charger, "Depot": SYMBOLS.depot,
     ...switches,

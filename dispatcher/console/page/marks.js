@@ -1,7 +1,10 @@
 "use strict";
 // What is marked on the map. Each mark has a symbol, a place, a tip, and the thing that a click chooses.
 
-const SUPPLY = { f: "fed by the grid", s: "served by a MER", p: "short of power", d: "dark", u: "may still be live from a MER" };
+const SUPPLY = {
+  f: "fed by the grid", s: "served by a MER", p: "short of power", d: "dark", u: "may still be live from a MER",
+  o: "ordered and not confirmed, so it may be live from a MER",
+};
 const LIT = {
   tie: (by) => `fed through the tie ${by}`,
   mer: (by) => `served by ${by}`,
@@ -11,17 +14,22 @@ const DOING = {
   go: ["go", "on the way to"], serve: ["served", "serving at"],
   charge: ["charge", "charging at"], standby: ["quiet", "standing by at"],
 };
+// By `place`, for a truck that is not known to be at its station: what its tag says, and its description.
+const UNSEEN_AT = { road: ["heading here", "on the way to"], expected: ["expected", "expected at"], away: ["has left", "away from"] };
 const CROWDED = 12; // past so many marks of a kind, their labels wait until there is room
 
 function describeSupply(network, { grid }, bus) {
   const number = network.busNumber.get(bus);
   const [letter, lit] = [grid.supply[number], grid.lit?.findLast(({ buses }) => buses.includes(number))];
+  const ordered = grid.ordered?.findLast(({ buses }) => buses.includes(number));
+  const awaited = ordered && lit?.kind !== "site" && !"ft".includes(letter);
+  if (awaited) return `ordered and not confirmed, so it may be live from ${ordered.by}`;
   return lit ? LIT[lit.kind](lit.by) + (letter === "p" ? ", in part" : "") : SUPPLY[letter];
 }
 
 // Later marks are drawn over earlier ones, and labelled before them.
 function marksOf(network, view, scene) {
-  return [placeMarks, switchMarks, criticalMarks, troubleMarks].flatMap((marks) => [...marks(network, view, scene)]);
+  return [placeMarks, switchMarks, criticalMarks, orderedMarks, troubleMarks].flatMap((marks) => [...marks(network, view, scene)]);
 }
 
 function* placeMarks(network, view) {
@@ -67,6 +75,16 @@ function* switchMarks(network, view, { grid, switching }) {
   }
 }
 
+// A site has no lines of its own to show that it may be live.
+function* orderedMarks(network, view, scene) {
+  for (const { buses } of scene.grid.ordered?.filter(({ kind }) => kind === "site") ?? []) {
+    for (const id of buses.map((bus) => network.chart.buses[bus])) {
+      const tip = `${names.customer(id)}, ${describeSupply(network, scene, id)}`;
+      yield { symbol: "ordered", at: view.place(network.bus(id)), thing: { kind: "bus", id }, tip };
+    }
+  }
+}
+
 // Of very many critical customers, those that are lit appear only once there is room for them.
 function* criticalMarks(network, view, { headline: { critical } }) {
   const roomy = critical.length <= CROWDED || network.isRoomy(view);
@@ -107,13 +125,17 @@ function truckPoint(network, { trips }, unit, now) {
   return Object.hasOwn(trips, unit.name) ? wayLeft(trips[unit.name], now)[0] : network.station(unit.station);
 }
 
+// A truck with no known place has only a dashed tag, which points to its station and says how it stands to it.
 function truckMarks(network, view, scene, now) {
   return scene.fleet.map((unit) => {
-    const colour = unit.in_service ? DOING[unit.doing][0] : "fed";
-    const sign = unit.in_service ? { charge: " charging" }[unit.doing] : " out";
+    const driving = Object.hasOwn(scene.trips, unit.name);
+    const unseen = !driving && unit.place !== "there";
+    const colour = !unit.in_service ? "fed" : unseen || isOnlyOrdered(unit) ? "go" : DOING[unit.doing][0];
+    const work = isOnlyOrdered(unit) ? "not confirmed" : unit.doing === "charge" && "charging";
+    const signs = joined([!unit.in_service && "out", unseen ? UNSEEN_AT[unit.place][0] : work], ", ");
     return {
-      at: view.place(truckPoint(network, scene, unit, now)), thing: { kind: "mer", id: unit.name }, colour: theme[colour], driving: unit.doing === "go",
-      label: unit.name + (sign ?? ""), tip: `${unit.name}, ${describeDoing(unit)}`,
+      at: view.place(truckPoint(network, scene, unit, now)), thing: { kind: "mer", id: unit.name }, colour: theme[colour], driving, unseen,
+      label: joined([shortened(unit.name, 24), signs], " "), tip: `${unit.name}, ${describeDoing(unit)}`,
     };
   });
 }

@@ -8,6 +8,7 @@ const STROKES = {
   d: { colour: "dark", width: 2, dash: [5, 3] },
   s: { colour: "served", width: 4, dash: [] },
   u: { colour: "dark", width: 4, dash: [] },
+  o: { colour: "dark", width: 4, dash: [14, 4] },
 };
 
 function useStroke(pen, kind, weight = 1) {
@@ -46,7 +47,7 @@ class Network {
     const unused = points.map(() => []);
     ends.forEach((pair, line) => pair.forEach((bus) => unused[bus].push(line)));
     this.supply = grid.supply;
-    this.runs = { open: [], f: [], t: [], d: [], s: [], u: [] };
+    this.runs = { open: [], f: [], t: [], d: [], s: [], u: [], o: [] };
     const onward = (bus, kind) => {
       const passed = [];
       for (let line; (line = unused[bus].find((next) => kinds[next] === kind)) !== undefined; ) {
@@ -120,7 +121,7 @@ class Network {
       pen.beginPath();
       pen.arc(...at, theme.rem * (this.chart.load_kw[bus] ? 0.26 : 0.14), 0, 2 * Math.PI);
       pen.strokeStyle = theme[STROKES[kind].colour];
-      pen.fillStyle = kind === "d" ? theme.panel : pen.strokeStyle;
+      pen.fillStyle = "do".includes(kind) ? theme.panel : pen.strokeStyle;
       pen.lineWidth = 1.5;
       pen.fill();
       pen.stroke();
