@@ -12,6 +12,7 @@ ORDER = [
     "reading",
     "district",
     "state",
+    "safety",
     "horizon",
     "orders",
     "powerflow",
@@ -55,7 +56,7 @@ def test_the_daemon_uses_neither_the_baselines_nor_the_study():
 
 
 def test_decisions_know_nothing_of_the_network():
-    for part in ("state", "horizon", "orders", "replay"):
+    for part in ("state", "safety", "horizon", "orders", "replay"):
         assert not {name.split(".")[0] for name in imports(part)} & {"redis", "socket", "starlette"}
 
 
@@ -76,7 +77,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_the_architecture_names_every_file_of_the_core():
     page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text("utf-8")
-    for part in ("district", "state", "horizon", "orders", "study", "service"):
+    for part in ("district", "state", "safety", "horizon", "orders", "study", "service"):
         table = page.split(f"| In `{part}/` |")[1].split("\n\n")[0]
         names = {name.rpartition("/")[2] for name in re.findall("`([^`]+)`", table)}
         files = {path.stem for path in (ROOT / part).rglob("*.py") if "importers" not in path.parts}

@@ -105,7 +105,7 @@ def _show_alerts(state: State, zone: tzinfo, now: datetime) -> None:
             alerts[name].message,
             "acknowledged" * bool(alerts[name].acknowledged),
         )
-        for row in ranked(state, now, set())
+        for row in ranked(state, now)
         for name in row["names"]
     ]
     if rows:

@@ -19,9 +19,9 @@ def outage_rows(
     situation: Situation, hazards: Hazards, gains: Sequence[Json | None]
 ) -> tuple[list[Json], list[Json]]:
     """The faults, best to mend first, and the lost sources. `gains` is from `restored_by_each`."""
-    district, state, view = situation.district, situation.state, situation.grid
+    district, state = situation.district, situation.state
 
-    def row(name: str, out: Outage, beside: Sequence[int], gain: Json | None) -> Json:
+    def row(name: str, out: Outage, gain: Json | None) -> Json:
         return {
             "name": name,
             "since": iso(out.since),
@@ -29,20 +29,19 @@ def outage_rows(
             "overdue": out.eta <= situation.now and not out.guess,
             "guess": out.guess,
             "restores": gain,
-            "live": hazards.mers_by(beside),
+            "cut_clear": out.cut_clear,
+            "ready": out.ready,
         }
 
-    faults: list[Json] = []
-    for number, (line, out) in enumerate(state.faults.items()):
-        beside = view.sections.beside(number).tolist()
-        ends = {
-            "ends": list(district.grid.lines.ends_of(line)),
-            "ties": hazards.ties_joined_by(line),
-        }
-        faults.append(row(line, out, beside, gains[number]) | ends)
+    faults: list[Json] = [
+        row(line, out, gain)
+        | {"ends": list(district.grid.lines.ends_of(line))}
+        | hazards.of_fault(line)
+        for (line, out), gain in zip(state.faults.items(), gains, strict=False)
+    ]
     faults.sort(key=lambda fault: -(fault["restores"] or {}).get("weighted_kw", 0))
     lost = [
-        row(bus, out, [view.sections.of_bus[district.grid.buses.index[bus]]], gain)
+        row(bus, out, gain) | hazards.of_source(bus)
         for (bus, out), gain in zip(state.lost_sources.items(), gains[len(faults) :], strict=True)
     ]
     return faults, lost

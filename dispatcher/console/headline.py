@@ -39,12 +39,3 @@ def headline(situation: Situation, supply: str) -> Json:
         "trucks": len(units),
         "steps_waiting": len(state.steps),
     }
-
-
-def dark_with_critical(situation: Situation) -> set[str]:
-    """The names of the dark islands that hold a critical load."""
-    view, district = situation.grid, situation.district
-    buses = district.critical(view.sections.bus_weight) & (view.sections.bus_kw > 0)
-    sections = np.unique(view.sections.of_bus[buses & (view.lit_shares < 1)])
-    named = {district.grid.buses.ids[bus] for bus in np.flatnonzero(buses)}
-    return named | {view.name(int(section)) for section in sections}

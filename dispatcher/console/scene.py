@@ -14,7 +14,7 @@ from dispatcher.console.attention import ranked
 from dispatcher.console.chart import Chart, Json
 from dispatcher.console.faults import outage_rows, restored_by_each
 from dispatcher.console.hazards import Hazards
-from dispatcher.console.headline import dark_with_critical, headline
+from dispatcher.console.headline import headline
 from dispatcher.console.sheet import coming
 from dispatcher.console.supply import Supply, supplies
 from dispatcher.console.timeline import timeline
@@ -46,7 +46,7 @@ class Scenes:
         situation = Situation(district, state, now)
         if district.settings.switching:
             power = _switched(situation)
-            power["switching"]["coming"] = coming(situation.live, plan)
+            power["switching"]["coming"] = coming(situation.safety, plan)
         else:
             offered, ordered = _offered(situation)
             power = {
@@ -62,7 +62,7 @@ class Scenes:
         return power | {
             "grid": power["grid"] | {"supply": hazards.marked(power["grid"]["supply"])},
             "headline": headline(situation, power["grid"]["supply"]),
-            "attention": hazards.dangers() + ranked(state, now, dark_with_critical(situation)),
+            "attention": ranked(state, now),
             "conditions": _conditions(situation, hazards, self._weighed[1]),
             "fleet": [_unit(situation, mer) for mer in state.fleet],
             "trips": _trips(self._chart, situation),

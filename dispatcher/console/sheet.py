@@ -3,13 +3,14 @@
 from dispatcher.bits import has
 from dispatcher.console.chart import Json
 from dispatcher.horizon.plan import Operation, Plan
-from dispatcher.orders.switching.safety import against_closing, joins, parted_by
-from dispatcher.state.grid.live import Live
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.vetoes import against_closing, joins, parted_by
 from dispatcher.times import after, iso
 
 
-def coming(live: Live, plan: Plan | None) -> list[Json]:
+def coming(safety: Safety, plan: Plan | None) -> list[Json]:
     """In the plan's order. `at` is when it should be in force; `waits` is what else it needs."""
+    live = safety.live
     rows, feeder, known = [], live.feeder, live.district.grid.lines.names.index
     moves = [m for m in (plan.switching if plan else None) or () if feeder.edges([m.line])]
     seen: set[str] = set()
@@ -25,32 +26,35 @@ def coming(live: Live, plan: Plan | None) -> list[Json]:
             | {
                 "at": iso(after(plan.time, (move.span - 1) * plan.span_min)),
                 "operate_min": float(feeder.grid.operate_min[known[move.line]]),
-                "waits": _waits(live, move, moves) if first else [],
+                "waits": _waits(safety, move, moves) if first else [],
             }
         )
     return rows
 
 
-def _waits(live: Live, move: Operation, moves: list[Operation]) -> list[str]:
+def _waits(safety: Safety, move: Operation, moves: list[Operation]) -> list[str]:
+    live = safety.live
     feeder, state, edge = live.feeder, live.state, live.feeder.edge(move.line)
     waits = [
         f"approval of proposal {p.proposal}" for p in [state.step_proposals.get(move.line)] if p
     ]
     waits += ["the hold to be lifted"] * state.hold
     waits += ["another try, since it was declined or not answered"] * (move.line in live.stuck)
+    if (step := state.steps.get(move.line)) and step.action == "attend":
+        waits.append(f"someone to be there (step {step.step})")
     if move.action == "open":
         return waits + [f"{mer} to be confirmed off" for mer in parted_by(live, 1 << edge)]
     opens = feeder.edges(m.line for m in moves if m.action == "open" and m.span <= move.span)
-    opens &= live.closed & feeder.touching(joins(live, edge)) & ~(1 << edge)
+    opens &= live.closed & feeder.touching(joins(safety, edge)) & ~(1 << edge)
     for line in live.names(opens):
         step = state.steps.get(line)
         waits.append(f"{line} to be reported open" + (f" (step {step.step})" if step else ""))
-    part = joins(live, edge, opens)
+    part = joins(safety, edge, opens)
     waits += [f"{mer} to be confirmed off" for mer in live.mers_on(part)]
     if part & live.covered:
         waits.append("a clearance to be lifted")
     elif has(live.cut.edges, edge):
         waits.append("a repair")
-    elif not waits and against_closing(live, edge, opens):
-        waits.append("the repair or the load that the plan expects")
+    elif not waits and (why := against_closing(safety, edge, opens)):
+        waits.append(f"the repair or the load that the plan expects, since as things stand {why}")
     return waits

@@ -6,8 +6,9 @@ switches, one for each phase, is one edge. Sets of blocks and of edges are `Bits
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,12 +27,13 @@ class Cut:
     edges: Bits = 0
     dead: Bits = 0  # blocks
     gaps: frozenset[int] = frozenset()  # faulted lines in gangs of which another is sound
+    lines: Bits = 0  # those of the edges that are faulted themselves
 
 
 class Feeder:
     def __init__(self, grid: Grid, site_buses: Ints, layout: Layout) -> None:
         """`layout.switched` has only lines that are no switches."""
-        self.grid, self._isolate = grid, layout.isolate
+        self.grid, self._layout = grid, layout
         closed = ~grid.normally_open
         for line, is_open in layout.switched:
             closed[line] = not is_open
@@ -53,6 +55,7 @@ class Feeder:
         self.rating += [math.inf] * len(leaves)
         self.transfers = bits(range(len(self.line), len(self.ends)))
         self.switches = bits(np.flatnonzero(blocks.is_switch[leads]))
+        self.unlocked = self.switches & ~bits(np.flatnonzero(grid.locked[self.line]))
         self.ganged = bits(self.edge_of[line] for line in grid.gangs)
         self.normal = bits(np.flatnonzero(~grid.normally_open[self.line])) | self.transfers
         self._at_rest = bits(np.flatnonzero(blocks.closed[leads])) | self.transfers
@@ -65,12 +68,16 @@ class Feeder:
         self.bus_kw, self.bus_weight = grid.load_kw.copy(), grid.weight.copy()
         for bus, kw, weight in layout.loads:
             self.bus_kw[bus], self.bus_weight[bus] = kw, weight
-        self.wires, fixed = closed, closed.copy()  # by line: closed, with the switches as normal
-        fixed[blocks.line] = False
-        self.conductors: Conductors | None = None
-        if grid.phases:
-            places = self.of_bus, self.load_block
-            self.conductors = Conductors(grid, grid.phases, fixed, self.lines, places, self.bus_kw)
+        self.wires, self._cut_lines = closed, blocks.line  # closed, with the switches as normal
+
+    @cached_property
+    def conductors(self) -> Conductors | None:
+        """None if the district gives no phases."""
+        if (grid := self.grid).phases is None:
+            return None
+        fixed, places = self.wires.copy(), (self.of_bus, self.load_block)
+        fixed[self._cut_lines] = False
+        return Conductors(grid, grid.phases, fixed, self.lines, places, self.bus_kw)
 
     def closed(self, switched: Mapping[str, bool]) -> Bits:
         """Given the lines that are reported open or not. A gang is closed if any of it is."""
@@ -94,6 +101,14 @@ class Feeder:
     def edges(self, lines: Iterable[str]) -> Bits:
         numbers = (self.grid.lines.names.index.get(name) for name in lines)
         return bits(self.edge_of[line] for line in numbers if line in self.edge_of)
+
+    def blocks(self, buses: Iterable[str]) -> Bits:
+        index = self.grid.buses.index
+        return bits(set(self.of_bus[[index[bus] for bus in buses]].tolist()))
+
+    def buses(self, blocks: Bits) -> list[str]:
+        ids = self.grid.buses.ids
+        return [ids[bus] for bus in np.flatnonzero(np.isin(self.of_bus, list(members(blocks))))]
 
     def edge(self, switch: str) -> int:
         return self.edge_of[self.grid.lines.names.index[switch]]
@@ -132,21 +147,14 @@ class Feeder:
             lost = {n for n in self.lines[edge] if self.grid.lines.names.ids[n] in faults}
             if len(lost) < len(self.lines[edge]):
                 out, gaps = out & ~(1 << edge), gaps | lost
-        if not self._isolate:
-            return Cut(out, 0, frozenset(gaps))
+        clear = bits(self.edge_of[line] for line in self._layout.clear if line in self.edge_of)
+        dead = self.section(out & ~clear) if self._layout.isolate else 0
+        return Cut(out | (self.touching(dead) & ~self.transfers), dead, frozenset(gaps), out)
+
+    def section(self, edges: Bits) -> Bits:
+        """The blocks that no switch parts from these edges. A switch has no section."""
         wires = self._at_rest & ~self.switches & ~self.transfers
-        dead = self.reach(self.beside(out & wires), wires)
-        return Cut(out | (self.touching(dead) & ~self.transfers), dead, frozenset(gaps))
-
-    def unisolated(self, closed: Bits, cut: Cut, sources: Sequence[int]) -> Bits:
-        """The closed switches of faulted sections, but for those that protection has opened.
-
-        Those are the ones through which the grid would feed the fault in the normal way.
-        """
-        if not cut.dead:
-            return 0
-        fed = self.reach(bits(self.of_bus[list(sources)]), closed & self.normal & ~cut.edges)
-        return self.touching(cut.dead) & self.switches & closed & ~self.touching(fed)
+        return self.reach(self.beside(edges & wires), wires)
 
     def live_sources(self, lost: Iterable[str], cut: Cut) -> tuple[int, ...]:
         """Their buses."""

@@ -23,6 +23,7 @@ class Layout:
     switched: tuple[tuple[int, bool], ...] = ()  # line, open
     loads: tuple[tuple[int, float, float], ...] = ()  # bus, kW, weight
     isolate: bool = False  # a fault takes out its whole section between switches
+    clear: tuple[int, ...] = ()  # the faults that do not, since they have been cut clear
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Islands:
     dead: Bools  # it holds an isolated fault
     cleared: Bools  # a crew works somewhere in its island
     disputed: Bools  # the grid may reach its island, since reports of a repair disagree
+    suspect: Bools  # its island holds lines that lost their supply by a trip
     lit: Bools  # (step, entry of the loads): the grid gives it every phase that it needs
     # With phases, over (step, strand): `label` and `fed`, phase by phase
     strands: tuple[Ints, Bools] | None = None
@@ -50,7 +52,7 @@ class Islands:
 
     @property
     def servable(self) -> Bools:
-        return ~(self.fed | self.dead | self.cleared | self.disputed)
+        return ~(self.fed | self.dead | self.cleared | self.disputed | self.suspect)
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,7 @@ class Sections:
         cleared_buses: Sequence[int],
         disputed_faults: Sequence[int] = (),
         disputed_sources: Sequence[int] = (),
+        suspect_buses: Sequence[int] = (),
     ) -> Islands:
         """Fault `f` lasts for the first `fault_steps[f]` steps, and a lost source likewise."""
         back: dict[int, int] = {}
@@ -151,12 +154,13 @@ class Sections:
         ends = self._grid.ends
         label = _labels(steps, self.count, [(s, *self.of_bus[ends[n]]) for n, s in back.items()])
 
-        live, dead, crewed, disputed = np.zeros((4, *label.shape), bool)
+        live, dead, crewed, disputed, suspect = np.zeros((5, *label.shape), bool)
         for section, fault in self._dead:
             dead[: fault_steps[fault], section] = True
         for bus in self._grid.sources:
             live[source_steps.get(bus, 0) :, self.of_bus[bus]] = True
         crewed[:, self.of_bus[list(cleared_buses)]] = True
+        suspect[:, self.of_bus[list(suspect_buses)]] = True
         disputed[:, self.of_bus[list(disputed_sources)]] = True
         for fault in disputed_faults:
             disputed[:, self.beside(fault)] = True
@@ -172,8 +176,8 @@ class Sections:
             live[:, NONE] = True
             by_phase = joined, (live := _spread(live, joined))
             lit = np.asarray(live[:, self.loads.needs].all(axis=2))
-        cleared, disputed = _spread(crewed, label), _spread(disputed, label)
-        return Islands(label, fed, dead, cleared, disputed, lit, by_phase)
+        cleared, disputed, suspect = (_spread(each, label) for each in (crewed, disputed, suspect))
+        return Islands(label, fed, dead, cleared, disputed, suspect, lit, by_phase)
 
     def powered(self, islands: Islands, buses: Ints) -> Bools:
         """(step, bus): the grid gives it all its phases."""
@@ -238,7 +242,7 @@ def _cuts(
     switches = blocks.line[blocks.closed & blocks.is_switch]
     cuts, zones = [], []
     for line, fault in faults:
-        if grid.is_switch[line]:
+        if grid.is_switch[line] or line in layout.clear:
             cuts.append((line, fault))
             continue
         bus = int(grid.ends[line, 0])

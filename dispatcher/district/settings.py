@@ -54,6 +54,8 @@ class Settings(Record):
     cold_load: Number = Field(1, ge=1, le=10, description="Factor on a load that has been dark")
     cold_min: Minutes = Field(20, description="How long that lasts")
     unanswered_min: Duration = Field(15, description="A step this far overdue is withdrawn")
+    attend: Flag = Field(False, description="Someone is at a manual switch before load is dropped")
+    brief_parallel: Flag = Field(False, description="A transfer closes first, and then opens")
 
     # The power flow
     min_pu: Number = Field(0.917, gt=0, le=1, description="Lowest voltage at a lit load")

@@ -112,13 +112,16 @@ class Wiring:
         closed: Bools,
         faults: Collection[str],
         lost_sources: Collection[str],
+        cut_clear: Collection[str] = (),
     ) -> None:
         self.drawing, self.dead = drawing, np.zeros(len(drawing.bus), bool)
         out = np.zeros(len(closed), bool)
         out[[drawing.line[name] for name in faults]] = True
+        self.faulted, attached = out.copy(), out & closed & ~drawing.switch
+        attached[[drawing.line[name] for name in cut_clear]] = False
         if drawing.file.settings.isolate_sections:
             section = drawing.parts(closed & ~drawing.switch)
-            self.dead = np.isin(section, section[drawing.ends[out & closed & ~drawing.switch, 0]])
+            self.dead = np.isin(section, section[drawing.ends[attached, 0]])
             out |= self.dead[drawing.ends].any(axis=1)
         self.out, self.sound = out, closed & ~out
         self.part = drawing.parts(self.sound)

@@ -1,6 +1,6 @@
 """Which solve is due, and whether a reply is still of use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -52,6 +52,11 @@ class Agenda:
     @property
     def answering(self) -> bool:
         return any(not request.thorough for request in self._out)
+
+    def foresaw(self, lines: Iterable[str]) -> bool:
+        """Whether planning can go on as it was, now that these switches have moved."""
+        intent = self.in_force.reply.intent if self.in_force else None
+        return not self.answering and intent is not None and intent.foresaw(lines)
 
     @property
     def provisional(self) -> bool:
@@ -157,6 +162,7 @@ def due_times(situation: Situation) -> Iterator[datetime]:
         if unit.proposal:
             yield unit.proposal.expires
         if unit.command and unit.command.until:
+            yield after(unit.command.until, -situation.approval_min)
             latest = max(since, unit.command.time, unit.as_of or since)
             end = replace(situation, now=latest).runs_out(mer)
             if end and after(end, 0.01) < unit.command.until:

@@ -24,7 +24,12 @@ def watch(situation: Situation) -> Standing:
 def dark_islands(now: datetime, dark: tuple[DarkIsland, ...]) -> Standing:
     for island in dark:
         alert = Alert(time=now, kind="dark", subject=island.name, message=str(island))
-        yield island.why, alert.but(load_kw=round(island.load_kw, 1))
+        yield (
+            island.why,
+            alert.but(
+                load_kw=round(island.load_kw, 1), rank="warning" if island.critical else "notice"
+            ),
+        )
 
 
 def declines(before: State, event: Answer, now: datetime) -> list[Alert]:

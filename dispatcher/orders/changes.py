@@ -173,11 +173,12 @@ def stands(situation: Situation, order: Order, spare: Shared | None = None) -> b
 
 
 def ends_alike(situation: Situation, command: Command, order: Order) -> bool:
-    """A command is renewed in its last span, and cut short only by an estimate or by its store."""
+    """A command is renewed near its end, and cut short only by an estimate or by its store."""
     assert command.until and order.until
     span = timedelta(minutes=situation.district.settings.span_min)
     if order.until >= command.until:
-        return command.until - situation.now > span or order.until - command.until < span
+        lead = max(span, timedelta(minutes=situation.approval_min))
+        return command.until - situation.now > lead or order.until - command.until < span
     runs_out = situation.runs_out(order.mer)
     if runs_out and after(runs_out, 0.01) < command.until:
         return False

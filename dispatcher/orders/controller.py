@@ -24,7 +24,7 @@ from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
 from dispatcher.orders.switching.following import follow
-from dispatcher.orders.switching.steps import Wish
+from dispatcher.safety import warnings
 from dispatcher.state.alerts import with_conditions, with_happenings
 from dispatcher.state.events import Answer, Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
@@ -56,6 +56,7 @@ class Controller:
         self._agenda, self._batch = Agenda(options, hurried), Batch()
         # While `state.news` is this, and until this time, `tick` has nothing to do.
         self._watched: tuple[int, datetime] | None = None
+        self._situation: Situation | None = None
 
     @property
     def state(self) -> State:
@@ -71,8 +72,13 @@ class Controller:
         """Whether no solve is out, and none is wanted until time passes."""
         return not (self.has_news or self._agenda.busy)
 
-    def receive(self, event: Event, now: datetime, repeat: bool = False) -> Receipt:
-        """Raises `InputError`, having changed nothing, for an event that is turned down."""
+    def receive(
+        self, event: Event, now: datetime, repeat: bool = False, reread: bool = False
+    ) -> Receipt:
+        """Raises `InputError`, having changed nothing, for an event that is turned down.
+
+        The doubts about an event that is `reread` were raised when it first came.
+        """
         if isinstance(event, Approve) and not repeat:
             self._approve(event.proposal, now)
             receipt = Receipt(self._state.but(news=self._state.news + 1))
@@ -84,11 +90,12 @@ class Controller:
         if desk.concerns(self.district, before, self._state):
             self._note(desk.surprises(self._at(now), before, event))
             self._watched = None
-            if self._agenda.answering and self._state.switched != before.switched:
-                self.plan_again()  # the answer that is awaited has the switches wrong
+            moved = self._state.switched.keys() ^ before.switched.keys()
+            if moved and not self._agenda.foresaw(moved):
+                self.plan_again()
         if isinstance(event, Answer) and not repeat:
             self._happened(alerts.declines(before, event, now))
-        for doubt in receipt.doubts:
+        for doubt in () if reread else receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt
 
@@ -109,13 +116,16 @@ class Controller:
             self._batch.commands.append(last)
 
     def stand_down(self, now: datetime) -> None:
-        """Stop each MER, and withdraw each step, that has become unsafe or impossible."""
+        """Withdraw, open and stop whatever has become unsafe, and say what is in danger."""
         for mer, why in immediate.spoilt_trips(self._at(now)).items():
             self._call_off(mer, why, now)
-        if self._state.steps or self._state.stuck:
-            self._note(desk.take_back(self._at(now)))
+        if self.district.settings.switching:
+            while (done := desk.take_back(self._at(now))).state is not self._state:
+                self._note(done)
+            self._note(desk.protect(self._at(now)))
         for order in immediate.stand_downs(self._at(now)):
             self._issue(order, now)
+        self._warn_of_dangers(now)
 
     def tick(self, now: datetime) -> None:
         """Do what cannot wait for a solve. Cheap when nothing has changed."""
@@ -133,7 +143,8 @@ class Controller:
             plan = self._agenda.in_force
             if plan and not self.has_news and now < self._agenda.plan_due(self._at(now)):
                 self._publish_all(self._orders(plan, True, now), now)
-            self._raise(desk.WATCHED, desk.watch(self._at(now)))
+                self._warn_of_dangers(now)
+            self._raise(("unconfirmed",), desk.unconfirmed(self._at(now)))
             times += desk.due_times(self._at(now))
         self._watched = self._state.news, min(time for time in times if time > now)
 
@@ -204,7 +215,17 @@ class Controller:
         return batch
 
     def _at(self, now: datetime) -> Situation:
-        return Situation(self.district, self._state, now)
+        """The last one is kept, since it remembers what it has worked out."""
+        last = self._situation
+        if last is None or last.state is not self._state or last.now != now:
+            last = self._situation = Situation(self.district, self._state, now)
+        return last
+
+    def _warn_of_dangers(self, now: datetime) -> None:
+        state = self._state
+        watching = self.district.settings.switching or state.clearances or state.suspects
+        standing = warnings.standing_warnings(self._at(now).safety) if watching else iter(())
+        self._raise(warnings.KINDS, standing)
 
     def _call_off(self, mer: str, why: str, now: datetime) -> None:
         """Stop a MER on the road. The next plan starts from there."""
@@ -240,8 +261,8 @@ class Controller:
         situation = self._at(now)
         if self._state.step_proposals and (gang := steps.approved(situation, number)):
             done = desk.Done(self._state, now)
-            for step in gang:
-                done.issue(Wish(step.line, step.action, step.reason, step.figures))
+            for wish in gang:
+                done.issue(wish)
             self._note(done)
             return
         order = issuing.approved(situation, number, self.has_news)

@@ -28,12 +28,15 @@ _OBSTACLES = (
     "the energy is worth more kept for other load",
 )
 
+Cause = Callable[[Ints], str | None]
+
 
 @dataclass(frozen=True)
 class DarkIsland:
     name: str
     load_kw: float
     why: str
+    critical: bool = False  # it holds a critical load
 
     def __str__(self) -> str:
         return f"The island of bus {self.name} ({self.load_kw:,.0f} kW) is dark: {self.why}."
@@ -44,11 +47,13 @@ def left_dark(
     state: State,
     window: Window,
     plan: Plan,
-    causes: Callable[[Ints], str | None] = lambda buses: None,
+    causes: Cause = lambda buses: None,
+    dangers: Cause = lambda buses: None,
 ) -> tuple[DarkIsland, ...]:
     """Each island with load that no MER serves or is on its way to.
 
-    With switching, `causes` may know what keeps an island with these buses dark.
+    With switching, `causes` may know what keeps an island with these buses dark. What `dangers`
+    knows comes first, and is said even while a MER serves a site there.
     """
     view = forecast(district, state, window.time)
     islands, loads = view.islands, view.sections.loads
@@ -56,14 +61,15 @@ def left_dark(
     of_station, of_bus = view.station_islands, label[view.sections.of_bus]
     in_window = of_station[[district.stations.index[name] for name in window.stations]]
 
-    tended = set()
+    tended, at_sites = set[int](), set[int]()
     for route in plan.routes:
         first, *rest = route.legs
         stay = first if first.action == "park" else rest[0] if rest else None
         if stay is None or any(
             kw > 0 for kw in (stay.power_kw or ())[: 1 if stay is first else None]
         ):
-            tended.add(int(of_station[district.stations.index[first.station]]))
+            island = int(of_station[district.stations.index[first.station]])
+            (at_sites if district.feeds_site(first.station) else tended).add(island)
 
     usable = np.asarray(window.allowed.any(axis=0))
     later = {
@@ -81,6 +87,10 @@ def left_dark(
             return "a crew has a clearance on it"
         if islands.disputed[0, island]:
             return "reports disagree on whether the grid feeds it again"
+        if danger := dangers(np.flatnonzero(of_bus == island)):
+            return danger
+        if islands.suspect[0, island]:
+            return "it is suspect, since its supply has tripped"
         if island not in later and (cause := causes(np.flatnonzero(of_bus == island))):
             return cause
         if island not in of_station:
@@ -103,7 +113,12 @@ def left_dark(
 
     kw = np.bincount(label[loads.section], view.kw[0], len(label))
     dark = np.flatnonzero((kw > 0) & ~islands.fed[0]).tolist()
-    whole = (DarkIsland(view.name(i), float(kw[i]), why(i)) for i in dark if i not in tended)
+    critical = of_bus[district.critical(view.sections.bus_weight) & (view.sections.bus_kw > 0)]
+    whole = (
+        DarkIsland(view.name(i), float(kw[i]), why(i), i in critical)
+        for i in dark
+        if i not in tended and (i not in at_sites or dangers(np.flatnonzero(of_bus == i)))
+    )
     return (*whole, *short_of_phases(view, plan))
 
 
@@ -122,7 +137,9 @@ def short_of_phases(view: Forecast, plan: Plan) -> Iterator[DarkIsland]:
         own = kw * (label == island)
         name = district.grid.buses.ids[int((own * sections.bus_weight).argmax())]
         why = "it has lost a phase, and no MER may feed lines on which another is live"
-        yield DarkIsland(name, float(own.sum()), why)
+        yield DarkIsland(
+            name, float(own.sum()), why, own[district.critical(sections.bus_weight)].any()
+        )
 
 
 def _nearest(vehicle: PlannedMer, stations: Bools) -> list[int]:

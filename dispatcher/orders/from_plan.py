@@ -22,6 +22,18 @@ from dispatcher.times import after, minutes_between
 
 SAME_POWER = 0.02  # two powers within this share of each other are one command
 LEAST_KW = 0.05
+CARRY_ON = "Carry on as before"
+_IN_TIME_MIN = 0.1
+
+
+def renewal(situation: Situation, until: datetime) -> str:
+    """The reason for an order that only lengthens the one in force."""
+    return f"{CARRY_ON}, until {situation.face(until)}: this only renews the order."
+
+
+def is_running(command: Order, now: datetime) -> bool:
+    """A renewal that comes at the very end of a command is still in time."""
+    return command.until is None or minutes_between(command.until, now) < _IN_TIME_MIN
 
 
 class PlanOrders:
@@ -95,7 +107,8 @@ class PlanOrders:
         situation, power = self._situation, leg.power_kw or ()
         old = situation.state.fleet[mer].connected(situation.now)
         # Load is not picked up for one span only to be dropped again.
-        divisible = not situation.district.settings.switching
+        settings = situation.district.settings
+        divisible = not settings.switching
         if divisible and old and len(power) > 1 and 0 < power[1] < power[0] > old.fed_kw > 0:
             power = (max(power[1], old.fed_kw), *power[1:])
         kw = abs(power[0])
@@ -106,6 +119,9 @@ class PlanOrders:
             return self.charge(mer, kw)
         if self._back_by_a_guess(leg.station, spans):
             until = min(self._real_end(leg.station, 1 + self._plan.spans), self._ends_at(mer, kw))
+        if old and old.until and self._is_renewed_ahead(old.until) and until <= old.until:
+            longer = after(old.until, max(settings.overdue_min, settings.span_min))
+            until = min([longer, self._ends_at(mer, kw), *(move.depart for move in moves[:1])])
         if until <= situation.now:
             return None
         kwh = kw * minutes_between(situation.now, until) / 60
@@ -113,6 +129,15 @@ class PlanOrders:
             f"Restore {kwh:,.0f} kWh to {self._island(leg.station)} by {situation.face(until)}."
         )
         return self._working(mer, kw, until, reason)
+
+    def _is_renewed_ahead(self, end: datetime) -> bool:
+        """Whether a `serve` is about to end at an estimate, and needs an approval to go on.
+
+        Nobody could approve a renewal in the instant at which the estimate passes.
+        """
+        situation = self._situation
+        ends_soon = minutes_between(situation.now, end) <= situation.approval_min
+        return ends_soon and end in due_times(situation.district, situation.state, situation.now)
 
     def charge(self, mer: str, kw: float) -> Order | None:
         """Until it is full."""
@@ -124,10 +149,8 @@ class PlanOrders:
     def _working(self, mer: str, kw: float, until: datetime, reason: str) -> Order:
         situation, unit = self._situation, self._situation.state.fleet[mer]
         old = unit.connected(situation.now)
-        if old and abs(old.fed_kw - kw) <= SAME_POWER * abs(kw):
-            reason = (
-                f"Carry on as before, until {situation.face(until)}: this only renews the order."
-            )
+        if old and is_running(old, situation.now) and abs(old.fed_kw - kw) <= SAME_POWER * abs(kw):
+            reason = renewal(situation, until)
         order = self._order(mer, "serve" if kw > 0 else "charge", unit.station, reason)
         return order.but(power_kw=round(abs(kw), 6), until=until)
 

@@ -1,7 +1,7 @@
 """The orders that wait for no solve."""
 
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.safety import endangered
+from dispatcher.safety.vetoes import endangered
 from dispatcher.state.fleet.trips import shortfall_kwh
 from dispatcher.state.forecast import barred
 from dispatcher.state.model import Action, Order
@@ -26,8 +26,14 @@ def stand_downs(situation: Situation) -> list[Order]:
         if why:
             orders.append(_order(situation, mer, "standby", f"Stand down: {why}."))
     if situation.district.settings.switching:
-        for mer, why in endangered(situation.live, {order.mer: order for order in orders}).items():
-            orders.append(_order(situation, mer, "standby", f"Stand down: {why}."))
+        stopping, fleet = {order.mer: order for order in orders}, situation.state.fleet
+        for mer, why in situation.remedies.stop.items():
+            command = fleet[mer].command if mer in fleet and mer not in stopping else None
+            if command and command.action != "standby" and not fleet[mer].travelling(situation.now):
+                stopping[mer] = _order(situation, mer, "standby", f"Stand down: {why}.")
+        for mer, why in endangered(situation.safety, stopping).items():
+            stopping[mer] = _order(situation, mer, "standby", f"Stand down: {why}.")
+        return list(stopping.values())
     return orders
 
 

@@ -3,10 +3,11 @@
 from datetime import datetime
 
 from dispatcher.errors import Refusal
-from dispatcher.orders.from_plan import SAME_POWER
+from dispatcher.orders.from_plan import CARRY_ON, SAME_POWER, is_running
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.safety import against_charging, against_serving
 from dispatcher.orders.turning import new_trip
+from dispatcher.safety.hazards import tripped_sites
+from dispatcher.safety.vetoes import against_charging, against_serving
 from dispatcher.state.forecast import settled
 from dispatcher.state.grid.live import feeding_at
 from dispatcher.state.model import Command, Heading, MerState, Order, Proposal, State
@@ -26,6 +27,8 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
         unit = unit.but(served=order.station if order.action == "serve" else None)
     if is_same_trip(situation, order):
         return state.with_unit(order.mer, unit), None
+    if order.reason.startswith(CARRY_ON) and not (old and is_running(old, now)):
+        order = order.but(reason="Start again as before: the last order ran out while this waited.")
     unit, order = _stopping(situation, unit, order)
     command = Command.of(order, state.seq + 1)
     # Silence counts from the last report, or from being put to work if that is later.
@@ -53,7 +56,9 @@ def _stopping(situation: Situation, unit: MerState, order: Order) -> tuple[MerSt
     if order.power_kw or station != situation.state.fleet[order.mer].station:
         return unit.but(stopping_at=None if order.power_kw else station), order
     if district.feeds_site(station):
-        order = order.but(reason=f"{order.reason} First put the site back on its feeder.")
+        tripped = situation.live.block(station) in tripped_sites(situation.live)
+        what = "Leave the site off" if tripped else "First put the site back on"
+        order = order.but(reason=f"{order.reason} {what} its feeder.")
     return unit.but(stopping_at=station), order
 
 
@@ -166,10 +171,12 @@ def with_team_mates(situation: Situation, order: Order, number: int) -> list[Ord
         for proposal in (unit.proposal for unit in situation.state.fleet.values())
         if proposal and proposal.action == "serve" and live.lights(proposal.station) == blocks
     ]
-    why = against_serving(live, blocks, team, exact=True)
+    why = against_serving(situation.safety, blocks, team, exact=True)
     if feeding_at(situation.district, order):
         if strangers := set(live.mers_on(blocks)) - {mate.mer for mate in team}:
             why = f"{min(strangers)} may be live on the same lines"
+        if situation.safety.needed_first(stations=[mate.station for mate in team]) != 0:
+            why = why or "a repair could then liven a crew or a fault"
         if live.bounds(blocks) != (order.open or ""):
             why = "the switches that bound its load have moved"
     if why := why or next(filter(None, map(situation.objection, team)), None):

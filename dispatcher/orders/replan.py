@@ -18,7 +18,7 @@ from dispatcher.horizon.search.incumbent import PriceList
 from dispatcher.horizon.solution import Options, Steering
 from dispatcher.horizon.solvers.gurobi import one_environment
 from dispatcher.horizon.switching.carrying import as_planned
-from dispatcher.horizon.switching.causes import cause_of
+from dispatcher.horizon.switching.causes import cause_of, danger_of
 from dispatcher.horizon.switching.judge import Checking
 from dispatcher.horizon.switching.planner import plan_switching
 from dispatcher.horizon.switching.problem import rolling_problem
@@ -133,7 +133,8 @@ def _with_switching(
     moves, turned = _moves(problem.window, draft.routes, planned, free)
     intent = intent_of(district, state, request.now, plan)
     switched = state.but(switched=intent.switched)
-    dark = left_dark(district, switched, problem.window, plan, partial(cause_of, problem))
+    causes = partial(cause_of, problem), partial(danger_of, problem)
+    dark = left_dark(district, switched, problem.window, plan, *causes)
     reply = Reply(plan, moves, not problem.epochs[0].dark, dark, turned=turned, intent=intent)
     if (judge := problem.judge) is None:
         return reply

@@ -8,9 +8,12 @@ from functools import cached_property
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.district.phases import WHOLE
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.hazards import tripped_sites
+from dispatcher.safety.remedies import Remedies, remedies_of
 from dispatcher.state.durations import due
 from dispatcher.state.fleet.trips import minutes_to
-from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, outages, spec
+from dispatcher.state.forecast import Forecast, barred, energy_at, forecast, mode, outages, spec
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import Order, State
 from dispatcher.times import after, clock_face
@@ -34,19 +37,27 @@ class Situation:
         return Live(self.district, self.state, self.now)
 
     @cached_property
+    def safety(self) -> Safety:
+        return Safety(self.live)
+
+    @cached_property
+    def remedies(self) -> Remedies:
+        return remedies_of(self.safety)
+
+    @cached_property
     def unconfirmed(self) -> dict[str, str]:
         """Where each MER that has been told to stop may still feed lines, for want of an `ack`."""
-        fleet, found = self.state.fleet, {}
-        if self.district.settings.switching:
-            serving = {m for m, unit in fleet.items() if unit.command and unit.command.fed_kw > 0}
-            return {mer: at for mer, at in self.live.live_at.items() if mer not in serving}
-        for mer, unit in fleet.items():
-            at, moved = unit.stopping_at, unit.parked(self.now) and unit.station != unit.stopping_at
-            if at and not moved and at in self.district.stations.index:
-                island = self.grid.island(at)
-                if island is not None and not self.grid.islands.fed[0, island]:
-                    found[mer] = at
-        return found
+        fleet, live = self.state.fleet, self.live
+        serving = {m for m, unit in fleet.items() if unit.command and unit.command.fed_kw > 0}
+        if not self.district.settings.switching:  # there, one that the grid has reached is let be
+            serving.update(live.mers_on(live.circuit.fed))
+        return {mer: at for mer, at in live.live_at.items() if mer not in serving}
+
+    @property
+    def approval_min(self) -> float:
+        """How long ahead a renewal is proposed. In automatic mode, it needs no time."""
+        advisory = mode(self.district, self.state) == "advisory"
+        return self.district.settings.proposal_ttl_min if advisory else 0
 
     def ahead(self, time: datetime) -> "Situation":
         """A later instant, if every stated estimate holds and nothing else is repaired."""
@@ -100,6 +111,8 @@ class Situation:
             lost = f"{station} has lost a phase" if fed else f"the grid no longer feeds {station}"
             return None if self.grid.powered[0, number] else lost
         if self.district.feeds_site(station):  # it is off the feeder, whatever is going on there
+            if self.live.block(station) in tripped_sites(self.live):
+                return "this site has tripped a MER, and has not been released"
             overloaded = self.live.feeder.touching(self.live.lights(station)) & self.live.breached
             lit = self.grid.lit_shares[self.district.bus_of(station)] > WHOLE
             return f"the grid feeds {station} again" if lit and not overloaded else None
@@ -110,6 +123,8 @@ class Situation:
             return f"{station} lacks a phase that its island needs"
         if islands.cleared[0, island]:
             return "a crew has a clearance on this island"
+        if islands.suspect[0, island]:
+            return "these lines are suspect, since their supply has tripped"
         if islands.disputed[0, island]:
             return "the grid may feed this island again, since a repair has been reported"
         return "this section holds a fault" if islands.dead[0, island] else None

@@ -17,12 +17,12 @@ from dispatcher.orders.replan import replan
 from dispatcher.powerflow.process import engine_for
 from dispatcher.replay.crews import Crews, StepRecord
 from dispatcher.replay.simulator import Simulator
-from dispatcher.state.events import Event, event_fields
+from dispatcher.state.events import Event, Snapshot, event_fields
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.forecast import forecast
+from dispatcher.state.grid.switches import published
 from dispatcher.state.model import Alert, Command, Frozen, MerState, Proposal, Step, StepProposal
 from dispatcher.state.receipts import Repeats
-from dispatcher.state.stamps import put
 from dispatcher.times import minutes_between
 
 _LONG_CALM_MIN = 24 * 60  # a log may hold years between two storms, or one misdated event
@@ -142,9 +142,14 @@ class ReplayLoop:
             return
         self._repeats.add(event)
         after = self.controller.state
-        for line, step in before.steps.items():
-            if step.action != "withdraw" and before.switched.get(line) != after.switched.get(line):
-                self._done[step.step] = now
+        if (
+            after.outcomes != before.outcomes
+            and after.outcomes
+            and after.outcomes[-1].result == "done"
+        ):
+            self._done[after.outcomes[-1].step] = now
+        if isinstance(event, Snapshot):
+            self.crews.know_of(after.steps.values())
         if receipt.unchanged:
             self.unchanged.append(PassedOver(event=event_fields(event), reason=receipt.remark))
         if not repeat:
@@ -152,6 +157,7 @@ class ReplayLoop:
 
     def _follow(self, instant: Batch) -> None:
         batch = self.controller.drain()
+        self.simulator.note_steps(self.controller.state)
         for command in batch.commands:
             self.simulator.obey(command)
         for answer in self.crews.answers(batch):
@@ -164,11 +170,11 @@ class ReplayLoop:
             whole.alerts += batch.alerts
 
     def result(self) -> Replay:
-        published = self.published
-        steps = tuple(StepRecord(**dict(s), done=self._done.get(s.step)) for s in published.steps)
-        return _delivered(self.simulator, published.commands).but(
-            proposals=tuple(published.proposals),
-            alerts=tuple(published.alerts),
+        sent = self.published
+        steps = tuple(StepRecord(**dict(s), done=self._done.get(s.step)) for s in sent.steps)
+        return _delivered(self.simulator, sent.commands).but(
+            proposals=tuple(sent.proposals),
+            alerts=tuple(sent.alerts),
             rejected=tuple(self.rejected),
             unchanged=tuple(self.unchanged),
             solves=self.solves,
@@ -197,7 +203,7 @@ def score(
         if isinstance(item, Command):
             simulator.obey(item)
         elif isinstance(item, Step):  # what a switch brings counts only if it was ordered
-            state = state.but(steps=put(state.steps, item.line, item))
+            simulator.note_steps(state := published(state, item))
         else:
             before, state = state, apply(district, state, item)
             simulator.hear(item, before, state)

@@ -14,9 +14,11 @@ import numpy as np
 from dispatcher.arrays import Floats
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.roads import Delays
+from dispatcher.replay.harms import Harms
 from dispatcher.replay.switched_grid import SwitchedGrid
 from dispatcher.replay.truck import Given, SimulatedMer
-from dispatcher.state.events import Answer, Event, Position, Snapshot, Switch
+from dispatcher.state import events
+from dispatcher.state.events import Answer, Event, Position, Snapshot, Tripped
 from dispatcher.state.fleet.controls import resolve_mer
 from dispatcher.state.fleet.fixes import moved
 from dispatcher.state.forecast import Forecast, delays, energy_at, forecast, spec
@@ -24,6 +26,7 @@ from dispatcher.state.model import Command, State
 from dispatcher.times import after, iso, minutes_between
 
 _KW, _KWH = 1e-3, 0.05  # tolerances
+_OF_THE_GRID = events.OfTheGrid | events.Release
 
 
 @dataclass
@@ -51,8 +54,12 @@ class Simulator:
         """Take in an event that has been applied. A report counts only if it was believed."""
         if isinstance(event, Snapshot):
             self.trucks.clear()
-        if isinstance(event, Switch) and self._switched:
-            self._switched.switched(before, state, list(self.trucks.values()), self.now)
+            if self._switched:
+                self._switched.harms = Harms(self._district, state, self._breach)
+        if isinstance(event, _OF_THE_GRID) and self._switched:
+            self._switched.hear(event, before, state, list(self.trucks.values()), self.now)
+        if isinstance(event, Tripped) and event.mer:
+            self.trucks[resolve_mer(state, event.mer)].command = None
         if isinstance(event, Position):
             self._reported(resolve_mer(state, event.mer), before, state)
         elif not isinstance(event, Answer):
@@ -64,6 +71,11 @@ class Simulator:
             name = next(name for name, unit in state.fleet.items() if unit != before.fleet[name])
             self.trucks[name].put(state.fleet[name])
             self.trucks[name].command = None
+
+    def note_steps(self, state: State) -> None:
+        """A danger is the dispatcher's fault only while it has ordered nothing to end it."""
+        if self._switched:
+            self._switched.harms.ordered = state
 
     def _reported(self, name: str, before: State, state: State) -> None:
         truck, old, unit = self.trucks[name], before.fleet[name], state.fleet[name]

@@ -10,7 +10,9 @@ import numpy as np
 from dispatcher.arrays import Floats, Ints
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.wiring import Wiring
+from dispatcher.replay.harms import Harms, wiring_of
 from dispatcher.replay.truck import SimulatedMer
+from dispatcher.state.events import Event
 from dispatcher.state.grid.clearances import covered_buses
 from dispatcher.state.model import State
 
@@ -25,36 +27,48 @@ class SwitchedGrid:
         self._unordered = dict(state.switched)  # as the switches would be with no step carried out
         self._lit_since = np.full(len(self._drawing.bus), -math.inf)  # in minutes; infinite if dark
         self._tripped: set[int] = set()  # the commands under which a MER has tripped
+        self.harms = Harms(district, state, breach)
         self.observe(state)
 
     def observe(self, state: State) -> None:
         self._state, drawing = state, self._drawing
         self._wiring, self._untouched = (
-            Wiring(drawing, drawing.closed(switched), state.faults, state.lost_sources)
+            wiring_of(self._district, state, switched)
             for switched in (state.switched, self._unordered)
         )
         self._kw, self.weight = drawing.loads(state.loads)
         buses = [bus for site in state.clearances for bus in covered_buses(self._district, site)]
         self._covered = self._wiring.part[buses]
 
-    def switched(
-        self, before: State, state: State, trucks: Sequence[SimulatedMer], now: datetime
+    def hear(
+        self,
+        event: Event,
+        before: State,
+        state: State,
+        trucks: Sequence[SimulatedMer],
+        now: datetime,
     ) -> None:
-        """Take in the report of a switch. If it completes a close, judge that."""
+        """Take in a report about the grid. If it completes a close, judge that."""
         drawing, old = self._drawing, self._wiring
-        moved = np.flatnonzero(drawing.closed(before.switched) != drawing.closed(state.switched))
-        for line in moved.tolist():
-            name, closed = drawing.file.lines[line].id, bool(drawing.closed(state.switched)[line])
-            step = before.steps.get(name)
-            if step is None:
-                self._unordered[name] = not closed
+        self.harms.hear(event, before, state, self._serving(trucks, now), now)
+        closed = drawing.closed(state.switched)
+        moved = np.flatnonzero(drawing.closed(before.switched) != closed).tolist()
+        mended = [drawing.line[name] for name in before.faults.keys() - state.faults.keys()]
+        for line in moved + mended:
+            name = drawing.file.lines[line].id
+            step = before.steps.get(name) or before.unsettled.get(name)
+            if step is None and line in moved:
+                self._unordered[name] = not closed[line]
             self.observe(state)
-            if step and step.action == "close":
-                for harm in self._harms_of_closing(line, old, trucks, now):
+            if step and step.action == "close" and closed[line]:
+                for harm in self._harms_of_closing(line, old, trucks, now, bool(step.then_open)):
                     self._breach(f"{name} was closed {harm}")
 
+    def _serving(self, trucks: Sequence[SimulatedMer], now: datetime) -> dict[str, str]:
+        return {t.mer.id: t.station for t in trucks if t.serving(now) and self._bus(t) >= 0}
+
     def _harms_of_closing(
-        self, line: int, old: Wiring, trucks: Sequence[SimulatedMer], now: datetime
+        self, line: int, old: Wiring, trucks: Sequence[SimulatedMer], now: datetime, brief: bool
     ) -> list[str]:
         wiring, kw = self._wiring, self.demand(now)
         part, before = wiring.part[self._drawing.ends[line, 0]], old.overloads(kw * old.fed)
@@ -63,13 +77,15 @@ class SwitchedGrid:
         }
         over = wiring.overloads(kw * wiring.fed).items()
         done = self._drawing.closed(self._state.switched)[self._drawing.side_by_side(line)].all()
-        beyond = wiring.fed & ~old.fed if done else np.zeros(len(kw), bool)
+        beyond = (
+            wiring.fed & ~old.fed if done and not old.faulted[line] else np.zeros(len(kw), bool)
+        )
         harms = {
             "and left load short of a phase": (beyond & (wiring.lit < 1) & (kw > 0)).any(),
             "onto a fault": wiring.out[line],
             "into a clearance": part in self._covered,
             "onto a live MER": part in live,
-            "and made a loop": wiring.loops.sum() > old.loops.sum(),
+            "and made a loop": wiring.loops.sum() > old.loops.sum() + brief,
             "and overloaded the grid": any(kw > before.get(name, 0) + _KW for name, kw in over),
         }
         return [harm for harm, happened in harms.items() if happened]
@@ -84,6 +100,8 @@ class SwitchedGrid:
 
     def light(self, trucks: Sequence[SimulatedMer], now: datetime) -> Floats:
         """The kW lit at each bus. Each truck's `kw` becomes what it really gives."""
+        self.harms.judge(self._serving(trucks, now))
+        self._judge_loops()
         wiring, kw = self._wiring, self.demand(now)
         lit, flows = kw * wiring.lit, np.zeros(len(kw))
         teams: dict[tuple[bool, int], list[SimulatedMer]] = defaultdict(list)
@@ -114,6 +132,19 @@ class SwitchedGrid:
             if excess > borne.get(name, 0) + _KW:
                 self._breach(f"{name} was overloaded by MERs")
         return lit
+
+    def _judge_loops(self) -> None:
+        """Two supplies that a repair has joined through a tie must be ordered apart."""
+        wiring, drawing = self._wiring, self._drawing
+        if (
+            (wiring.sound & ~drawing.normal).any()
+            and not self.harms.ordered.steps
+            and wiring.loops.any()
+        ):
+            looped = (wiring.fed & (wiring.loops[wiring.part] > 0))[drawing.ends[:, 0]]
+            for line in np.flatnonzero(wiring.sound & looped & ~drawing.normal):
+                if self.harms.could_be_opened(np.arange(len(looped)) == line):
+                    self._breach("two supplies were left joined")
 
     def _carry(self, team: list[SimulatedMer], buses: Ints, kw: Floats, now: datetime) -> Floats:
         """The MERs share what their load draws as they were told to share it."""

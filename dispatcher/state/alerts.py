@@ -28,7 +28,7 @@ def with_conditions(state: State, kinds: Container[str], now: Mapping[str, Alert
         old = state.alerts.get(name_of(alert))
         fresh = OpenAlert(**dict(alert), mark=mark)
         alerts[name_of(alert)] = (
-            old.but(message=alert.message) if old and old.mark == mark else fresh
+            old.but(message=alert.message, rank=alert.rank) if old and old.mark == mark else fresh
         )
     return state if alerts == state.alerts else state.but(alerts=alerts)
 

@@ -53,11 +53,22 @@ class Estimated(BaseEvent):
         return self.eta if self.eta_min is None else after(self.time, self.eta_min)
 
 
-class Fault(Estimated):
-    """The line is out until a repair. Sent again, it revises the estimate."""
+class Outage(Estimated):
+    """A key that a later report of the same outage leaves out keeps its value."""
+
+    cut_clear: Flag | None = Field(
+        None, description="It is cut clear of the lines, so the rest of its section may be lit"
+    )
+
+
+class Fault(Outage):
+    """The line is out until a repair. Sent again, it revises what is known of it."""
 
     type: Literal["fault"] = "fault"
     line: Name
+    ready: Flag | None = Field(
+        None, description="The work is finished, and the line not yet closed"
+    )
 
 
 class Repair(BaseEvent):
@@ -68,14 +79,40 @@ class Repair(BaseEvent):
 
 
 class Switch(BaseEvent):
-    """A line is opened or closed on purpose."""
+    """A line is open or closed."""
 
     type: Literal["switch"] = "switch"
     line: Name
     open: Flag
+    planned: Flag | None = Field(
+        None, description="It was opened on purpose, so what it fed is not suspect"
+    )
 
 
-class Source(Estimated):
+class AboutASupply(BaseEvent):
+    line: Name | None = None
+    mer: Name | None = None
+
+    @model_validator(mode="after")
+    def _names_one_supply(self) -> Self:
+        if (self.line is None) == (self.mer is None):
+            raise ValueError("give either line or mer")
+        return self
+
+
+class Tripped(AboutASupply):
+    """A switch is open, or a MER is off, by its own protection. What it fed is suspect."""
+
+    type: Literal["tripped"] = "tripped"
+
+
+class Release(AboutASupply):
+    """What a switch or a MER last fed is no longer suspect, and the switch may be ordered again."""
+
+    type: Literal["release"] = "release"
+
+
+class Source(Outage):
     """A source bus is lost or restored."""
 
     type: Literal["source"] = "source"
@@ -239,6 +276,7 @@ class Answer(BaseEvent):
     uid: Name | None = Field(None, description="The command's, if the sender has it")
     mer: Name | None = None
     reason: Text | None = None
+    there: Flag | None = Field(None, description="With the `ack` of an `attend`: someone is there")
 
     @model_validator(mode="after")
     def _answers_one_thing(self) -> Self:
@@ -251,6 +289,8 @@ class Answer(BaseEvent):
             raise ValueError("an alert is acknowledged, not declined")
         if self.proposal and self.type == "ack":
             raise ValueError("a proposal is taken with `approve`, or rejected with `decline`")
+        if self.there and not (self.step and self.type == "ack"):
+            raise ValueError("`there` goes only with the `ack` of a step")
         return self
 
 
@@ -261,10 +301,13 @@ class Snapshot(BaseEvent):
     state: dict[str, Any]
 
 
+OfTheGrid = Outage | Repair | Switch | Tripped | Clearance
 Event = (
     Fault
     | Repair
     | Switch
+    | Tripped
+    | Release
     | Source
     | Load
     | Clearance

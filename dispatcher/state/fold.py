@@ -10,7 +10,8 @@ from dispatcher.reading.records import at
 from dispatcher.state import alerts, events
 from dispatcher.state.events import Event
 from dispatcher.state.fleet import controls, positions
-from dispatcher.state.grid import clearances, conditions, outages, switches
+from dispatcher.state.grid import clearances, conditions, outages, suspects, switches
+from dispatcher.state.grid.aftermath import aftermath
 from dispatcher.state.model import State
 from dispatcher.state.stored import carry_over, open_state
 
@@ -21,7 +22,7 @@ def initial_state(district: DistrictIndex) -> State:
 
 def apply(district: DistrictIndex, state: State, event: Event) -> State:
     """Raises `InputError` for an unknown name, and `Refusal` for what cannot be done just now."""
-    return _RULES[type(event)](district, state, event)
+    return aftermath(district, state, _RULES[type(event)](district, state, event), event)
 
 
 def in_order(log: Iterable[Event]) -> list[Event]:
@@ -54,7 +55,22 @@ def _answer(district: DistrictIndex, state: State, event: events.Answer) -> Stat
         return alerts.acknowledge(district, state, event)
     if event.proposal:
         return controls.reject(district, state, event)
-    return (switches.answer if event.step else controls.answer)(district, state, event)
+    told = (switches.answer if event.step else controls.answer)(district, state, event)
+    trip = _trip_told_by(state, event)
+    return apply(district, told, trip) if trip else told
+
+
+def _trip_told_by(state: State, event: events.Answer) -> events.Tripped | None:
+    """A `serve` or a `close` that is declined because it "tripped" is the report of a trip."""
+    if event.type != "decline" or "tripped" not in (event.reason or "").casefold():
+        return None
+    for mer, unit in state.fleet.items():
+        if unit.command and (unit.command.seq, unit.command.action) == (event.seq, "serve"):
+            return events.Tripped(time=event.time, mer=mer)
+    for step in (*state.steps.values(), *state.unsettled.values()):
+        if (step.step, step.action) == (event.step, "close") and step.line not in state.faults:
+            return events.Tripped(time=event.time, line=step.line)
+    return None
 
 
 def _approve(district: DistrictIndex, state: State, event: events.Approve) -> State:
@@ -66,6 +82,8 @@ _RULES: dict[type, Callable[[DistrictIndex, State, Any], State]] = {
     events.Fault: outages.fault,
     events.Repair: outages.repair,
     events.Switch: switches.switch,
+    events.Tripped: suspects.tripped,
+    events.Release: suspects.release,
     events.Source: outages.source,
     events.Load: conditions.load,
     events.Clearance: clearances.clearance,

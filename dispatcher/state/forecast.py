@@ -43,6 +43,10 @@ def outages(state: State) -> list[Outage]:
     return [*state.faults.values(), *state.lost_sources.values()]
 
 
+def cut_clear(state: State) -> list[str]:
+    return [line for line, outage in state.faults.items() if outage.cut_clear]
+
+
 def due_times(district: DistrictIndex, state: State, now: datetime) -> list[datetime]:
     """The stated estimates that are still to come."""
     return sorted(filter(None, (due(out, now, district.settings) for out in outages(state))))
@@ -166,6 +170,7 @@ def _layout(district: DistrictIndex, state: State) -> Layout:
         switched=tuple((lines[line], is_open) for line, is_open in state.switched.items()),
         loads=tuple(loads),
         isolate=district.settings.isolate_sections,
+        clear=tuple(lines[line] for line in cut_clear(state)),
     )
 
 
@@ -209,6 +214,7 @@ def forecast(
         cleared_buses=[bus for site in state.clearances for bus in covered_buses(district, site)],
         disputed_faults=[n for n, line in enumerate(state.faults) if f"line {line}" in disputed],
         disputed_sources=[buses[bus] for bus in state.lost_sources if f"source {bus}" in disputed],
+        suspect_buses=[buses[bus] for s in state.suspects if not s.site for bus in s.buses],
     )
     factors = grid.load_factors(now, span_min, spans)
     return Forecast(

@@ -3,13 +3,17 @@
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dispatcher.district.model import Mer
 from dispatcher.district.settings import Mode
 
 FORMAT = 1
 Action = Literal["go", "serve", "charge", "standby"]
+StepAction = Literal["open", "close", "attend"]
+Rank = Literal["danger", "warning", "notice"]
+_DANGERS = ("live_island", "breach", "limits")
+_NOTICES = ("dark", "overdue", "late", "channel")
 
 
 class Frozen(BaseModel):
@@ -77,9 +81,17 @@ class Step(Checked):
     step: int
     time: datetime
     line: str
-    action: Literal["open", "close", "withdraw"]
+    action: Literal[StepAction, "withdraw"]
     reason: str
     withdraws: int | None = None
+    then_open: str | None = None  # in a brief parallel: the switch that ends it
+    ends_outage: bool | None = None  # it closes a line that is `ready`, so a `repair` reports it
+
+
+class WithdrawnStep(Step):
+    """An `open` or a `close` that was taken back, and that someone may carry out all the same."""
+
+    heard: datetime | None = None  # when its withdrawal had an `ack`
 
 
 class Outcome(Frozen):
@@ -97,8 +109,10 @@ class StepProposal(Checked):
     proposal: int
     time: datetime
     line: str
-    action: Literal["open", "close"]
+    action: StepAction
     reason: str
+    then_open: str | None = None
+    ends_outage: bool | None = None
     expires: datetime
 
 
@@ -261,6 +275,8 @@ class OutageReport(Frozen):
     time: datetime
     eta: datetime | None = None
     id: str | None = None
+    cut_clear: bool | None = None
+    ready: bool | None = None
 
 
 class Outage(Frozen):
@@ -268,6 +284,28 @@ class Outage(Frozen):
     eta: datetime  # as reported; `durations.as_given` extends one that has passed
     guess: bool = False  # `eta` is `default_repair_min` away, since no estimate stands
     reports: tuple[OutageReport, ...] = ()  # since its last repair, in order of time
+    cut_clear: bool = False
+    ready: bool = False
+
+
+class Failure(Frozen):
+    """How a faulted line was being fed when it failed."""
+
+    switches: tuple[str, ...] = ()  # between it and its source, for as long as they have not moved
+    mers: tuple[str, ...] = ()
+    taken_as_tripped: tuple[str, ...] = ()  # they fed its section in the normal way
+
+
+class Suspicion(Frozen):
+    """Lines that lost their supply for no known reason, and so may be faulted anywhere."""
+
+    time: datetime
+    buses: tuple[str, ...]
+    in_doubt: tuple[str, ...] = ()  # those of them that it may not have been feeding
+    line: str | None = None  # the switch that opened,
+    mer: str | None = None  # or else the MER that tripped
+    tripped: bool = True  # false if it was only reported open
+    site: bool = False  # the MER fed the load of the one bus, and not the lines
 
 
 class BusLoad(Frozen):
@@ -300,7 +338,16 @@ class Alert(Frozen):
     kind: str
     subject: str
     message: str
+    rank: Rank = "warning"
     load_kw: float | None = Field(None, exclude=True)  # of a `dark` island
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ranked_by_kind(cls, given: Any) -> Any:
+        """An alert that is given no rank, as in the states of release 0.2, has that of its kind."""
+        kind = given.get("kind") if isinstance(given, dict) else None
+        rank = "danger" if kind in _DANGERS else "notice" if kind in _NOTICES else None
+        return {"rank": rank} | given if rank else given
 
 
 class OpenAlert(Alert):
@@ -344,6 +391,14 @@ class State(Frozen):
     step_proposals: dict[str, StepProposal] = {}
     locked: tuple[str, ...] = ()  # switches that were opened without our order
     stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then
+    failed: dict[str, tuple[str, ...]] = {}  # switch: what was ordered in vain since it last moved
+    unsettled: dict[str, WithdrawnStep] = {}  # by line, until its position is known again
+    attended: dict[str, Step] = {}  # line: the `attend` for which someone is waiting there
+    paralleled: tuple[str, ...] = ()  # switches that are to be opened to end a brief parallel
+    suspects: tuple[Suspicion, ...] = ()
+    failures: dict[str, Failure] = {}  # by faulted line
+    dead_work: tuple[str, ...] = ()  # buses under a clearance that is not for live work
+    fed_by_tie: dict[str, tuple[str, ...]] = {}  # closed tie: the closed switches that it fed
     raised: tuple[str, ...] = ()  # standing alerts, which are not raised again
     alerts: dict[str, OpenAlert] = {}  # by kind and subject, until they end or are cleared
     removed: dict[str, Command] = {}  # the stand-downs of MERs taken out of the file while at work

@@ -32,7 +32,7 @@ def receive(district: DistrictIndex, state: State, event: Event, repeat: bool = 
         return Receipt(state, REPEAT, _doubts_of_repeat(district, state, event))
     after = apply(district, state, event)
     doubts, after = after.doubts, after.but(doubts=()) if after.doubts else after
-    watched = "news", "fleet", "steps", "acknowledged", "left_live", "alerts"
+    watched = "news", "fleet", "steps", "acknowledged", "unsettled", "left_live", "alerts"
     if any(getattr(after, name) != getattr(state, name) for name in watched):
         return Receipt(after, None, doubts)
     noted = after.stamps != state.stamps or event.time in state.stamps.values()

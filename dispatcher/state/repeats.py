@@ -46,6 +46,8 @@ def is_repeat(
 ) -> bool:
     if marks is None or marks.content not in seen:
         return False
+    if isinstance(event, events.Tripped):  # a second trip is known only by a time of its own
+        return marks.exact is None or marks.exact in seen
     return marks.exact in seen or not _comes_anew(district, state, event)
 
 

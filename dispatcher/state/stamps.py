@@ -41,4 +41,11 @@ def without_the_future(state: State, latest: datetime) -> State:
         stamps={subject: time for subject, time in state.stamps.items() if time <= latest},
         faults=undated(state.faults),
         lost_sources=undated(state.lost_sources),
+        suspects=tuple(each.but(time=min(each.time, latest)) for each in state.suspects),
+        unsettled={
+            line: step.but(
+                time=min(step.time, latest), heard=step.heard and min(step.heard, latest)
+            )
+            for line, step in state.unsettled.items()
+        },
     )

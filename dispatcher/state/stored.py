@@ -1,6 +1,7 @@
 """Opening a stored state, perhaps under a district file that has changed since."""
 
 from collections.abc import Container
+from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeVar
 
 from dispatcher.district.index import DistrictIndex
@@ -9,8 +10,10 @@ from dispatcher.errors import InputError
 from dispatcher.reading.records import validate
 from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
+from dispatcher.state.grid.aftermath import brought_up_to_date
 from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
 from dispatcher.state.grid.renaming import Renaming, stations_in, switches_in
+from dispatcher.state.grid.switches import is_open
 from dispatcher.state.model import (
     FORMAT,
     Command,
@@ -20,10 +23,13 @@ from dispatcher.state.model import (
     Spot,
     State,
     Step,
+    Suspicion,
+    WithdrawnStep,
 )
 from dispatcher.times import after
 
 Value = TypeVar("Value")
+_ANY_TIME = datetime.fromtimestamp(0, UTC)  # for what does not depend on the time
 
 
 def open_state(data: Any) -> State:
@@ -51,6 +57,8 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
         district,
         renaming.applied(district, _with_every_stamp(stored, district.settings.default_repair_min)),
     )
+    if district.settings.switching:
+        state = brought_up_to_date(district, _with_unsettled(district, state), _ANY_TIME)
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}
@@ -114,6 +122,28 @@ def _with_every_stamp(state: State, default_min: float) -> State:
     return state.but(faults=faults, lost_sources=lost, stamps=stamps)
 
 
+def _with_unsettled(district: DistrictIndex, state: State) -> State:
+    """Release 0.2 kept a withdrawal, but not the step that it took back."""
+    found = {
+        line: WithdrawnStep(**dict(step)).but(
+            step=step.withdraws,
+            action="close" if is_open(district, state, line) else "open",
+            withdraws=None,
+        )
+        for line, step in state.steps.items()
+        if step.withdraws
+    }
+    return state.but(unsettled=found | state.unsettled)
+
+
+def _still_suspect(district: DistrictIndex, suspicion: Suspicion) -> Suspicion:
+    """If none of its buses is left in the file, it could be anywhere."""
+    buses = district.grid.buses
+    return suspicion.but(
+        buses=tuple(bus for bus in suspicion.buses if bus in buses.index) or tuple(buses.ids)
+    )
+
+
 def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
     """The part of `state` that fits the district, and a phrase for each thing that does not."""
     dropped: list[str] = []
@@ -148,7 +178,8 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
     switches = {
         name
         for name in switches_in(state)
-        if district.settings.switching and name in lines and district.grid.is_switch[lines[name]]
+        if district.settings.switching and name in lines
+        if district.grid.is_switch[lines[name]] or name in state.faults
     }
     steps = {line: step for line, step in state.steps.items() if line in switches}
     dropped += (
@@ -162,6 +193,15 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
         step_proposals=keep("the proposal for switch", state.step_proposals, switches),
         locked=tuple(keep("the lock on switch", dict.fromkeys(state.locked), switches)),
         stuck=keep("the wait before another step for switch", state.stuck, switches),
+        failed={line: actions for line, actions in state.failed.items() if line in switches},
+        unsettled=keep("the doubt about the position of switch", state.unsettled, switches),
+        attended={line: step for line, step in state.attended.items() if line in switches},
+        paralleled=tuple(line for line in state.paralleled if line in switches),
+        suspects=tuple(_still_suspect(district, each) for each in state.suspects),
+        failures={
+            line: failure.but(switches=tuple(name for name in failure.switches if name in lines))
+            for line, failure in state.failures.items()
+        },
         faults=keep("the fault on line", state.faults, lines),
         lost_sources=keep("the loss of source", state.lost_sources, sources),
         switched=keep("the switching of line", state.switched, lines),

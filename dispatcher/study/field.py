@@ -166,6 +166,7 @@ class _Field:
                 )
                 self.deeds[line] = _deed(self._district, steps[line])
         self._state = self._state.but(steps=steps)
+        self.simulator.note_steps(self._state)
 
     def operate(self) -> bool:
         """Move the switches that are due, and say whether there were any."""

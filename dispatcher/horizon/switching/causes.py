@@ -3,14 +3,13 @@
 from dispatcher.arrays import Ints
 from dispatcher.bits import Bits, bits, has
 from dispatcher.horizon.switching.problem import Problem
+from dispatcher.safety.remedies import reclosings
+from dispatcher.safety.warnings import frees
 
 
 def cause_of(problem: Problem, buses: Ints) -> str | None:
     epoch, feeder, fleet = problem.epochs[0], problem.feeder, problem.window.vehicles
     island = bits(feeder.of_bus[buses]) | bits(feeder.load_block[buses])
-    live = problem.outlook.live
-    if closed := live.names(feeder.touching(island & epoch.barred) & live.unisolated):
-        return f"switch {closed[0]} joins it to a faulted section, and is not reported open"
     refused = problem.judge.refused.items() if problem.judge else ()
     if failed := [(blocks.bit_count(), verdict) for blocks, verdict in refused if blocks & island]:
         _, verdict = min(failed, key=lambda pair: pair[0])
@@ -35,4 +34,33 @@ def cause_of(problem: Problem, buses: Ints) -> str | None:
         return "its load is more than the MERs can carry, and no switch can part it in time"
     if all(too_large(station) or lacks_a_phase(station) for station in stations):
         return "none of its stations has every phase that it needs"
+    return None
+
+
+def danger_of(problem: Problem, buses: Ints) -> str | None:
+    """A hazard or a switch that keeps an island dark, and the report that would free it."""
+    safety, live, feeder = problem.outlook.safety, problem.outlook.live, problem.feeder
+    state, epoch, island = live.state, problem.epochs[0], bits(feeder.of_bus[buses])
+    near = feeder.touching(island)
+    for each in state.suspects:
+        if feeder.blocks(each.buses) & island:
+            what = f"its site at bus {each.buses[0]}" if each.site else "it"
+            return f"{what} is suspect, since {each.line or each.mer} opened. {frees(each)[:-1]}"
+    for line in state.unsettled:
+        if feeder.edges([line]) & near:
+            return f"{line} is unsettled: it may be open or closed until its position is reported"
+    for ready in reclosings(safety):
+        if ready.blocks & island:
+            return f"line {ready.line} is about to be closed onto it"
+    for hazard in safety.hazards if island & epoch.barred else ():
+        if safety.keep_dead(~epoch.operable, [hazard]) & island:
+            joining = near & live.closed & feeder.touching(hazard.blocks) & ~hazard.spared
+            if lines := live.names(joining):
+                return f"switch {lines[0]} joins it to {hazard.words}, and is not reported open"
+            return f"no switch that is reported open parts it from {hazard.words}"
+    to_grid = near & feeder.touching(live.circuit.fed) & ~live.closed
+    for line in (*state.locked, *live.stuck):
+        if feeder.edges([line]) & to_grid:
+            how = "locked" if line in state.locked else "left alone, since its last step failed"
+            return f"switch {line}, which could feed it, is {how}. Send `release` for it to free it"
     return None

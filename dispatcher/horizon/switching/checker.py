@@ -15,6 +15,7 @@ from dispatcher.horizon.checker import Work, check_fleet, require
 from dispatcher.horizon.plan import Operation, Route
 from dispatcher.horizon.problem.window import Window
 from dispatcher.horizon.switching.outlook import Outlook
+from dispatcher.state.forecast import cut_clear
 
 _KW = 1e-3
 
@@ -83,6 +84,7 @@ class _Grid:
                 lit |= wiring.part == place
                 np.subtract.at(flows, [bus for bus, _, _ in team], [power for _, power, _ in team])
             served[buses] = self._share(buses, kw[buses], team)
+        self._stay_dead(lit & ~sites & ~as_is.fed, sites)
         # What the grid has left short of a phase may stay so. Only ending a loop may add to it.
         unlooped = (as_is.loops[as_is.part] > 0) & (wiring.lit < as_is.lit)
         changed = wiring.fed & ~sites & (~as_is.fed | (wiring.lit != as_is.lit)) & ~unlooped
@@ -91,6 +93,18 @@ class _Grid:
         self._limits(wiring, as_is, kw, flows + served * ~sites, flows)
         weight = self._weight * (1 if outlook.chance is None else outlook.chance[span])
         return float((served - kw * as_is.lit) @ weight)
+
+    def _stay_dead(self, livened: Bools, served_sites: Bools) -> None:
+        """Nothing of ours lights suspect lines, a site that has tripped, or a lost source's bus."""
+        state, number = self._outlook.state, self._drawing.bus
+        for suspicion in state.suspects:
+            lit = (served_sites if suspicion.site else livened)[
+                [number[b] for b in suspicion.buses]
+            ]
+            self._require(not lit.any(), f"what {suspicion.line or suspicion.mer} fed is lit")
+        for bus in self._outlook.sources_lost_in(self._span):
+            back_fed = livened[number[bus]] and not state.lost_sources[bus].cut_clear
+            self._require(not back_fed, f"the lost source {bus} is back-fed")
 
     def _whole(self, short: Bools, buses: Ints, kw: Floats) -> None:
         for bus in buses[short & (kw[buses] > 0)][:1]:
@@ -176,7 +190,7 @@ class _Grid:
         out = self._outlook.faults_in(self._span), self._outlook.sources_lost_in(self._span)
         key = closed.tobytes(), *map(tuple, out)
         if key not in self._wirings:
-            self._wirings[key] = Wiring(self._drawing, closed, *out)
+            self._wirings[key] = Wiring(self._drawing, closed, *out, cut_clear(self._outlook.state))
         return self._wirings[key]
 
     def _require(self, holds: object, otherwise: str) -> None:

@@ -182,8 +182,7 @@ class _Settling:
         problem, lost = self._problem, 0.0
         for before, worths in enumerate([*reversed(self._worths), problem.lit_now]):
             waits = {
-                edge: (problem.feeder.operate_min(edge) + _RESTART_MIN) / problem.window.span_min
-                - before
+                edge: (problem.dark_min(edge) + _RESTART_MIN) / problem.window.span_min - before
                 for edge in members(closing)
             }
             if max(waits.values()) <= 0:

@@ -6,7 +6,8 @@ else is dark, and is left to pickups.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from dispatcher.bits import Bits, bits, has, members
 from dispatcher.district.circuit import KW, Circuit, Joins, Rating
 from dispatcher.district.feeder import Feeder
 from dispatcher.horizon.switching.outlook import Outlook
+from dispatcher.safety.hazards import tripped_sites
+from dispatcher.safety.remedies import reclosings
 
 _DRIFT = 1.1  # a load profile that moves by more than this factor begins a new epoch
 
@@ -35,6 +38,7 @@ class Epoch:
     as_is: Bits  # what the grid feeds with no switch moved
     barred: Bits  # must stay dark
     no_mer: Bits  # must not be fed by a MER
+    tripped: Bits = 0  # sites that no MER may serve
     # For phases and the power flow
     present: Bits = 0  # the edges that are reported closed
     gaps: frozenset[int] = frozenset()  # lines that carry nothing, though their gang does
@@ -119,7 +123,9 @@ class Epoch:
                 *members(self.joined & ~feeder.normal),
             ):
                 joins.close(edge, regardless=True)
-            closed = bits(edge for edge in members(usable) if joins.close(edge))
+            # Where a tie is held closed, the loop stays broken at the switch that is open now.
+            in_turn = *members(usable & self.present), *members(usable & ~self.present)
+            closed = bits(edge for edge in in_turn if joins.close(edge))
             circuit = Circuit(feeder, self.joined | closed, self.sources)
             dead, partial = self._short_of_phases(circuit, closed)
             if not (relief := dead | partial or self._relief(circuit, closed)):
@@ -193,7 +199,11 @@ class Epoch:
 
 def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> Iterator[Epoch]:
     present = feeder.closed(outlook.state.switched)
-    held, disputed = outlook.held[feeder.line], outlook.live.disputed
+    live, safety, held = outlook.live, outlook.safety, outlook.held[feeder.line]
+    # Nothing is lit beside a switch that may have been closed, or a line that is about to be.
+    awaited = feeder.beside(live.closing & feeder.edges(outlook.state.unsettled))
+    awaited |= reduce(or_, (each.blocks for each in reclosings(safety)), 0)
+    tripped = bits(tripped_sites(live))
     firsts, rolling = _firsts(outlook, held.tolist()), outlook.chance is not None
     for first, end in zip(firsts, [*firsts[1:], outlook.spans], strict=True):
         faults, lost = outlook.faults_in(first), outlook.sources_lost_in(first)
@@ -204,13 +214,20 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
         covered = bits(feeder.of_bus[outlook.covered_in(first)])
         sealed = feeder.touching(feeder.reach(covered & as_is.fed, as_is.sound)) & feeder.switches
         # A plan on its own takes a faulted section to be cut off. The loop must order that.
-        unisolated = feeder.unisolated(present, cut, sources) if rolling else 0
+        unisolated = live.unisolated(cut) if rolling else 0
         operable = bits(np.flatnonzero(held <= first)) & (~cut.edges | unisolated)
         operable &= ~(sealed & ~present)
         operable &= ~bits(feeder.edge_of[line] for line in cut.gaps)
-        joined, split = as_is.sound & ~operable, members(outlook.live.split & ~operable)
+        joined, split = as_is.sound & ~operable, members(live.split & ~operable)
         gaps = cut.gaps.union(*(feeder.open_in(edge, outlook.state.switched) for edge in split))
-        risky = covered | disputed
+        risky = covered | live.disputed | awaited & ~live.circuit.fed
+        movable = bits(np.flatnonzero(held <= first)) & ~cut.lines
+        hazards = [h for h in outlook.hazards_in(first, cut.dead) if rolling or h.kind != "fault"]
+        dead = safety.keep_dead(~movable, [h for h in hazards if h.foreseen])
+        # The utility's own repair, or a source's return, ends a suspicion.
+        dead |= safety.keep_dead(~movable, [h for h in hazards if not h.foreseen]) & (
+            live.circuit.fed | ~as_is.fed
+        )
         looped = feeder.beside(Circuit(feeder, joined, sources).looping)
         epoch = Epoch(
             feeder,
@@ -223,10 +240,9 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
             joined=joined,
             sealed=sealed,
             as_is=as_is.fed,
-            barred=feeder.reach(
-                cut.dead | ((risky | looped) & ~as_is.fed), joined | (unisolated & ~operable)
-            ),
+            barred=dead | feeder.reach(cut.dead | ((risky | looped) & ~as_is.fed), joined),
             no_mer=feeder.reach(risky | looped, joined),
+            tripped=tripped,
             present=present,
             gaps=gaps,
         )

@@ -9,7 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
+from dispatcher.bits import Bits, bits
 from dispatcher.district.index import DistrictIndex
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.hazards import Hazard
+from dispatcher.safety.remedies import loop_points
 from dispatcher.state.grid.clearances import covered_buses
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
@@ -34,6 +38,21 @@ class Outlook:
     @cached_property
     def live(self) -> Live:
         return Live(self.district, self.state, self.now)
+
+    @cached_property
+    def safety(self) -> Safety:
+        return Safety(self.live)
+
+    def hazards_in(self, span: int, dead: Bits) -> list[Hazard]:
+        """Those that are left by then. `dead` has the faulted sections."""
+        covered, lost = bits(self.live.feeder.of_bus[self.covered_in(span)]), self.lost_sources
+
+        def is_left(hazard: Hazard) -> bool:
+            if hazard.kind == "source":
+                return span < lost[hazard.name]
+            return bool(hazard.blocks & {"clearance": covered, "fault": dead}.get(hazard.kind, ~0))
+
+        return list(filter(is_left, self.safety.hazards))
 
     def faults_in(self, span: int) -> list[str]:
         return [line for line, spans in self.faults.items() if span < spans]
@@ -68,19 +87,33 @@ def held_spans(district: DistrictIndex, state: State, now: datetime, spans: int)
     """By line: for how many spans it keeps its present state, whatever is ordered."""
     grid, live = district.grid, Live(district, state, now)
     index, minutes = grid.lines.names.index, grid.operate_min.copy()
+    minutes[[index[line] for line in state.attended]] = 0
     for line, step in state.steps.items():
         if step.action != "withdraw" and minutes[index[line]]:
             minutes[index[line]] = max(minutes[index[line]] - minutes_between(step.time, now), 1e-3)
-    for ordered in grid.gangs.keys() & {index[line] for line in state.steps}:
-        done = [n for n in grid.gangs[ordered] if grid.lines.names.ids[n] not in state.steps]
-        minutes[done] = minutes[ordered]  # those that have been reported wait for the rest
+    for member in grid.gangs.keys() & {index[line] for line in state.steps}:
+        done = [n for n in grid.gangs[member] if grid.lines.names.ids[n] not in state.steps]
+        minutes[done] = minutes[member]  # those that have been reported wait for the rest
     for line, until in state.stuck.items():
         minutes[index[line]] = grid.operate_min[index[line]] + max(minutes_between(now, until), 0)
+    ordered = {line for line, step in state.steps.items() if step.action in ("open", "close")}
     if state.hold:  # only what is under way, and opening to end a breach
-        free = live.names(live.feeder.edges(state.steps) | (live.breached & live.closed))
+        free = live.names(live.feeder.edges(ordered) | (live.breached & live.closed))
         minutes[np.setdiff1d(np.arange(len(minutes)), [index[line] for line in free])] = math.inf
-    minutes[[index[line] for line in state.locked]] = math.inf
+    fixed = [*state.locked, *live.given_up, *state.unsettled.keys() - ordered]
+    minutes[[index[line] for line in (*fixed, *_on_healthy_side(live))]] = math.inf
     minutes[grid.locked | ~grid.is_switch] = math.inf
     for gang in grid.gangs.values():
         minutes[gang] = minutes[gang].max()
     return np.ceil(minutes / district.settings.span_min - SLACK).clip(0, spans).astype(int)
+
+
+def _on_healthy_side(live: Live) -> list[str]:
+    """The closed switches of feeders that a tie has joined, but for where a loop may be broken.
+
+    They stay closed while that tie may yet be opened, since a feeder left to it would then go dark.
+    """
+    feeder = live.feeder
+    looped = feeder.touching(feeder.reach(feeder.beside(bits(live.loops)), live.circuit.sound))
+    points = looped & loop_points(live) if looped else 0
+    return live.names(looped & live.closed & ~points) if points & feeder.unlocked else []

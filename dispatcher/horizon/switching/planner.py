@@ -180,7 +180,7 @@ def _isolating(problem: Problem, draft: Draft) -> str | None:
     live, lit = problem.outlook.live, 0
     for blocks in () if problem.rolling else draft.taken():
         lit |= blocks & ~problem.feeder.sites
-    lines = live.names(live.unisolated & problem.feeder.touching(lit))
+    lines = live.names(live.unisolated(live.cut) & problem.feeder.touching(lit))
     return f"First open {some(lines)}, to cut off a faulted section." if lines else None
 
 

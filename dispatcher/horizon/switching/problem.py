@@ -111,6 +111,10 @@ class Problem:
         settings = self.outlook.district.settings
         return 1 / settings.cold_load if settings.cold_min else 1
 
+    def dark_min(self, edge: int) -> float:
+        """How long load that was dropped for a close waits for it. With `attend`, it does not."""
+        return 0 if self.outlook.district.settings.attend else self.feeder.operate_min(edge)
+
     def strands(self, station: int) -> Bits:
         """What a MER there connects to; nothing without phases."""
         conductors = self.feeder.conductors
@@ -151,7 +155,7 @@ class Problem:
     def may_feed(self, epoch: Epoch, station: int) -> bool:
         block = self.block[station]
         if has(self.feeder.sites, block):
-            return not has(epoch.home.fed, block)
+            return not has(epoch.home.fed | epoch.tripped, block)
         return has(epoch.dark & ~epoch.no_mer, block)
 
 

@@ -85,7 +85,7 @@ def pruned(
 def _may_serve(epoch: Epoch, block: int, bus: int) -> bool:
     """Whether it is dark there, and the bus has the phases for the least that it could light."""
     feeder = epoch.feeder
-    if block == DEPOT or has(epoch.home.fed, block):
+    if block == DEPOT or has(epoch.home.fed | epoch.tripped, block):
         return False
     if feeder.conductors is None or has(feeder.sites, block):
         return True

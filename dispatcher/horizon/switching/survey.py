@@ -40,11 +40,8 @@ class Survey:
 
     def __init__(self, district: DistrictIndex, engine: Engine, now: datetime) -> None:
         self._district, self._engine, self._now = district, engine, now
-        self._feeder = feeder = district.feeder(Layout(isolate=district.settings.isolate_sections))
-        self._free = bits(
-            e for e in members(feeder.switches) if not feeder.grid.locked[feeder.line[e]]
-        )
-        outage, names = Outage(since=now, eta=now), district.grid.buses.ids
+        self._feeder = district.feeder(Layout(isolate=district.settings.isolate_sections))
+        outage, names = Outage(since=now, eta=now, cut_clear=True), district.grid.buses.ids
         lost = {names[bus]: outage for bus in district.grid.sources}
         self._blackout = self._under(State(lost_sources=lost))
         self._blackout[1].wake()
@@ -54,12 +51,14 @@ class Survey:
         """Each way: what lies beyond a tie is cut off from its own source as far up as can be."""
         feeder, names = self._feeder, self._district.grid.buses.ids
         normal = Circuit(feeder, feeder.normal, feeder.grid.sources)
-        for tie in members(self._free & ~feeder.normal):
+        for tie in members(feeder.unlocked & ~feeder.normal):
             for side in (0, 1):
                 far, near = feeder.ends[tie][side], feeder.ends[tie][1 - side]
                 own = [e for e in normal.way_up(far) if e not in normal.way_up(near)]
                 opened = [
-                    n for e in [e for e in own if has(self._free, e)][-1:] for n in feeder.names(e)
+                    n
+                    for e in [e for e in own if has(feeder.unlocked, e)][-1:]
+                    for n in feeder.names(e)
                 ]
                 state = State(switched=dict.fromkeys(opened, True), locked=tuple(opened))
                 epoch, judge, weight = self._under(state)

@@ -11,15 +11,14 @@ from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import steps
 from dispatcher.orders.switching.sequence import Sequence
 from dispatcher.orders.switching.steps import Wish
+from dispatcher.safety.vetoes import against_step
 from dispatcher.state import events
 from dispatcher.state.forecast import mode
+from dispatcher.state.grid import switches
 from dispatcher.state.grid.live import feeding_at
-from dispatcher.state.grid.switches import without_step
 from dispatcher.state.model import Alert, Order, State, Step, StepProposal
 from dispatcher.state.stamps import put
 from dispatcher.times import after, minutes_between
-
-WATCHED = ("breach", "unconfirmed")
 
 
 @dataclass
@@ -33,59 +32,75 @@ class Done:
     alerts: list[Alert] = field(default_factory=list)
 
     def issue(self, wish: Wish) -> None:
-        self.state, step = steps.issue(self.state, self.now, wish)
-        self.steps.append(step)
+        self._publish(Step(step=self.state.step + 1, time=self.now, **wish.fields))
 
     def withdraw(self, old: Step, why: str) -> None:
-        self.state, step = steps.withdraw(self.state, self.now, old, why)
-        self.steps.append(step)
-        self.alert(
-            "step", old.line, f"Step {old.step}, to {old.action} {old.line}, is withdrawn: {why}."
+        reason = f"Do not {old.action} it after all: {why}."
+        step = Step(
+            step=self.state.step + 1, time=self.now, line=old.line, action="withdraw", reason=reason
         )
+        self._publish(step.but(withdraws=old.step))
+        self.alert("step", old.line, f"{_named(old)} is withdrawn: {why}.")
+
+    def _publish(self, step: Step) -> None:
+        self.state = switches.published(self.state, step)
+        self.steps.append(step)
 
     def alert(self, kind: str, line: str, message: str) -> None:
         self.alerts.append(Alert(time=self.now, kind=kind, subject=line, message=message))
 
 
+def _named(step: Step) -> str:
+    return f"Step {step.step}, to {step.action} {step.line},"
+
+
 def concerns(district: DistrictIndex, before: State, state: State) -> bool:
-    """Whether an event has changed anything that a step or a `serve` may be waiting for."""
+    """Whether an event has changed anything that a step, a `serve` or an alert may wait for."""
 
     def awaited(state: State) -> object:
-        live = [(unit.live_at, unit.answer) for unit in state.fleet.values()]
-        return state.switched, state.steps, state.acknowledged, state.left_live, live
+        live = [(unit.live_at, unit.stopping_at, unit.answer) for unit in state.fleet.values()]
+        switching = state.switched, state.steps, state.unsettled, state.acknowledged
+        return switching, state.left_live, live
 
-    return district.settings.switching and awaited(before) != awaited(state)
+    watching = district.settings.switching or bool(state.clearances)
+    return watching and awaited(before) != awaited(state)
 
 
 def revoke(situation: Situation, step: Step) -> Done:
     """Withdraw a step whose switch has left the district file, so no answer can be waited for."""
     done = Done(situation.state, situation.now)
     done.withdraw(step, "the district file no longer has it as a switch to be ordered")
-    done.state = without_step(done.state, done.steps[0])
     return done
 
 
 def take_back(situation: Situation) -> Done:
-    """Withdraw the steps that have become unsafe, or have gone unanswered."""
-    district, now, done = situation.district, situation.now, Done(situation.state, situation.now)
-    for step in situation.state.steps.values():
-        if steps.overdue_at(district, situation.state, step) > now:
-            continue
-        if step.action == "withdraw":
-            done.state = without_step(done.state, step)
-            message = f"Withdrawal {step.step} was not answered; {step.line} counts as unmoved."
-            done.alert("step", step.line, message)
-        else:
-            done.withdraw(
-                step, f"it has not been reported done in {minutes_between(step.time, now):,.0f} min"
-            )
-            stuck = put(done.state.stuck, step.line, after(now, district.settings.decline_min))
-            done.state = done.state.but(stuck=stuck, news=done.state.news + 1)
-    if any(until <= now for until in done.state.stuck.values()):
-        stuck = {line: until for line, until in done.state.stuck.items() if until > now}
-        done.state = done.state.but(stuck=stuck, news=done.state.news + 1)
-    while found := steps.unsafe(replace(situation, state=done.state).live):
-        done.withdraw(*found)
+    """Withdraw a step that has become unsafe or has gone unanswered, if there is one."""
+    state, live, now = situation.state, situation.live, situation.now
+    done = Done(state, now)
+    for step in sorted(state.steps.values(), key=lambda step: -step.step):
+        edge = live.feeder.edge(step.line)
+        if step.line in live.overdue and not has(situation.remedies.kept, edge):
+            minutes = minutes_between(step.time, now)
+            done.withdraw(step, f"it has not been reported done in {minutes:,.0f} min")
+            done.state = switches.failed(situation.district, done.state, step, now)
+            return done
+        if step.action == "close" and (why := against_step(situation.safety, step)):
+            done.withdraw(step, why)
+            done.state = done.state.but(news=state.news + 1)
+            return done
+    if any(until <= now for until in state.stuck.values()):
+        stuck = {line: until for line, until in state.stuck.items() if until > now}
+        done.state = state.but(stuck=stuck, news=state.news + 1)
+    return done
+
+
+def protect(situation: Situation) -> Done:
+    """Order what must be opened at once. That waits for no plan, no approval and no hold."""
+    done = Done(situation.state, situation.now)
+    for edge, reason in situation.remedies.opens.items():
+        for wish in steps.for_each_line(situation.live, edge, Wish("", "open", reason)):
+            done.issue(wish)
+    if done.steps:
         done.state = done.state.but(news=done.state.news + 1)
     return done
 
@@ -93,20 +108,18 @@ def take_back(situation: Situation) -> Done:
 def carry_out(situation: Situation, sequence: Sequence, withdrawing: bool) -> Done:
     """Publish or propose what may go out, and perhaps withdraw what the plan has given up."""
     state, live, done = situation.state, situation.live, Done(situation.state, situation.now)
-    wanted = live.names(sequence.wanted)
-    for step in state.steps.values() if withdrawing else ():
-        if step.action != "withdraw" and step.line not in wanted:
+    feeder, wishes = live.feeder, list(steps.wishes(situation.safety, sequence))
+    at_hazards = feeder.touching(situation.safety.hazardous) & live.opening
+    wanted = sequence.wanted | situation.remedies.kept | at_hazards
+    for step in (state.attended | state.steps).values() if withdrawing else ():
+        kept = wanted | sequence.planned if step.action == "attend" else wanted
+        if step.action != "withdraw" and not has(kept, feeder.edge(step.line)):
             done.withdraw(step, "the plan has changed")
-    ready = live.names(sequence.opens | sequence.closes)
-    kept = {
-        line: proposal
-        for line, proposal in state.step_proposals.items()
-        if line in ready or not withdrawing
-    }
-    done.state = done.state.but(step_proposals=kept)
-    for wish in steps.wishes(live, sequence):
+    for line in state.step_proposals.keys() - {w.line for w in wishes} if withdrawing else ():
+        done.state = done.state.but(step_proposals=put(done.state.step_proposals, line, None))
+    for wish in wishes:
         unchecked = wish.figures.get("checked") is False
-        urgent = wish.action == "open" and has(live.breached, live.feeder.edge(wish.line))
+        urgent = wish.action == "open" and has(live.breached, feeder.edge(wish.line))
         if mode(situation.district, state) == "auto" and (urgent or not unchecked):
             done.issue(wish)
         else:
@@ -133,67 +146,48 @@ def power_flow(warning: str | None, unsound: str | None, now: datetime) -> Stand
 
 def surprises(situation: Situation, before: State, event: events.Event) -> Done:
     """The alert for a step that is declined, or a switch that has moved with no order."""
-    done = Done(situation.state, situation.now)
+    state, grid, done = (
+        situation.state,
+        situation.district.grid,
+        Done(situation.state, situation.now),
+    )
     if isinstance(event, events.Answer) and event.type == "decline":
         for step in (step for step in before.steps.values() if step.step == event.step):
             why = f": {event.reason}" if event.reason else ""
-            done.alert(
-                "step",
-                step.line,
-                f"Step {step.step}, to {step.action} {step.line}, was declined{why}.",
-            )
-    if isinstance(event, events.Switch):
-        switched, grid = situation.state.switched, situation.district.grid
-        for line in switched.keys() ^ before.switched.keys():
-            if not grid.is_switch[grid.lines.names.index[line]]:
+            done.alert("step", step.line, f"{_named(step)} was declined{why}.")
+    if isinstance(event, events.Switch) and situation.district.settings.switching:
+        for line in state.switched.keys() ^ before.switched.keys():
+            order, moved = switches.order_of(before, line), "opened" if event.open else "closed"
+            if not grid.is_switch[grid.lines.names.index[line]] or (event.planned and event.open):
                 continue
-            order, moved = before.steps.get(line), "opened" if event.open else "closed"
             if order is None:
-                lock = " It is locked until it is reported closed." * event.open
-                done.alert("switch", line, f"Switch {line} was {moved} with no order.{lock}")
-            elif order.action == "withdraw":
-                done.alert(
-                    "switch", line, f"Switch {line} was {moved}, though that step was withdrawn."
-                )
+                done.alert("switch", line, f"Switch {line} was {moved} with no order.")
+            elif order is before.unsettled.get(line):
+                message = f"Switch {line} was {moved}, though that step was withdrawn."
+                done.alert("switch", line, message)
     return done
 
 
-def watch(situation: Situation) -> Standing:
-    """The alerts of the `WATCHED` kinds that hold now."""
-    live, now = situation.live, situation.now
-
-    def alert(kind: str, subject: str, message: str) -> tuple[str, Alert]:
-        return "", Alert(time=now, kind=kind, subject=subject, message=message)
-
-    served = sum(team.blocks for team in live.teams if not team.blocks & ~live.feeder.sites)
-    for line in map(live.feeder.name, live.loops):
-        yield alert("breach", line, f"The live grid has a loop, or two sources, through {line}.")
-    for line in live.names(live.unisolated & live.feeder.touching(live.circuit.fed)):
-        yield alert("breach", line, f"A tie feeds a faulted section, since {line} is closed.")
-    for rating, excess in live.overloads(live.circuit, off=served).items():
-        name = live.rating_name(rating)
-        yield alert(
-            "breach", name.partition(" ")[2], f"The {name} is {excess:,.0f} kW over its rating."
-        )
-    for mer, due in unconfirmed(situation).items():
-        if due <= now:
+def unconfirmed(situation: Situation) -> Standing:
+    for mer, due in _to_be_confirmed(situation).items():
+        if due <= situation.now:
             message = (
                 f"{mer} has not confirmed its stand-down, so it counts as live at "
-                f"{live.live_at[mer]}. Send an ack for it once it is known to be off."
+                f"{situation.live.live_at[mer]}. Send an ack for it once it is known to be off."
             )
-            yield alert("unconfirmed", mer, message)
+            yield "", Alert(time=situation.now, kind="unconfirmed", subject=mer, message=message)
 
 
 def due_times(situation: Situation) -> Iterator[datetime]:
     """When switching needs another look, though no event comes."""
-    district, state = situation.district, situation.state
-    yield from (steps.overdue_at(district, state, step) for step in state.steps.values())
+    state = situation.state
+    yield from map(situation.live.overdue_at, state.steps.values())
     yield from state.stuck.values()
     yield from (proposal.expires for proposal in state.step_proposals.values())
-    yield from unconfirmed(situation).values()
+    yield from _to_be_confirmed(situation).values()
 
 
-def unconfirmed(situation: Situation) -> dict[str, datetime]:
+def _to_be_confirmed(situation: Situation) -> dict[str, datetime]:
     """The MERs that have been told to stop and may still be live, with when to raise an alert."""
     state, wait = situation.state, situation.district.settings.unanswered_min
     commands = state.removed | {mer: unit.command for mer, unit in state.fleet.items()}

@@ -9,7 +9,7 @@ from dispatcher.orders.chargers import in_turn
 from dispatcher.orders.from_plan import PlanOrders
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.desk import Done, carry_out
+from dispatcher.orders.switching.desk import Done, carry_out, lights_new_lines
 from dispatcher.orders.switching.intent import Intent
 from dispatcher.orders.switching.sequence import sequence_of
 from dispatcher.orders.switching.teams import releasable
@@ -40,7 +40,8 @@ def follow(
         wanted = {}
     turns = in_turn(situation, PlanOrders(situation, reply.plan), wanted)
     wanted |= {mer: order for mer, order in turns.items() if not live.is_rated(order.station)}
-    sequence = sequence_of(live, intent)
+    starting = (order for order in wanted.values() if lights_new_lines(situation, order))
+    sequence = sequence_of(situation.safety, intent, [order.station for order in starting])
     done = carry_out(situation, sequence, withdrawing=not awaits_check)
     return done, releasable(replace(situation, state=done.state), intent, sequence, wanted)
 
@@ -52,6 +53,6 @@ def _without_new_steps(live: Live, intent: Intent, remote: bool) -> Intent:
         edge, step = live.feeder.edge(move.line), live.state.steps.get(move.line)
         under_way = step is not None and not step.withdraws
         urgent = move.action == "open" and has(live.breached, edge)
-        return under_way or urgent or (remote and not live.feeder.operate_min(edge))
+        return under_way or urgent or (remote and not live.operate_min(edge))
 
     return replace(intent, due=tuple(filter(goes_out, intent.due)))

@@ -1,6 +1,6 @@
 """What a plan wants of the switches now. It holds while the steps are carried out one by one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,6 +8,8 @@ from dispatcher.bits import members
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.remedies import reclosings
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 from dispatcher.times import after
@@ -31,10 +33,16 @@ class Intent:
             return False
         return still_out and self.restraints == _restraints(state)
 
+    def foresaw(self, lines: Iterable[str]) -> bool:
+        """Whether the plan itself moves these switches."""
+        return {move.line for move in (*self.due, *self.later)}.issuperset(lines)
+
     @property
     def switched(self) -> dict[str, bool]:
-        """Once all that is due has been done."""
-        return self.first_span | {move.line: move.action == "open" for move in self.due}
+        """Once all that is due has been done, and all that goes with it."""
+        last = max((move.span for move in self.due), default=0)
+        moves = *self.due, *(move for move in self.later if move.span == last)
+        return self.first_span | {move.line: move.action == "open" for move in moves}
 
 
 def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) -> Intent:
@@ -45,17 +53,38 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     due = tuple(m for m in moves if m.span <= held[index[m.line]] + 1 and m.line not in live.stuck)
     next_up = (move for move in moves if move.span == held[index[move.line]] + 2 > 2)
     due += tuple(m for m in next_up if m.line not in live.stuck and _is_harmless(live, plan, m))
+    due += tuple(m for m in moves if m not in due and _completes_a_transfer(live, due, m))
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
     outages, until = (set(state.faults), set(state.lost_sources)), after(now, plan.span_min)
     checked = plan.checked if district.has_model else None
     due += tuple(m.but(checked=checked) for m in _regangings(live))
+    due += tuple(_reclosings(Safety(live)))
     switched = state.switched | at_once
     return Intent(due, later, switched, outages, _restraints(state), bool(checked), until)
 
 
 def _restraints(state: State) -> object:
-    return state.hold, state.locked, state.stuck
+    ready = [line for line, fault in state.faults.items() if fault.ready]
+    return state.hold, state.locked, state.stuck, state.suspects, ready
+
+
+def _completes_a_transfer(live: Live, due: tuple[Operation, ...], move: Operation) -> bool:
+    """With `attend` or `brief_parallel`, the close of a transfer is seen to before its open is."""
+    settings, ends = live.district.settings, live.feeder.beside(live.feeder.edges([move.line]))
+    with_an_open = any(other.action == "open" and other.span >= move.span for other in due)
+    takes_over = move.action == "close" and not ends & ~live.circuit.fed and with_an_open
+    return (
+        (settings.attend or settings.brief_parallel) and takes_over and move.line not in live.stuck
+    )
+
+
+def _reclosings(safety: Safety) -> Iterator[Operation]:
+    """No plan has these, since a plan takes a line to be out until its repair."""
+    for each in (each for each in reclosings(safety) if not each.obstacle):
+        for line in safety.live.names(each.opens):
+            yield Operation(span=1, line=line, action="open")
+        yield Operation(span=1, line=each.line, action="close")
 
 
 def _regangings(live: Live) -> Iterator[Operation]:

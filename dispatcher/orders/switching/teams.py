@@ -5,15 +5,12 @@ from datetime import datetime, timedelta
 
 from dispatcher.bits import Bits, has, members
 from dispatcher.orders.changes import ends_alike, stands
+from dispatcher.orders.from_plan import is_running, renewal
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching.intent import Intent
-from dispatcher.orders.switching.safety import (
-    LEAST_SHED_KW,
-    against_charging,
-    against_serving,
-    endangered,
-)
 from dispatcher.orders.switching.sequence import Sequence
+from dispatcher.orders.switching.steps import up_to
+from dispatcher.safety.vetoes import LEAST_SHED_KW, against_charging, against_serving, endangered
 from dispatcher.state.model import Order
 from dispatcher.times import minutes_between
 
@@ -73,7 +70,7 @@ def releasable(
     }
     reasons |= {
         mer: f"Stand down: {why}."
-        for mer, why in endangered(live, stopping, planned_min).items()
+        for mer, why in endangered(situation.safety, stopping, planned_min).items()
         if not orders.get(mer)
     }
     for mer, order in wanted.items():
@@ -99,7 +96,10 @@ def _is_ready(
         return False
     if not site and live.feeder.touching(blocks) & sequence.closes:
         return False
-    if any(map(situation.objection, team)) or against_serving(live, blocks, team, exact=True):
+    safety = situation.safety
+    if any(map(situation.objection, team)) or against_serving(safety, blocks, team, exact=True):
+        return False
+    if not site and safety.needed_first(stations=[order.station for order in team]) != 0:
         return False
     running = next((other.mers for other in live.teams if other.blocks == blocks), mers)
     if running != mers:
@@ -142,11 +142,10 @@ def _served(situation: Situation, blocks: Bits, team: list[Order]) -> dict[str, 
             reason += f", starting and stopping with {' and '.join(others)}"
         if order.shed_kw:
             reason += f"; first shed {order.shed_kw:,.0f} kW, lowest weights first"
+        reason += "." + up_to(live, blocks)
         if all(_is_in_force(situation, other) for other in team):
-            reason = (
-                f"Carry on as before, until {situation.face(until)}: this only renews the order"
-            )
-        orders[order.mer] = order.but(reason=reason + ".")
+            reason = renewal(situation, until)
+        orders[order.mer] = order.but(reason=reason)
     return orders
 
 
@@ -166,7 +165,7 @@ def _shared_as_before(situation: Situation, team: list[Order], until: datetime) 
 
 def _is_in_force(situation: Situation, order: Order) -> bool:
     command = situation.state.fleet[order.mer].connected(situation.now)
-    if command is None or command.open != order.open:
+    if command is None or not is_running(command, situation.now) or command.open != order.open:
         return False
     if abs((command.shed_kw or 0) - (order.shed_kw or 0)) > LEAST_SHED_KW:
         return False

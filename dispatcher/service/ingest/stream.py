@@ -38,6 +38,7 @@ class Intake:
         self._news_ends: str | None = None  # the stream's last entry when unplanned news was read
         self.behind = True  # more entries were waiting at the last read
         self.lag_s = 0.0
+        self.rereading = False  # the state is being rebuilt from entries that were read before
 
     def wait(self, block_s: float) -> tuple[str | None, bool]:
         """Read on from the cursor. Returns what `Ledger.audit` finds."""
@@ -96,7 +97,7 @@ class Intake:
         try:
             event, doubt = dated(controller.district, controller.state, sent.event, sent.entered)
             repeat = is_repeat(controller.district, controller.state, event, sent.marks, seen)
-            receipt = controller.receive(event, now, repeat)
+            receipt = controller.receive(event, now, repeat, self.rereading)
         except Exception as error:
             return self._reason(error)
         if doubt and not receipt.unchanged:

@@ -53,7 +53,7 @@ class Leadership:
         self._saved: State | None = None
         self._committed = 0.0
         self._replicated = True
-        self._rereading = opening.rebuilt
+        self._intake.rereading = opening.rebuilt
         self._overtaken = 0  # commits in a row that unread events have stopped
         self._last_now: datetime | None = None
 
@@ -85,7 +85,7 @@ class Leadership:
             self._reporter.heard_news(waited_s)
         # What a backlog, or a part of a batch, would call for may not be wanted once all is read.
         if not intake.amid_news(heard) and intake.lag_s < _CURRENT_S:
-            self._rereading = False
+            intake.rereading = False
             self._decide(now, writes)
         else:
             self._only_stand_down(now, writes)
@@ -114,10 +114,15 @@ class Leadership:
             self._commit(now, writes)
             return
         # A feed that never stops repeating its switches must not keep every island dark.
-        types = (_MAY_ENERGISE + ("fault",) * closes) * (self._overtaken < _PATIENCE)
+        faults = ("fault",) * self._context.district.settings.switching
+        types = (_MAY_ENERGISE + faults) * (self._overtaken < _PATIENCE)
         try:
             self._commit(
-                now, [("UNLESS", "events", self._ledger.cursor, "clearance", *types), *writes]
+                now,
+                [
+                    ("UNLESS", "events", self._ledger.cursor, "clearance", "tripped", *types),
+                    *writes,
+                ],
             )
             self._overtaken = 0
         except Overtaken:
@@ -126,7 +131,7 @@ class Leadership:
             self._only_stand_down(now, writes)
 
     def _only_stand_down(self, now: datetime, writes: list[Write]) -> None:
-        if not self._rereading:  # history that is read again is no reason to stop anyone
+        if not self._intake.rereading:  # history that is read again is no reason to stop anyone
             self._scheduler.stand_down(now)
         self._commit(now, writes)
 

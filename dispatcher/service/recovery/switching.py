@@ -1,4 +1,4 @@
-"""Working out again which steps are outstanding, which switches are locked and who may be live."""
+"""Working out again which steps are outstanding, which lines are suspect and who may be live."""
 
 import contextlib
 import heapq
@@ -10,7 +10,6 @@ from pydantic import ValidationError
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
-from dispatcher.orders.switching.steps import overdue_at
 from dispatcher.service.ingest.entries import dated
 from dispatcher.service.ingest.ids import Sent
 from dispatcher.service.redis.keyspace import START, Entry, Keyspace, position, text_fields
@@ -18,11 +17,17 @@ from dispatcher.state import events
 from dispatcher.state.fold import apply
 from dispatcher.state.grid.live import feeding_at
 from dispatcher.state.grid.names import current_name
-from dispatcher.state.grid.switches import without_step
+from dispatcher.state.grid.switches import published
 from dispatcher.state.model import Command, State, Step
 from dispatcher.state.repeats import is_repeat
 
-_TYPES = {b"switch", b"ack", b"decline"}
+_TOLD = events.OfTheGrid | events.Release | events.Answer
+_TYPES = {name.encode() for name, model in events.MODELS.items() if issubclass(model, _TOLD)}
+_OF_THE_GRID = (  # the parts of the state that those events and the steps decide together
+    *("faults", "lost_sources", "disputed", "switched", "clearances", "ends"),
+    *("step", "steps", "acknowledged", "unsettled", "attended", "paralleled"),
+    *("locked", "stuck", "failed", "suspects", "failures", "dead_work", "fed_by_tie"),
+)
 _RENEW_EVERY = 2_000  # entries
 
 
@@ -32,17 +37,15 @@ def with_steps(state: State, entries: Iterable[Entry]) -> State:
         with contextlib.suppress(ValidationError):
             step = Step.model_validate(text_fields(words))
             if step.step > state.step:
-                line = current_name(state, "line", step.line)
-                state = without_step(state, state.steps[line]) if line in state.steps else state
-                state = state.but(step=step.step, steps={**state.steps, line: step.but(line=line)})
+                state = published(state, step.but(line=current_name(state, "line", step.line)))
     return state
 
 
 def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, cursor: str) -> State:
-    """`state`, which stands at `cursor`, with all that has since been said about switching.
+    """`state`, which stands at `cursor`, with all that has since been said about the grid.
 
     A report means one thing if a step asked for it and another if none did, so the streams are read
-    side by side. When the events are then read again, those about switches change nothing more.
+    side by side. When the events are then read again, those about the grid change nothing more.
     """
     past, seen = state, set[str | None]()
     for count, (stream, entry) in enumerate(_side_by_side(keyspace, cursor)):
@@ -55,13 +58,11 @@ def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, cursor: 
         elif any(word.strip().lower() in _TYPES for word in entry[1]):
             with contextlib.suppress(InputError):
                 past = _told(district, past, entry, seen)
-    stamps = {what: time for what, time in past.stamps.items() if what.startswith("switch ")}
-    kept = ("switched", "ends", "step", "steps", "acknowledged", "locked", "stuck")
     return state.but(
-        **{name: getattr(past, name) for name in kept},
+        **{name: getattr(past, name) for name in _OF_THE_GRID},
         step_proposals={},
         seq=past.seq,
-        stamps=state.stamps | stamps,
+        stamps=past.stamps,
         fleet={
             name: unit.but(live_at=past.fleet[name].live_at, command=past.fleet[name].command)
             for name, unit in state.fleet.items()
@@ -102,13 +103,10 @@ def live_after(district: DistrictIndex, state: State, command: Command) -> str |
 def _told(district: DistrictIndex, state: State, entry: Entry, seen: set[str | None]) -> State:
     sent = Sent.of(entry, district, datetime.now(UTC))
     event = dated(district, state, sent.event, sent.entered)[0]
-    if not isinstance(event, events.Switch | events.Answer):
+    if not isinstance(event, _TOLD):
         return state
     if is_repeat(district, state, event, sent.marks, seen):
         return state
-    for step in state.steps.values():
-        if step.action == "withdraw" and overdue_at(district, state, step) <= sent.entered:
-            state = without_step(state, step)
-    state = apply(district, state, event)
+    state = apply(district, state, event).but(doubts=())
     seen.update(sent.marks.both if sent.marks else ())
     return state

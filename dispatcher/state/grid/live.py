@@ -2,17 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
 from dispatcher.bits import Bits, bits, has, members
 from dispatcher.district.circuit import Circuit, Rating
+from dispatcher.district.feeder import Cut
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.state.forecast import feeder_of
 from dispatcher.state.grid.clearances import covered_buses
-from dispatcher.state.model import Command, Order, State
+from dispatcher.state.grid.switches import operate_min
+from dispatcher.state.model import Command, MerState, Order, State, Step
+from dispatcher.times import after
+
+MOST_TRIES = 3  # of a step that is declined or goes unanswered
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,22 @@ class Live:
     def with_closed(self, closed: Bits) -> Circuit:
         return Circuit(self.feeder, closed & ~self.cut.edges, self.sources)
 
+    def circuit_with(self, closed: Bits = 0, opened: Bits = 0) -> Circuit:
+        """Once these edges are closed and those opened. To close a faulted line is to mend it."""
+        feeder, state = self.feeder, self.state
+        mended = closed & ~opened & self.closed & self.cut.lines
+        if not mended:
+            return self.with_closed((self.closed | closed) & ~opened)
+        cut = feeder.cut([line for line in state.faults if not feeder.edges([line]) & mended])
+        edges = (self.closed | closed) & ~opened & ~cut.edges
+        return Circuit(feeder, edges, feeder.live_sources(state.lost_sources, cut))
+
+    def to_move(self, edge: int, closing: bool) -> list[str]:
+        """The lines of an edge that are not yet that way. One that is out has yet to be closed."""
+        if closing and has(self.cut.lines & self.closed, edge):
+            return self.feeder.names(edge)
+        return self.feeder.to_move(edge, closing, self.state.switched)
+
     def names(self, edges: Bits) -> list[str]:
         """Of the switches among these edges."""
         switches = members(edges & self.feeder.switches)
@@ -54,7 +75,63 @@ class Live:
     @cached_property
     def stuck(self) -> list[str]:
         """The switches that are being left alone, each with the rest of its gang."""
-        return self.names(self.feeder.edges(n for n, t in self.state.stuck.items() if t > self.now))
+        waiting = [line for line, until in self.state.stuck.items() if until > self.now]
+        edges = self.feeder.edges([*waiting, *self.given_up])
+        return [name for edge in members(edges) for name in self.feeder.names(edge)]
+
+    def overdue_at(self, step: Step) -> datetime:
+        """A step that has been acknowledged is given twice as long."""
+        acknowledged = step.step in self.state.acknowledged
+        minutes = self.district.settings.unanswered_min * (1 + acknowledged)
+        return after(step.time, minutes + operate_min(self.district, self.state, step.line))
+
+    @cached_property
+    def overdue(self) -> list[str]:
+        """The lines whose outstanding step should have been reported by now."""
+        steps = self.state.steps.values()
+        return [s.line for s in steps if not s.withdraws and self.overdue_at(s) <= self.now]
+
+    @cached_property
+    def given_up(self) -> list[str]:
+        """The switches that are not ordered again until a `release`.
+
+        Each has failed too often, or has failed to close and could be tried again only by dropping
+        customers who are lit.
+        """
+        failed, feeder = self.state.failed, self.feeder
+        lit = self.lit if failed else 0
+        return [
+            line
+            for line, actions in failed.items()
+            if len(actions) >= MOST_TRIES
+            or ("close" in actions and not feeder.beside(feeder.edges([line])) & ~lit)
+        ]
+
+    @cached_property
+    def lit(self) -> Bits:
+        """The blocks that the grid feeds, or that MERs have orders to."""
+        return self.circuit.fed | sum({team.blocks for team in self.teams}) & ~self.circuit.fed
+
+    @cached_property
+    def normally_fed(self) -> Bits:
+        """The blocks that the grid feeds through no tie."""
+        return self.still_fed(~self.feeder.normal)
+
+    def still_fed(self, opened: Bits) -> Bits:
+        """The blocks that the grid would feed with these edges open."""
+        sources = bits(self.feeder.of_bus[list(self.sources)])
+        return self.feeder.reach(sources, self.circuit.sound & ~opened)
+
+    @cached_property
+    def supplies(self) -> Bits:
+        """The blocks with a live source, or with a MER that may be feeding the lines."""
+        at_mers = bits(block for block in map(self.block, self.live_at.values()) if block != DEPOT)
+        return bits(self.feeder.of_bus[list(self.sources)]) | at_mers
+
+    def operate_min(self, edge: int) -> float:
+        """A switch at which someone is waiting is as quick as a remote one."""
+        attended = has(self.feeder.edges(self.state.attended), edge)
+        return 0 if attended else self.feeder.operate_min(edge)
 
     @cached_property
     def split(self) -> Bits:
@@ -84,20 +161,55 @@ class Live:
         """The open switches at the edge of a part."""
         return " ".join(self.names(self.feeder.touching(blocks) & ~self.closed))
 
+    def _ordered(self, action: str, *orders: Mapping[str, Step]) -> Bits:
+        steps = (step for by_line in orders for step in by_line.values())
+        return self.feeder.edges(step.line for step in steps if step.action == action)
+
     @cached_property
     def opening(self) -> Bits:
-        return self.feeder.edges(n for n, s in self.state.steps.items() if s.action == "open")
+        """The switches with an `open` that is outstanding."""
+        return self._ordered("open", self.state.steps)
+
+    @cached_property
+    def may_open(self) -> Bits:
+        """Those, and the ones whose crew may not have heard that its `open` was withdrawn."""
+        return self._ordered("open", self.state.steps, self.state.unsettled)
 
     @cached_property
     def closing(self) -> Bits:
-        """Switches that may be closed at any moment. A crew may not have heard of a withdrawal."""
-        steps = self.state.steps.items()
-        ordered = self.feeder.edges(name for name, step in steps if step.action != "open")
-        return ordered & (~self.closed | self.split)
+        """The edges that may be closed at any moment, or may be so already."""
+        return self._ordered("close", self.state.steps, self.state.unsettled)
 
     @cached_property
-    def unisolated(self) -> Bits:
-        return self.feeder.unisolated(self.closed, self.cut, self.sources)
+    def taken_as_tripped(self) -> Bits:
+        """The switches that protection is taken to have opened, with no report of that."""
+        failures = self.state.failures.values()
+        return self.feeder.edges(line for each in failures for line in each.taken_as_tripped)
+
+    def tripped_for(self, section: Bits) -> Bits:
+        """Those of them that fed this section. One that leads out of it belongs to another."""
+        feeder, inside = self.feeder, self.feeder.touching(section) & ~self.feeder.switches
+        own = (each for line, each in self.state.failures.items() if feeder.edges([line]) & inside)
+        return feeder.edges(line for each in own for line in each.taken_as_tripped)
+
+    def unisolated(self, cut: Cut) -> Bits:
+        """The switches of faulted sections that must be taken to be closed."""
+        edges = self.feeder.touching(cut.dead) & self.feeder.switches & self.closed
+        return edges & ~cut.lines & ~self.taken_as_tripped
+
+    @cached_property
+    def conducting(self) -> Bits:
+        """The edges that may be carrying power. A faulted line does, until it is cut clear."""
+        cut, feeder = self.cut, self.feeder
+        if not self.district.settings.switching:  # whoever mends a fault is left to cut it off
+            return self.circuit.sound
+        severed = cut.lines & (feeder.switches | ~feeder.touching(cut.dead))
+        return self.closed & ~severed & ~self.taken_as_tripped | self.joined_by(self.closing)
+
+    def joined_by(self, closes: Bits) -> Bits:
+        """These edges, and the switches that are closed again as a faulted one is put back."""
+        faulted = closes & self.cut.lines
+        return closes | self.tripped_for(self.feeder.section(faulted)) if faulted else closes
 
     @cached_property
     def covered(self) -> Bits:
@@ -128,13 +240,23 @@ class Live:
         return [Team(blocks, tuple(commands)) for blocks, commands in found.items()]
 
     @cached_property
+    def served_sites(self) -> Bits:
+        return sum(team.blocks for team in self.teams if not team.blocks & ~self.feeder.sites)
+
+    @cached_property
     def live_at(self) -> dict[str, str]:
         """Where each MER may be feeding lines, since no `ack` has shown it to be off."""
-        fleet = self.state.fleet.items()
-        found = {
-            name: unit.live_at or feeding_at(self.district, unit.command) for name, unit in fleet
-        }
+        found = {name: self._live_at(unit) for name, unit in self.state.fleet.items()}
         return {name: station for name, station in found.items() if station} | self.state.left_live
+
+    def _live_at(self, unit: MerState) -> str | None:
+        if self.district.settings.switching:
+            return unit.live_at or feeding_at(self.district, unit.command)
+        # Without switching nothing waits for an `ack`, so a MER that has left is taken to be off.
+        if (command := unit.connected(self.now)) and command.action == "serve":
+            return command.station
+        at, moved = unit.stopping_at, unit.parked(self.now) and unit.station != unit.stopping_at
+        return at if not moved and at in self.district.stations.index else None
 
     def mers_on(self, blocks: Bits) -> list[str]:
         return [name for name, at in self.live_at.items() if has(blocks, self.block(at))]
@@ -184,9 +306,9 @@ class Live:
 
     @cached_property
     def breached(self) -> Bits:
-        """The edges of the live parts that have a loop or an overload, or a tie onto a fault."""
+        """The edges of the live parts that have a loop or an overload."""
         feeder, circuit = self.feeder, self.circuit
-        blocks = feeder.beside(circuit.looping | self.unisolated) & circuit.fed
+        blocks = feeder.beside(circuit.looping) & circuit.fed
         for rating in self.overloads(circuit):
             blocks |= (
                 feeder.beside(1 << rating) if rating >= 0 else 1 << int(feeder.of_bus[~rating])

@@ -5,6 +5,7 @@ it does not matter which of them came first.
 """
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from dispatcher import limits
 from dispatcher.district.index import DistrictIndex
@@ -19,6 +20,7 @@ _REPORTS = 12  # kept for each outage, since a feed may repeat it every minute f
 _LONGEST = timedelta(days=3_650)
 _CLOCK_DOUBT = timedelta(minutes=1)  # two senders' clocks may differ by less than this unnoticed
 _FIELD = {"line": "faults", "source": "lost_sources"}
+_FLAGS = ("cut_clear", "ready")
 
 
 def fault(district: DistrictIndex, state: State, event: events.Fault) -> State:
@@ -44,7 +46,7 @@ def source(district: DistrictIndex, state: State, event: events.Source) -> State
 
 
 def _reported_out(
-    district: DistrictIndex, state: State, kind: str, name: str, event: events.Estimated
+    district: DistrictIndex, state: State, kind: str, name: str, event: events.Outage
 ) -> State:
     subject, known = f"{kind} {name}", getattr(state, _FIELD[kind]).get(name)
     reports = list(known.reports if known else ())
@@ -59,8 +61,9 @@ def _reported_out(
             message = f"The {subject} is out, but its estimate {face} is {cause}"
             state = state.doubting(name, f"{message}, and was passed over.")
         eta = None
-    report = OutageReport(time=event.time, eta=eta, id=event.id)
-    if reports[-1:] == [report]:
+    flags = event.model_dump(include=set(_FLAGS))
+    report = OutageReport(time=event.time, eta=eta, id=event.id, **flags)
+    if [known for known in reports if known.time == report.time][-1:] == [report]:
         return state
     if not reports or event.time > reports[-1].time:
         state = _disputing(state, subject, False)
@@ -109,8 +112,16 @@ def _outage(district: DistrictIndex, reports: list[OutageReport]) -> Outage:
             guess = report.eta is None
     if len(reports) > _REPORTS:
         stated = max((n for n, report in enumerate(reports) if report.eta), default=0)
-        del reports[2 if stated == 1 else 1]
-    return Outage(since=reports[0].time, eta=eta, guess=guess, reports=tuple(reports))
+        oldest = 2 if stated == 1 else 1
+        reports[oldest : oldest + 2] = [reports[oldest + 1].but(**_flags(reports[: oldest + 2]))]
+    since, flags = reports[0].time, _flags(reports)
+    return Outage(since=since, eta=eta, guess=guess, reports=tuple(reports), **flags)
+
+
+def _flags(reports: list[OutageReport]) -> dict[str, Any]:
+    """Each flag as the last report that gives it has it."""
+    given = ((flag, getattr(report, flag)) for report in reports for flag in _FLAGS)
+    return {flag: value for flag, value in given if value is not None}
 
 
 def _disputing(state: State, subject: str, disputed: bool) -> State:

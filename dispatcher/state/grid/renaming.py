@@ -62,6 +62,20 @@ class Renaming:
             steps=_on_lines(lines, state.steps),
             step_proposals=_on_lines(lines, state.step_proposals),
             stuck=_under(lines, state.stuck),
+            failed=_under(lines, state.failed),
+            unsettled=_on_lines(lines, state.unsettled),
+            attended=_on_lines(lines, state.attended),
+            paralleled=_within(state.paralleled, {"": lines}),
+            fed_by_tie={
+                tie: _within(fed, {"": lines})
+                for tie, fed in _under(lines, state.fed_by_tie).items()
+            },
+            failures={
+                line: _within(failure, {"switches": lines, "taken_as_tripped": lines})
+                for line, failure in _under(lines, state.failures).items()
+            },
+            suspects=_within(state.suspects, {"line": lines, "buses": buses, "in_doubt": buses}),
+            dead_work=_within(state.dead_work, {"": buses}),
             locked=tuple(
                 sorted({n for old in state.locked for n in self._heirs(district, state, old)})
             ),
@@ -107,7 +121,7 @@ class Renaming:
     def _subjects(self, state: State) -> list[tuple[str, str, str]]:
         """The stamps that go with each name."""
         kinds = [
-            (self.lines, ("line", "back line", "switch")),
+            (self.lines, ("line", "back line", "switch", "tripped", "release line")),
             (self.buses, ("source", "back source", "load_kw", "weight")),
             (self.stations, ("forbid",)),
             (self.roads, ("road", "closure")),
@@ -143,7 +157,9 @@ def _renamed_buses(district: DistrictIndex, state: State) -> dict[str, str]:
 
 
 def switches_in(state: State) -> set[str]:
-    return {*state.steps, *state.step_proposals, *state.locked, *state.stuck}
+    ordered = {*state.steps, *state.step_proposals, *state.unsettled, *state.attended}
+    tripped = (line for failure in state.failures.values() for line in failure.taken_as_tripped)
+    return {*ordered, *state.locked, *state.stuck, *state.failed, *state.paralleled, *tripped}
 
 
 def with_switches_noted(district: DistrictIndex, state: State) -> State:
@@ -195,12 +211,13 @@ def _within(value: Any, fields: dict[str, dict[str, str]], field: str = "") -> A
     if isinstance(value, BaseModel):
         return value.model_copy(update={key: _within(v, fields, key) for key, v in value})
     if isinstance(value, tuple):
-        return tuple(_within(item, fields) for item in value)
+        return tuple(_within(item, fields, field) for item in value)
     return fields[field].get(value, value) if field in fields else value
 
 
 def _on_lines(names: dict[str, str], steps: dict[str, Value]) -> dict[str, Value]:
-    return {line: _within(step, {"line": names}) for line, step in _under(names, steps).items()}
+    fields = {"line": names, "then_open": names}
+    return {line: _within(step, fields) for line, step in _under(names, steps).items()}
 
 
 def _under(names: dict[str, str], items: dict[str, Value]) -> dict[str, Value]:

@@ -9,8 +9,9 @@ from datetime import datetime
 
 from dispatcher.bits import Bits, has, members
 from dispatcher.orders.situation import Situation
-from dispatcher.orders.switching.safety import against_closing, against_serving, joins
 from dispatcher.replay.truck import SimulatedMer
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.vetoes import against_closing, against_serving, joins
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import Order
 from dispatcher.study.field import Operations, Step
@@ -46,7 +47,7 @@ class SwitchingRule:
                     board.claim(truck.mer, station)
 
         serving = {name: station for name, action, station, _ in work if action == "serve"}
-        opening, closing = self._operations(live, self._survey, serving)
+        opening, closing = self._operations(situation.safety, self._survey, serving)
         power = self._power(situation, board, [trucks[name] for name in serving], closing)
         for place, (name, action, station, _) in enumerate(work):
             if action == "serve":
@@ -70,19 +71,22 @@ class SwitchingRule:
                 closed &= ~(near & ~job.area.edges & (~live.closed | live.opening))
         return (closed & ~live.cut.edges) | (feeder.normal & live.cut.edges)
 
-    def _operations(self, live: Live, survey: Survey, serving: dict[str, str]) -> tuple[Bits, Bits]:
+    def _operations(
+        self, safety: Safety, survey: Survey, serving: dict[str, str]
+    ) -> tuple[Bits, Bits]:
         """The switches to be opened and closed, with those already ordered that still should be."""
+        live = safety.live
         feeder, wanted = survey.feeder, self._wanted(live, survey)
         opening = survey.operable & live.closed & ~wanted
         asked, closing = survey.operable & wanted & ~live.closed, 0
         for edge in (*members(asked & live.closing), *members(asked & ~live.closing)):
             dropped = live.closing & ~closing
-            part = joins(live, edge, dropped, closing) & ~feeder.sites
+            part = joins(safety, edge, dropped, closing) & ~feeder.sites
             beside = any(has(part, live.block(station)) for station in serving.values())
             # A MER is not stopped for a close from which an open is about to part it.
             if beside and opening & feeder.touching(part) and not has(live.closing, edge):
                 continue
-            if not against_closing(live, edge, dropped, closing):
+            if not against_closing(safety, edge, dropped, closing):
                 closing |= 1 << edge
         return opening, closing
 
@@ -107,7 +111,8 @@ class SwitchingRule:
                 time=live.now, mer=mer.id, action="serve", station=station, power_kw=kw, reason=""
             )
             if not (
-                situation.unfit(station, False) or against_serving(live, blocks, [order], True)
+                situation.unfit(station, False)
+                or against_serving(situation.safety, blocks, [order], True)
             ):
                 power[mer.id], lit = kw, lit | blocks
         return power

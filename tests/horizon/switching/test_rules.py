@@ -87,7 +87,7 @@ def checked(district, rows, kw, moves):
             [(0, "switch line=tie open=false")],
             0,
             [],
-            "a loop through ab",
+            "a loop through tie",
         ),
         ({"lines": NO_TIE}, [OUT], 0, ["open bc", "close tie"], "tie cannot be moved"),
         ({"operate_min": 5}, [OUT], 140, ["open ab"], "ab cannot be moved"),

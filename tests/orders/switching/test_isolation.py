@@ -38,7 +38,7 @@ def test_nor_does_a_tie_and_a_switch_that_is_closed_again_is_a_breach():
 def test_a_section_that_cannot_be_cut_off_in_time_is_cut_off_further_out(slow):
     desk = sectioned(lines=STRONG_TIE | {"ab": slow})
     assert desk.tell(0, SPUR) + desk.tell(1, opened("bc")) == ["open bc", "close tie"]
-    assert "switch ab joins it to a faulted section" in " ".join(desk.state.raised)
+    assert "switch ab joins it to the faulted section" in " ".join(desk.state.raised)
 
 
 def test_so_is_one_whose_switch_is_declined():

@@ -75,13 +75,14 @@ def test_a_loop_that_a_repair_closes_is_alerted_and_undone():
 def test_a_clearance_withdraws_the_close_that_it_makes_unsafe_with_no_solve():
     desk = tied()
     assert desk.tell(2, "clearance bus=c active=true", solve=False) == ["withdraw tie"]
-    assert (desk.batch.steps[0].withdraws, desk.alerts) == (2, ["step tie"])
+    assert desk.batch.steps[0].withdraws == 2
+    assert desk.alerts == ["step tie", "clearance c", "unsettled tie"]
 
 
 def test_a_site_goes_on_serving_under_a_clearance():
     desk = Desk(feeder(generator(start="site", kw=70), lines=NO_TIE))
     assert desk.tell(0, FAULT) == ["m1 serve site 60"]
-    assert desk.tell(5, "clearance bus=c active=true") == []
+    assert desk.tell(5, "clearance bus=c active=true") == ["open bc"]
 
 
 def test_a_declined_step_is_alerted_and_planned_round():
@@ -95,7 +96,7 @@ def test_an_unanswered_step_is_withdrawn_and_said_to_be():
     desk = tied()
     assert desk.tell(15) == []
     assert desk.tell(16)[0] == "withdraw tie"
-    assert desk.alerts == ["step tie"]
+    assert desk.alerts == ["step tie", "unsettled tie"]
 
 
 def test_no_mer_feeds_beside_a_withdrawn_close_until_the_withdrawal_is_answered():
@@ -105,13 +106,13 @@ def test_no_mer_feeds_beside_a_withdrawn_close_until_the_withdrawal_is_answered(
     desk.tell(0, "fault line=bc eta_min=600", "mer mer=m1 in_service=false")
     assert [step.action for step in desk.batch.steps] == ["close"]
     assert desk.tell(1, FAULT, "repair line=bc", "mer mer=m1 in_service=true")[0] == "withdraw tie"
-    assert not desk.batch.commands
+    assert [(c.action, c.station) for c in desk.batch.commands] == [("go", "site")]
 
 
 def test_a_switch_opened_with_no_order_is_locked_until_it_is_reported_closed():
     desk = Desk(feeder(lines=NO_TIE))
     assert desk.tell(0, opened("ab")) == []
-    assert (desk.alerts, desk.state.locked) == (["switch ab"], ("ab",))
+    assert (desk.alerts, desk.state.locked) == (["switch ab", "suspect ab"], ("ab",))
     desk.tell(5, closed("ab"))
     assert desk.state.locked == ()
 
@@ -199,16 +200,16 @@ def test_what_is_to_be_shed_follows_the_load():
     assert desk.batch.commands[0].shed_kw == 240
 
 
-def test_an_unanswered_withdrawal_holds_a_mer_back_until_the_crew_would_have_been_there():
+def test_an_unanswered_withdrawal_holds_a_mer_back_until_it_is_heard_and_the_switch_reported():
     desk = Desk(feeder(generator(), lines={"tie": {"operate_min": 30, "max_kw": 300}}))
     assert desk.tell(0, FAULT, "fault line=ab eta_min=600", "mer mer=m1 in_service=false") == [
         "close tie"
     ]
     assert desk.tell(2, "clearance bus=d active=true") == ["withdraw tie"]
-    waiting = desk.tell(3, "mer mer=m1 in_service=true", opened("tie")) + desk.tell(31)
-    assert "m1 serve hub 140" not in waiting
-    assert desk.tell(47)[-1].startswith("m1 serve")
-    assert desk.alerts == ["step tie"]
+    pinned = "mer mer=m1 in_service=true", "pin mer=m1 station=hub"
+    waiting = desk.tell(3, *pinned, opened("tie")) + desk.tell(300, opened("tie"))
+    assert "m1 serve hub 140" not in waiting + desk.tell(301, "ack step=2")
+    assert desk.tell(302, opened("tie"))[-1] == "m1 serve hub 140"
 
 
 def test_a_withdrawn_open_that_is_done_anyway_is_ours_to_undo():

@@ -1,0 +1,188 @@
+"""Trips, and the lines that they leave *suspect*: faulted somewhere, though nobody knows where.
+
+Lines are suspect from when they lose their supply by a trip, or by an opening that was neither
+ordered nor planned. That ends when a new fault is located among them, when an operator releases
+them, or when the utility makes them live again.
+"""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from dispatcher.bits import Bits, bits, has
+from dispatcher.district.index import DEPOT, DistrictIndex
+from dispatcher.errors import Refusal
+from dispatcher.state import events
+from dispatcher.state.fleet.controls import resolve_mer
+from dispatcher.state.forecast import settled, spec
+from dispatcher.state.grid import switches
+from dispatcher.state.grid.live import Live
+from dispatcher.state.grid.names import named_line
+from dispatcher.state.model import Failure, State, Suspicion
+from dispatcher.state.stamps import outdated, put, revise
+from dispatcher.times import after
+
+EXPLAINS_MIN = 5  # a fault that is reported this long before an opening is taken to be its cause
+
+
+def tripped(district: DistrictIndex, state: State, event: events.Tripped) -> State:
+    if event.mer:
+        return _mer_tripped(district, state, resolve_mer(state, event.mer), event.time)
+    line, state = named_line(district, state, event.line or "")
+    order, was_open = switches.order_of(state, line), switches.is_open(district, state, line)
+    closed_since = outdated(state, f"switch {line}", event.time) and not was_open
+    told_before = f"tripped {line}" in state.stamps and line in state.locked and not order
+    if closed_since or told_before or outdated(state, f"release line {line}", event.time):
+        return state
+    if was_open and order and order.action == "close" and event.time >= order.time:
+        state, was_open = switches.done(state, order, event.time), False  # it closed, and tripped
+    state = switches.switch(district, state, events.Switch(time=event.time, line=line, open=True))
+    state = revise(state, f"tripped {line}", event.time)
+    if (
+        district.settings.switching
+        and district.grid.is_switch[district.grid.lines.names.index[line]]
+    ):
+        state = switches.locking(state, line, True)
+    return opened(district, state, line, event.time, tripped=True, known_before=was_open)
+
+
+def opened(
+    district: DistrictIndex,
+    state: State,
+    line: str,
+    time: datetime,
+    tripped: bool = False,
+    known_before: bool = False,
+) -> State:
+    """Suspect what a line fed until it opened, unless a fault explains that.
+
+    If it was `known_before` to be open, a fault that has been located since is older than `time`.
+    """
+    live = Live(district, state, time)
+    feeder, ends = live.feeder, live.feeder.blocks(district.grid.lines.ends_of(line))
+    own = feeder.edges([line])  # with the rest of its gang, which may be closed still
+    supplies = live.supplies
+    if not (ends & feeder.reach(supplies, live.conducting) or tripped):
+        return state
+    cut_off = ends & ~feeder.reach(supplies, live.conducting & live.closed & ~own)
+    if cut_off == ends:  # the reports have both sides dark, so it fed the one that it normally does
+        sources = bits(feeder.of_bus[district.grid.sources])
+        cut_off = ends & ~feeder.reach(sources, feeder.normal & feeder.closed({}) & ~own) or ends
+    suspicion = _behind(live, cut_off, own, live.still_fed(own)).but(line=line, tripped=tripped)
+
+    def fed_through_it(fault: str, failure: Failure) -> bool:
+        if has(feeder.switches, own.bit_length() - 1):
+            return bool(feeder.edges(failure.switches) & own)
+        ends_of = district.grid.lines.ends_of  # a line that is no switch is in no record
+        return any(set(ends_of(each)) & set(suspicion.buses) for each in (fault, *failure.switches))
+
+    since = after(time, -EXPLAINS_MIN) if known_before else time
+    return _suspecting(district, state, suspicion, fed_through_it, since)
+
+
+def _mer_tripped(district: DistrictIndex, state: State, mer: str, time: datetime) -> State:
+    if outdated(state, f"release mer {mer}", time):
+        return state
+    live, unit = Live(district, state, time), state.fleet[mer]
+    station = live.live_at.get(mer) or unit.served
+    if (command := unit.command) and command.power_kw and command.time <= time:
+        # It no longer carries that command out, which is all that a `decline` says too.
+        unit = settled(spec(district, state, mer), unit, time).but(answer="decline")
+        state = state.with_unit(mer, unit, news=True)
+    if station not in district.stations.index or live.block(station) == DEPOT:
+        return state.doubting(mer, f"{mer} tripped, but is not known to have fed any load.")
+    if site := district.feeds_site(station):
+        bus = district.grid.buses.ids[district.bus_of(station)]
+        suspicion = Suspicion(time=time, buses=(bus,), site=True)
+    else:
+        suspicion = _behind(live, 1 << live.block(station), 0, live.circuit.fed)
+    served_anew = command.time if command and command.action == "serve" else None
+
+    def fed_by_it(fault: str, failure: Failure) -> bool:
+        since = state.faults[fault].since
+        return mer in failure.mers and not site and (served_anew or since) <= since
+
+    return _suspecting(district, state, suspicion.but(mer=mer), fed_by_it, time)
+
+
+def _behind(live: Live, blocks: Bits, opened: Bits, still_fed: Bits) -> Suspicion:
+    """Of all that may have been joined to these blocks."""
+    feeder, edges = live.feeder, live.conducting & ~opened
+    perhaps = feeder.reach(blocks, edges) & ~still_fed
+    unsure = perhaps & ~feeder.reach(blocks, edges & ~live.closing & ~live.may_open)
+    buses, in_doubt = (tuple(feeder.buses(each)) for each in (perhaps, unsure))
+    return Suspicion(time=live.now, buses=buses, in_doubt=in_doubt)
+
+
+def _suspecting(
+    district: DistrictIndex,
+    state: State,
+    suspicion: Suspicion,
+    fed_it: Callable[[str, Failure], bool],
+    located_since: datetime,
+) -> State:
+    """`fed_it` says whether the supply that was lost was feeding a faulted line when it failed."""
+    earliest = after(suspicion.time, -EXPLAINS_MIN)
+    for line, fault in state.faults.items():
+        failure = state.failures.get(line)
+        if fault.since >= earliest and failure and fed_it(line, failure):
+            return state
+        if fault.since >= located_since and _is_among(district, suspicion, line):
+            return state
+    place = suspicion.line, suspicion.mer, suspicion.buses
+    others = [each for each in state.suspects if (each.line, each.mer, each.buses) != place]
+    return _with(state, [*others, suspicion])
+
+
+def _is_among(district: DistrictIndex, suspicion: Suspicion, line: str) -> bool:
+    ends = set(district.grid.lines.ends_of(line))
+    inside = ends.issubset(suspicion.buses) and ends.isdisjoint(suspicion.in_doubt)
+    return not suspicion.site and (inside or line == suspicion.line)
+
+
+def located(district: DistrictIndex, state: State, line: str) -> State:
+    """A new fault explains each trip that it lies behind, unless it came long before."""
+    latest = after(state.faults[line].since, EXPLAINS_MIN)
+    left = (s for s in state.suspects if s.time > latest or not _is_among(district, s, line))
+    return _with(state, list(left))
+
+
+def energised(state: State, buses: set[str]) -> State:
+    """The utility has made these buses live, and has found that they hold."""
+    left = (
+        each if each.site else each.but(buses=tuple(b for b in each.buses if b not in buses))
+        for each in state.suspects
+    )
+    return _with(state, list(left))
+
+
+def planned(state: State, line: str) -> State:
+    """An opening that had no known cause turns out to have been made on purpose."""
+    return _with(state, [each for each in state.suspects if each.line != line or each.tripped])
+
+
+def release(district: DistrictIndex, state: State, event: events.Release) -> State:
+    line, mer = event.line, event.mer
+    # One that has left the district file is released by the name under which it tripped.
+    if not any((each.line, each.mer) == (line, mer) for each in state.suspects):
+        mer = mer and resolve_mer(state, mer)
+        line, state = named_line(district, state, line) if line else (None, state)
+    own = [each for each in state.suspects if (each.line, each.mer) == (line, mer)]
+    told = revise(state, f"release mer {mer}" if mer else f"release line {line}", event.time)
+    told = _with(told, [s for s in state.suspects if s not in own or s.time > event.time])
+    if line is None:
+        return told
+    if not (own or line in {*state.locked, *state.stuck, *state.failed}):
+        for other in (each for each in state.suspects if _is_among(district, each, line)):
+            what = f"line {other.line}" if other.line else f"mer {other.mer}"
+            raise Refusal(f"line {line} did not trip; to free the lines around it, release {what}")
+    if outdated(state, f"switch {line}", event.time) and line in state.locked:
+        message = f"Switch {line} was reported open after that release, so it stays locked."
+        return told.doubting(line, message)
+    stuck, failed = put(told.stuck, line, None), put(told.failed, line, None)
+    news = told.news + ((stuck, failed) != (told.stuck, told.failed))
+    return switches.locking(told.but(stuck=stuck, failed=failed, news=news), line, False)
+
+
+def _with(state: State, suspects: list[Suspicion]) -> State:
+    kept = tuple(each for each in suspects if each.buses)
+    return state if kept == state.suspects else state.but(suspects=kept, news=state.news + 1)
