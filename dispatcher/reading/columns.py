@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,18 +10,26 @@ from typing import Any
 from pydantic import BaseModel
 
 from dispatcher.errors import InputError
+from dispatcher.reading.notices import notice
 from dispatcher.reading.shapes import Kind, shape_of, squash
+from dispatcher.reading.values import read_flag
 
 _ZONE_HEADINGS = {"tz", "timezone", "utcoffset"}
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The columns of one kind of table, with other headings that people give them."""
+    """The columns of one kind of table, with other headings that people give them.
+
+    `guarded` has keys of yes and no that a released version did not know. Someone's table may use
+    such a heading for something else, so `find` does not know it and nothing is a near miss of it.
+    Only `guarded_keys` takes its column.
+    """
 
     kinds: Mapping[str, Kind]
     aliases: Mapping[str, str] = field(default_factory=dict)
     keywords: Mapping[str, str] = field(default_factory=dict)  # a heading's word, and its key
+    guarded: Collection[str] = ()
 
     @classmethod
     def of(
@@ -29,18 +37,22 @@ class Columns:
         *models: type[BaseModel],
         aliases: Mapping[str, str] | None = None,
         keywords: Mapping[str, str] | None = None,
+        guarded: Collection[str] = (),
     ) -> "Columns":
         kinds = {key: kind for model in models for key, kind in shape_of(model).kinds.items()}
         times = {key: key for key, kind in kinds.items() if kind == "time"}
-        return cls(kinds, aliases or {}, {**times, **(keywords or {})})
+        return cls(kinds, aliases or {}, {**times, **(keywords or {})}, guarded)
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
         headings = {**self.aliases, **{key: key for key in self.kinds}}
-        return {squash(heading): key for heading, key in headings.items()}
+        return {squash(text): key for text, key in headings.items() if key not in self.guarded}
 
     def find(self, heading: Any) -> str | None:
         return self._spellings.get(squash(heading)) if isinstance(heading, str) else None
+
+    def find_guarded(self, heading: Any) -> str | None:
+        return next((key for key in self.guarded if squash(key) == squash(str(heading))), None)
 
     def count(self, cells: list[Any]) -> int:
         return len(set(map(self.find, cells)) - {None})
@@ -57,11 +69,38 @@ def column_keys(header: list[Any], columns: Columns, place: str) -> dict[int, st
         if first.setdefault(key, at) != at:
             both = f"{header[first[key]]!r} and {header[at]!r}"
             raise InputError(f"{place}: columns {both} both give {key!r}; rename one")
-    absent = {squash(key): key for key in columns.kinds if key not in first}
+    absent = {squash(key): key for key in columns.kinds if key not in {*first, *columns.guarded}}
     for at, heading in enumerate(header):
         if at not in found and isinstance(heading, str):
             _refuse_near_miss(heading, columns, absent, place)
     return keys
+
+
+def guarded_keys(
+    header: list[Any],
+    body: list[list[Any]],
+    columns: Columns,
+    fits: Callable[[str, list[Any]], bool] = lambda key, row: True,
+) -> dict[int, str]:
+    """The columns that clearly give a guarded key.
+
+    Such a column is the only one with its heading, and each cell that is filled says yes or no, on
+    a row that `fits` the key.
+    """
+    named, keys = list(map(columns.find_guarded, header)), {}
+    for at, key in enumerate(named):
+        if key and named.count(key) == 1:
+            rows = [row for row in body if at < len(row) and row[at] is not None]
+            if rows and all(read_flag(row[at]) is not None and fits(key, row) for row in rows):
+                keys[at] = key
+    return keys
+
+
+def tell_of_guarded(origin: object, heading: Any, key: str) -> None:
+    notice(
+        f"{origin}: column {str(heading)[:80]!r} is read as `{key}`; "
+        "if it means something else, give it another heading"
+    )
 
 
 def _refuse_near_miss(heading: str, columns: Columns, absent: dict[str, str], place: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from dispatcher.errors import InputError
 from dispatcher.reading import records
 from dispatcher.reading.cells import BadCell
-from dispatcher.reading.columns import Columns, column_keys
+from dispatcher.reading.columns import Columns, column_keys, guarded_keys, tell_of_guarded
 from dispatcher.reading.conventions import DecimalMark
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.numerals import is_ambiguous, marks_shown, read_number
@@ -66,6 +66,10 @@ def read_table(
     start = find_header(sheet, columns)
     number, header = sheet.rows[start]
     keys = column_keys(header, columns, sheet.place(number))
+    body = [cells for _, cells in sheet.rows[start + 1 :] if not _is_remark(cells)]
+    for at, key in guarded_keys(header, body, columns).items():
+        keys[at] = key
+        tell_of_guarded(origin, header[at], key)
     return read_body(sheet, start, keys, columns, origin, mark)
 
 
@@ -74,10 +78,13 @@ def find_header(sheet: Sheet, columns: Columns) -> int:
     heads = [cells for _, cells in sheet.rows[:HEADER_ROWS]]
     fitting = [at for at, cells in enumerate(heads) if is_header(cells, columns)]
     start = max(fitting or range(len(heads)), key=lambda at: columns.count(heads[at]))
-    if not columns.count(sheet.rows[start][1]):
-        expected = ", ".join(list(columns.kinds)[:8])
-        raise InputError(f"no header row; expected columns such as {expected}")
-    return start
+    if columns.count(heads[start]):
+        return start
+    for at, cells in enumerate(heads):
+        if any(map(columns.find_guarded, cells)):
+            return at
+    expected = ", ".join([key for key in columns.kinds if key not in columns.guarded][:8])
+    raise InputError(f"no header row; expected columns such as {expected}")
 
 
 def read_body(

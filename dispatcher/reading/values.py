@@ -74,11 +74,15 @@ def _share(value: Any, info: ValidationInfo) -> Any:
     return _number(value, info)
 
 
+def read_flag(value: Any) -> bool | None:
+    """None for what says neither yes nor no."""
+    return _FLAGS.get(str(value).strip().lower()) if isinstance(value, str | int | float) else None
+
+
 def _flag(value: Any) -> bool:
     if isinstance(value, bool):
         return value
-    flag = _FLAGS.get(str(value).strip().lower()) if isinstance(value, str | int | float) else None
-    if flag is None:
+    if (flag := read_flag(value)) is None:
         raise ValueError("expected true or false")
     return flag
 

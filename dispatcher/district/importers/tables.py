@@ -77,8 +77,11 @@ _KEYWORDS = {
     "roads": _aliases(one_way="oneway direction"),
     "fleet": _aliases(power_kw="kw mw kva", capacity_kwh="kwh mwh"),
 }
+_GUARDED = {"settings": ("attend", "brief_parallel")}
 COLUMNS = {
-    kind: Columns.of(model, aliases=_ALIASES[kind], keywords=_KEYWORDS.get(kind))
+    kind: Columns.of(
+        model, aliases=_ALIASES[kind], keywords=_KEYWORDS.get(kind), guarded=_GUARDED.get(kind, ())
+    )
     for kind, model in _MODELS.items()
 }
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html", ".htm")
@@ -102,9 +105,12 @@ def kind_of(title: str) -> str | None:
 
 def open_table(path: Path, kind: str, options: ImportOptions) -> Sheet:
     """The table of one kind in a file, which may be a workbook that holds others too."""
+    columns = COLUMNS[kind]
     with at(path):
-        sheets = read_sheets(path, COLUMNS[kind].find, options.encoding)
-        return choose_sheet(sheets, COLUMNS[kind], *_TITLES.get(kind, (kind,)))
+        sheets = read_sheets(
+            path, lambda cell: columns.find(cell) or columns.find_guarded(cell), options.encoding
+        )
+        return choose_sheet(sheets, columns, *_TITLES.get(kind, (kind,)))
 
 
 def read_entries(path: Path, sheet: Sheet, kind: str, options: ImportOptions) -> list[Row]:

@@ -10,7 +10,11 @@ from dispatcher.state.exports.devices import is_device
 from dispatcher.state.exports.statuses import FLAGS, STATUSES, is_status
 
 _OLD = {"event": "type", "event type": "type", "timestamp": "time", "date time": "time"}
-EVENT_COLUMNS = Columns.of(*MODELS.values(), aliases=_OLD)
+# Other programs use these keys and two types as words of their own, in tables that a released
+# version read. So they play no part in recognising a table, and count only where clearly meant.
+_GUARDED_KEYS = ("cut_clear", "ready", "planned", "there")
+PLAIN_TYPES = MODELS.keys() - {"tripped", "release"}
+EVENT_COLUMNS = Columns.of(*MODELS.values(), aliases=_OLD, guarded=_GUARDED_KEYS)
 ESTIMATES = ("eta", "older eta")
 TIMES = ("time", *ESTIMATES, "restored", "updated")  # each may have a date, such as `eta date`
 _KINDS: dict[str, Kind] = {key: "time" for time in TIMES for key in (time, f"{time} date")}
@@ -33,4 +37,4 @@ class _AnyColumns(Columns):
         return role if role not in ("aside", "duration") else None
 
 
-COLUMNS = _AnyColumns({**EVENT_COLUMNS.kinds, **_KINDS}, _OLD)
+COLUMNS = _AnyColumns({**EVENT_COLUMNS.kinds, **_KINDS}, _OLD, guarded=_GUARDED_KEYS)

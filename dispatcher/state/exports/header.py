@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from dispatcher.errors import InputError
+from dispatcher.reading.columns import guarded_keys, tell_of_guarded
 from dispatcher.reading.names import Links
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet
+from dispatcher.reading.values import read_flag
 from dispatcher.state.events import MODELS
 from dispatcher.state.exports import words
-from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS
+from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS, PLAIN_TYPES
 from dispatcher.state.exports.devices import is_device, line_column
 from dispatcher.state.exports.statuses import standing_of
 
@@ -28,6 +30,8 @@ class Layout:
     told: frozenset[int]  # columns that are not read, and need no further notice
     by_outage: bool
     own_eta: bool  # its estimates are an event's own field, and not a column of an export
+    has_trips: bool  # a line that is `tripped` is that event, and not a fault
+    own_types: bool  # its types are the events' own names, and not an outage system's words
 
 
 class Header:
@@ -53,6 +57,15 @@ class Header:
 
     def cells(self, at: int | None) -> list[Any]:
         return [] if at is None else [row[at] for row in self.body if row[at] is not None]
+
+    @property
+    def has_outage_words(self) -> bool:
+        """Whether any type is a word such as `Outage` or `Restored`, which is no event's name."""
+        cells = set(map(str, self.cells(self.typed)))
+        return any(standing_of(cell) and squash(cell) not in MODELS for cell in cells)
+
+    def type_of(self, row: list[Any]) -> str:
+        return "" if self.typed is None else squash(str(row[self.typed]))
 
     def free(self) -> list[int]:
         taken = {*self.keys, *self.asides, *self._skipped}
@@ -82,6 +95,30 @@ class Header:
             if not is_device(self.headings[at]):
                 notice(f"{self._origin}: column {self._name(at)} is taken to name the lines")
 
+    def take_guarded(self) -> None:
+        """Take the columns of yes and no that are filled only for events that have their key."""
+        taken = guarded_keys(self.headings, self.body, EVENT_COLUMNS, self._has_key)
+        for at in self.free():
+            heading = self.headings[at]
+            if at in taken:
+                self.keys[at] = taken[at]
+                tell_of_guarded(self._origin, heading, taken[at])
+            elif (key := EVENT_COLUMNS.find_guarded(heading)) and any(
+                read_flag(row[at]) and self._has_key(key, row) for row in self.body
+            ):
+                notice(
+                    f"{self._origin}: column {self._name(at)} is not read as `{key}`; for that it "
+                    "must be the only such column, say only yes or no, and be empty for events "
+                    "that have no such key"
+                )
+
+    def _has_key(self, key: str, row: list[Any]) -> bool:
+        kind = self.type_of(row)
+        if key == "there":
+            steps = (row[at] for at, own in self.keys.items() if own == "step")
+            return kind == "ack" and any(step is not None for step in steps)
+        return kind in MODELS and key in MODELS[kind].model_fields
+
     def stop(self, at: int) -> None:
         doubt = f"{self.place}: column {self._name(at)} looks like a time, but which is not known"
         if not self._goes_on:
@@ -95,14 +132,22 @@ class Header:
             "if it gives estimates or restorations, they are being missed."
         )
 
-    def layout(self, by_outage: bool, own_eta: bool = False) -> Layout:
+    def layout(
+        self,
+        by_outage: bool,
+        own_eta: bool = False,
+        has_trips: bool = False,
+        own_types: bool = False,
+    ) -> Layout:
         notice_each(
             f"{self._origin}: times that say nothing of when a line is out, not read",
             [self._name(at) for at in sorted(self.asides - set(self.keys)) if self.cells(at)],
         )
         headings = {key: str(self.headings[at]) for at, key in self.keys.items()}
         told = frozenset({*self.asides, *self._skipped})
-        return Layout(self._start, self.keys, headings, told, by_outage, own_eta)
+        return Layout(
+            self._start, self.keys, headings, told, by_outage, own_eta, has_trips, own_types
+        )
 
     def _name(self, at: int) -> str:
         return repr(str(self.headings[at])[:80]) if self.headings[at] else f"number {at + 1}"
@@ -112,7 +157,7 @@ class Header:
         found = [at for at, field in enumerate(self.fields) if field == "type"]
         for at in sorted(found, key=lambda at: squash(self.headings[at]) != "type"):
             cells = set(map(str, self.cells(at)))
-            if any(squash(cell) in MODELS or standing_of(cell) for cell in cells):
+            if any(squash(cell) in PLAIN_TYPES or standing_of(cell) for cell in cells):
                 return at
         return None
 

@@ -8,24 +8,26 @@ from dispatcher.reading.columns import Columns, column_keys
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.names import Links
 from dispatcher.reading.shapes import squash
-from dispatcher.state.events import MODELS
 from dispatcher.state.exports import statuses, words
-from dispatcher.state.exports.columns import TIMES
+from dispatcher.state.exports.columns import PLAIN_TYPES, TIMES
 from dispatcher.state.exports.header import Header, Layout
-from dispatcher.state.exports.logs import log_layout
+from dispatcher.state.exports.logs import log_layout, means_trips
 from dispatcher.state.exports.tidying import is_half_of_day
 
 _Roles = dict[str, list[int]]
 
 
-def layout_of(header: Header, lines: Links, conventions: Conventions) -> Layout:
+def layout_of(header: Header, lines: Links, conventions: Conventions, takes_trips: bool) -> Layout:
+    has_trips = takes_trips and means_trips(header, lines)
     if _is_a_log(header):
-        return log_layout(header, lines, conventions)
+        return log_layout(header, lines, conventions, has_trips)
     flags, status = _flags(header), _statuses(header)
     roles = _roles(header, set(flags.values()))
     by_outage = _is_by_outage(header, roles, "is restored" in flags, bool(status))
     if "type" in header.fields and not (by_outage or header.types or status):
         return log_layout(header, lines, conventions)
+    if has_trips and not by_outage:
+        return log_layout(header, lines, conventions, has_trips)
     if by_outage:
         typed = [] if header.typed is None else [header.typed]
         header.keys |= dict(zip(status or typed, statuses.STATUSES, strict=False))
@@ -42,7 +44,7 @@ def layout_of(header: Header, lines: Links, conventions: Conventions) -> Layout:
 
 def _is_a_log(header: Header) -> bool:
     """With nothing but faults it is an export only if it has `Time Off` in place of `time`."""
-    kinds = header.types & MODELS.keys()
+    kinds = header.types & PLAIN_TYPES
     if kinds != {"fault"} or "time" in header.fields:
         return bool(kinds)
     starts = (at for at, h in enumerate(header.headings) if words.role_of(h) in ("off", "reported"))

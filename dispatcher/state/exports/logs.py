@@ -19,17 +19,51 @@ from dispatcher.reading.names import Links
 from dispatcher.reading.shapes import squash
 from dispatcher.state.events import MODELS
 from dispatcher.state.exports import words
-from dispatcher.state.exports.columns import EVENT_COLUMNS
+from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS, PLAIN_TYPES
+from dispatcher.state.exports.devices import lines_named
 from dispatcher.state.exports.header import Header, Layout
 from dispatcher.state.exports.statuses import standing_of
 
 _SHARED = {"start": "mer", "closed": "road"}  # times, but for a log that has this other column
 _NEWER = {"alert", "idle_kwh_per_h", "kva", "min_kw", "step", "uid"}  # than the first release
+_OF_A_FAULT = ("eta", "eta_min", "restored", "closed", "status")
 _PACKED_CLOCK = re.compile(r"(?!4[3-9]\d{3}$)\d{1,6}")  # and not a spreadsheet's day
 
 
-def log_layout(header: Header, lines: Links, conventions: Conventions) -> Layout:
-    return _Log(header, conventions).layout(lines)
+def log_layout(
+    header: Header, lines: Links, conventions: Conventions, has_trips: bool = False
+) -> Layout:
+    return _Log(header, conventions, has_trips).layout(lines)
+
+
+def means_trips(header: Header, lines: Links) -> bool:
+    """Whether `tripped` is the event of that name. To an outage system it is a word for a fault.
+
+    The log must show that it knows the event, and must treat no trip as it would a fault.
+    """
+
+    def named(kind: str) -> set[str]:
+        rows = (row for row in header.body if header.type_of(row) == kind)
+        return {line for row in rows for line in lines_in(row)}
+
+    def lines_in(row: list[Any]) -> list[str]:
+        return [line for at in places for line in lines_named(row[at], lines)]
+
+    trips = [row for row in header.body if header.type_of(row) == "tripped"]
+    if not trips or header.has_outage_words:
+        return False
+    keys = list(map(COLUMNS.find, header.headings))
+    places = [at for at, key in enumerate(keys) if key in ("line", None)]
+    mers = [at for at, key in enumerate(keys) if key == "mer"]
+    of_faults = [at for at, key in enumerate(keys) if key in _OF_A_FAULT]
+    if any(row[at] is not None for row in trips for at in of_faults):
+        return False
+    knows_them = (
+        "release" in header.types
+        or any(row[at] is not None and not lines_in(row) for row in trips for at in mers)
+        or any(str(heading).casefold() == "cut_clear" for heading in header.headings)
+    )
+    return knows_them and not named("tripped") & named("repair") - named("fault")
 
 
 def _is_timed(cell: Any) -> bool:
@@ -38,15 +72,15 @@ def _is_timed(cell: Any) -> bool:
 
 
 class _Log:
-    def __init__(self, header: Header, conventions: Conventions) -> None:
-        self._header, self._conventions = header, conventions
+    def __init__(self, header: Header, conventions: Conventions, has_trips: bool) -> None:
+        self._header, self._conventions, self._has_trips = header, conventions, has_trips
         self._roles: dict[str | None, list[int]] = defaultdict(list)
         self._faults: list[list[Any]] = []
         self._others: list[list[Any]] = []
         is_fault = {t: standing_of(t) == "out" for t in header.types}
+        is_fault["tripped"] = not has_trips
         for row in header.body if header.typed is not None else ():
-            kind = squash(str(row[header.typed or 0]))
-            (self._faults if is_fault.get(kind) else self._others).append(row)
+            (self._faults if is_fault.get(header.type_of(row)) else self._others).append(row)
 
     def layout(self, lines: Links) -> Layout:
         header = self._header
@@ -65,8 +99,14 @@ class _Log:
         for at in (*self._roles[None], *self._roles["restored"], *self._roles["closed"]):
             if at in header.free() and self._is_unexplained(at):
                 header.stop(at)
+        header.take_guarded()
         own_eta = any(header.fields[at] == key == "eta" for at, key in header.keys.items())
-        return header.layout(by_outage=False, own_eta=own_eta)
+        return header.layout(
+            by_outage=False,
+            own_eta=own_eta,
+            has_trips=self._has_trips,
+            own_types=not header.has_outage_words,
+        )
 
     def _event_columns(self) -> Columns:
         """An older log may have its own `Step` or `kVA`, on rows that have no such field."""
@@ -149,7 +189,7 @@ class _Log:
     def _needs_lines(self) -> bool:
         """In a log of positions, `Device` is a tracker."""
         types = self._header.types
-        return not types & MODELS.keys() or bool(types & {"fault", "repair", "switch"})
+        return not types & PLAIN_TYPES or bool(types & {"fault", "repair", "switch"})
 
     def _is_unexplained(self, at: int) -> bool:
         """A time that other rows have too is a stamp, and no estimate."""

@@ -16,8 +16,8 @@ from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import OnError, read_body
 from dispatcher.reading.values import Minutes, Name, Text
 from dispatcher.reading.zones import label_stated
-from dispatcher.state.events import MODELS, Event, Fault, Repair, parse_event
-from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, TIMES
+from dispatcher.state.events import Event, Fault, Repair, parse_event
+from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, PLAIN_TYPES, TIMES
 from dispatcher.state.exports.devices import lines_named
 from dispatcher.state.exports.header import Header
 from dispatcher.state.exports.histories import Version, distinct
@@ -48,6 +48,11 @@ class Reading:
     needs_lines: bool = True
     goes_on: bool = False  # past a column that looks like a time, with a warning
 
+    @property
+    def takes_trips(self) -> bool:
+        """A follower, which reads past bad rows, sends only outages. It must not lose a trip."""
+        return self.on_error is None
+
 
 class _Words(Record):
     line: Name | None = None
@@ -71,7 +76,9 @@ class _Reader:
         self._table, label = Table(), _zone_stated(sheet)
         sheet, start = tidied(sheet, origin, self._lines)
         header = Header(sheet, start, origin, how.skip, how.goes_on)
-        self._layout = layout = layout_of(header, self._lines, district.conventions)
+        self._layout = layout = layout_of(
+            header, self._lines, district.conventions, how.takes_trips
+        )
         self._forgives = not layout.own_eta or how.on_error is not None  # a bad estimate
         if layout.by_outage:
             self._check_columns(header.place)
@@ -134,9 +141,28 @@ class _Reader:
             self._remark("an estimate that cannot be read, so there is none", f"{place}: {error}")
             return None
 
+    def _is_an_event_type(self, place: str, row: dict[str, Any]) -> bool:
+        """Whether the row's type is an event's own name. One that is in doubt gets a warning."""
+        kind = squash(str(row.get("type")))
+        if kind not in ("tripped", "release"):
+            return kind in PLAIN_TYPES
+        column = self._layout.headings["type"][:80]
+        if kind == "release" and not self._layout.own_types:
+            raise InputError(
+                f"{row['type'][:80]!r} in column {column!r} may not mean the event `release`; for "
+                "that, use a column `type` with the events' own names, such as fault and repair"
+            )
+        is_of_a_mer = "mer" in row and "line" not in row
+        is_event = kind == "release" or self._layout.has_trips or is_of_a_mer
+        read_as = f"the event `{kind}`" if is_event else "a fault on that line"
+        if not is_event and self._how.takes_trips:
+            read_as += " (if the event is meant, add a column `cut_clear`, or use JSON)"
+        self._remark(f"{kind!r} in column {column!r} is read as {read_as}", place)
+        return is_event
+
     def _events(self, place: str, row: dict[str, Any]) -> list[Event]:
         typed, status = row.get("type"), standing_of(row.pop("status", None))
-        standing = None if squash(str(typed)) in MODELS else standing_of(typed)
+        standing = None if self._is_an_event_type(place, row) else standing_of(typed)
         if standing:
             row["type"] = "fault" if standing == "out" else "repair"
         is_fault = squash(str(row.get("type"))) == "fault"

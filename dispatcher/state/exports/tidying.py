@@ -11,9 +11,8 @@ from dispatcher.reading.notices import notice_each
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import find_header
-from dispatcher.state.events import MODELS
 from dispatcher.state.exports import words
-from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS
+from dispatcher.state.exports.columns import COLUMNS, EVENT_COLUMNS, PLAIN_TYPES
 from dispatcher.state.exports.devices import names_a_line
 
 _TOTAL = re.compile(r"(?i)(grand |sub-? ?)?totals?\b.*|.* (sub)?totals?:?")
@@ -74,7 +73,7 @@ def _stacked(upper: _Cells, lower: _Cells) -> _Cells:
 
 
 def _has_event_type(cells: _Cells) -> bool:
-    return any(isinstance(cell, str) and squash(cell) in MODELS for cell in cells)
+    return any(isinstance(cell, str) and squash(cell) in PLAIN_TYPES for cell in cells)
 
 
 def _is_footer(cells: _Cells, lines: Links) -> bool:
