@@ -24,6 +24,7 @@ from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import START, Keyspace, position
 from dispatcher.state.events import Fault, Repair, event_fields
 from dispatcher.state.exports.changes import LineChanges
+from dispatcher.state.exports.spells import flags_of
 from dispatcher.state.exports.told import Told, key_of
 from dispatcher.times import clock_face
 
@@ -140,8 +141,8 @@ class Follower:
     def _told_as(self, event: Fault | Repair, now: datetime) -> str:
         if isinstance(event, Repair):
             return f"repair {event.line}" + ", since its outage is cancelled" * bool(event.note)
-        if event.eta is None:
-            return f"fault {event.line}, with no estimate"
-        return (
-            f"fault {event.line}, expected back {clock_face(event.eta, self._district.zone, now)}"
-        )
+        due = "with no estimate"
+        if event.eta:
+            due = f"expected back {clock_face(event.eta, self._district.zone, now)}"
+        flags = ("not " * (not is_so) + flag for flag, is_so in flags_of(event).items())
+        return ", ".join((f"fault {event.line}", due, *(flag.replace("_", " ") for flag in flags)))

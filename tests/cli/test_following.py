@@ -48,12 +48,16 @@ class Rig:
         return len(self.room.stream("events")) - before
 
     @property
-    def out(self):
-        """Each line that the events leave out, with its stated estimate."""
+    def faults(self):
         events = map(parse_event, self.room.stream("events"))
         state, refused = fold(DISTRICT, initial_state(DISTRICT), events)
         assert not (refused or state.disputed or state.doubts)
-        return {n: None if o.guess else minute(o.eta) for n, o in state.faults.items()}
+        return state.faults
+
+    @property
+    def out(self):
+        """Each line that the events leave out, with its stated estimate."""
+        return {n: None if o.guess else minute(o.eta) for n, o in self.faults.items()}
 
 
 @pytest.fixture
@@ -157,6 +161,39 @@ def test_a_log_of_faults_and_repairs_is_followed_too_and_lost_events_are_sent_ag
     assert rig.show(text=text) == 1
     assert rig.show(text=f"{text}{iso(at(9))},Restored,a-b\n") == 1 and rig.out == {}
     assert rig.show(text=text) == 0  # half-written
+
+
+def test_an_export_leaves_standing_what_an_operator_said_of_a_fault(rig):
+    assert rig.show("T1 a-b 0 90") == 1
+    rig.room.send(f"fault line=a-b time={iso(at(31.5))} cut_clear=true ready=true")
+    for rows in (["T1 a-b 0 120"], ["T1 a-b 0 Assessing"], ["T1 a-b 0 . 20", "T2 a-b 5 100"]):
+        assert rig.show(*rows) and rig.faults["a-b"].cut_clear and rig.faults["a-b"].ready
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_logs_cut_clear_and_ready_are_sent_when_they_change_and_not_before(rig, restarts):
+    text = "time,type,line,eta_min,cut_clear,ready\n"
+
+    def add(minutes, cells):
+        nonlocal text
+        text += f"{iso(at(minutes))},fault,a-b,{cells}\n"
+        if restarts:
+            rig.restart()
+        return rig.show(text=text), rig.faults["a-b"].cut_clear, rig.faults["a-b"].ready
+
+    assert add(0, "90,yes,") == (1, True, False)
+    assert add(33, ",,yes") == (0, True, False)  # dated ahead
+    assert add(1, ",,") == (1, True, True)
+    rig.room.send(f"fault line=a-b time={iso(at(33.5))} ready=false")
+    assert add(34, "120,,") == (1, True, False)
+    assert add(35, ",no,") == (1, False, False)
+
+
+def test_a_followed_trip_is_a_fault_and_a_release_is_passed_over(rig, capsys):
+    rows = (f"{iso(at(0))},{cells}\n" for cells in ("fault,b-c", "tripped,a-b", "release,a-b"))
+    assert rig.show(text="time,type,line\n" + "".join(rows)) == 2
+    assert rig.out == {"a-b": None, "b-c": None}
+    assert "only faults and repairs are followed, not release" in capsys.readouterr().err
 
 
 def test_it_outlasts_redis_and_ends_on_a_signal(server, room, tiny_file, tmp_path):

@@ -11,7 +11,7 @@ from itertools import takewhile
 from typing import Any
 
 from dispatcher.state.events import Fault, Repair
-from dispatcher.state.exports.spells import OutageRow, Spell, latest_estimate, spells_of
+from dispatcher.state.exports.spells import OutageRow, Spell, flags_of, latest_estimate, spells_of
 from dispatcher.state.exports.told import Told, key_of, listed, note_of
 from dispatcher.times import iso
 
@@ -121,17 +121,18 @@ class LineChanges:
     def _begin(self, spell: Spell) -> None:
         out = [row for row in spell.rows if not row.restored] or list(spell.rows)
         eta, time = latest_estimate(out), spell.off
-        outranked = eta and self._reported and self._reported > time
+        flags = {} if spell.restored else self._new_flags(out)
+        outranked = (eta or flags) and self._reported and self._reported > time
         if not spell.restored and (outranked or time < self._told.last):
             time = self._now
         time = max(time, self._told.last)
-        self._fault(time, listed(out), eta if eta and eta >= time else None)
+        self._fault(time, listed(out), eta if eta and eta >= time else None, **flags)
         if spell.restored:
             self._repair(spell.restored)
 
     def _revise(self, spell: Spell) -> None:
         told, out = self._told, [row for row in spell.rows if not row.restored]
-        keys, eta = listed(out), latest_estimate(out)
+        keys, eta, flags = listed(out), latest_estimate(out), self._new_flags(out)
         time = max(self._now, told.last)
         if eta and eta != told.eta and eta < time:
             eta = None
@@ -140,10 +141,15 @@ class LineChanges:
                 f"Line {self._line} has been reported back, but the file still has it out. "
                 "Its estimates are not sent; if it is out, send a fault."
             )
-        elif (keys, eta) != (told.open, told.eta):
+        elif flags or (keys, eta) != (told.open, told.eta):
             if told.eta and not eta:  # a bare fault leaves an estimate standing, until it is due
                 self._fault(time, keys, None, "due", eta_min=0)
-            self._fault(time, keys, eta)
+            self._fault(time, keys, eta, **flags)
+
+    def _new_flags(self, rows: Iterable[OutageRow]) -> dict[str, Any]:
+        """Only those that have changed in the file, so that what others have said since stands."""
+        flags = flags_of(*(f for row in rows for f in row.flagged if f.time <= self._now))
+        return {key: value for key, value in flags.items() if value != self._told.flags.get(key)}
 
     def _fault(
         self,

@@ -18,6 +18,7 @@ class OutageRow:
     ticket: str | None = None
     note: str | None = None
     cancelled: bool = False
+    flagged: tuple[Fault, ...] = ()  # a log's reports of it that give `cut_clear` or `ready`
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ class Spell:
 
 def latest_estimate(rows: Iterable[OutageRow]) -> datetime | None:
     return max((row.eta for row in rows if row.eta), default=None)
+
+
+def flags_of(*faults: Fault) -> dict[str, bool]:
+    """`cut_clear` and `ready`, each as the last of these faults that gives it has it."""
+    given = ((key, getattr(fault, key)) for fault in faults for key in ("cut_clear", "ready"))
+    return {key: value for key, value in given if value is not None}
 
 
 def spells_of(rows: Iterable[OutageRow]) -> dict[str, list[Spell]]:
@@ -91,5 +98,6 @@ def rows_of(events: Iterable[tuple[str, Fault | Repair]]) -> list[OutageRow]:
         if isinstance(event, Repair):
             rows.append(replace(row, restored=event.time))
         else:
-            out[event.line] = replace(row, eta=event.estimate or row.eta)
+            flagged = (*row.flagged, event) if flags_of(event) else row.flagged
+            out[event.line] = replace(row, eta=event.estimate or row.eta, flagged=flagged)
     return [*rows, *out.values()]

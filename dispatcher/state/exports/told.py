@@ -1,11 +1,11 @@
 """What a follower has told of each line. Its own events are its whole memory."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 from dispatcher.state.events import Fault, Repair
-from dispatcher.state.exports.spells import OutageRow
+from dispatcher.state.exports.spells import OutageRow, flags_of
 from dispatcher.times import iso
 
 _OPEN, _BETWEEN = "Open: ", " | "
@@ -20,6 +20,7 @@ class Told:
     last: datetime = _NEVER  # the latest event
     eta: datetime | None = None
     mended: datetime | None = None  # when someone else has since reported it back
+    flags: Mapping[str, bool] = field(default_factory=dict)  # `cut_clear` and `ready`, if told
 
     def after_own(self, event: Fault | Repair) -> "Told":
         last = max(self.last, event.time)
@@ -27,7 +28,8 @@ class Told:
             return Told(last=last)
         keys = frozenset((event.note or "").removeprefix(_OPEN).split(_BETWEEN))
         mended = self.mended if self.mended and event.time < self.mended else None
-        return Told(keys, self.since if self.open else event.time, last, event.eta, mended)
+        since, flags = self.since if self.open else event.time, {**self.flags, **flags_of(event)}
+        return Told(keys, since, last, event.eta, mended, flags)
 
     def after_another(self, event: Fault | Repair) -> "Told":
         if isinstance(event, Repair):
