@@ -92,6 +92,9 @@ def main():
         district["fleet"] = [
             truck | {"id": f"g{n}", "power_kw": kw} for n, kw in enumerate(given.mer_kw)
         ]
+        # The audit's own account of what is lit takes a faulted line to be cut clear, and
+        # every step to open or close a line.
+        district["settings"] |= {"isolate_sections": False, "attend": False}
         district["settings"] |= {"span_min": 15, "horizon_min": 240}
         model = Model(given.master.resolve(), folder)
         wrong = compare_dark(folder, model, district, given.lines) if given.lines else 0

@@ -45,6 +45,7 @@ def modelled(folder, *fleet, extra="", stations=("end", "a"), **settings):
     (folder / "m.dss").write_text(MODEL + extra)
     options = ImportOptions(switching=True, operate_min=0)
     data = import_district(folder / "m.dss", options).district.as_data()
+    data["settings"] |= {"isolate_sections": False}  # the faulted main is taken to be cut clear
     data["settings"] |= {"horizon_min": 120, "estimate_spread": 0, "time_limit_s": 2, **settings}
     data["stations"] = [{"id": "yard"}, *({"id": bus, "bus": bus} for bus in stations)]
     data["fleet"] = [{"id": "m1", "start": "yard", "speed_kmh": 30} | mer for mer in fleet]

@@ -9,7 +9,12 @@ from dispatcher.district.importers.crs import place_buses
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
 from dispatcher.district.importers.roads import lay_roads
 from dispatcher.district.importers.sources import read_district, recognise
-from dispatcher.district.importers.switchgear import Sites, assume_switches, lay_switches
+from dispatcher.district.importers.switchgear import (
+    Sites,
+    assume_safeguards,
+    assume_switches,
+    lay_switches,
+)
 from dispatcher.district.importers.tables import (
     Tables,
     find_tables,
@@ -45,6 +50,8 @@ def import_district(source: Path, options: ImportOptions | None = None) -> Impor
         priorities = _lay_tables(raw, tables, options)
         if switching := raw.data["settings"].get("switching"):
             assume_switches(raw, options, was_switching=not tables and "switching" in own)
+            if not own.get("switching"):
+                assume_safeguards(raw)
         sites = Sites(raw, priorities if switching else [])
         sites.add_before_roads()
         if options.roads:

@@ -19,6 +19,7 @@ from dispatcher.district.importers.foreign import refuse_foreign, refuse_foreign
 from dispatcher.district.importers.geojson import read_geojson
 from dispatcher.district.importers.opendss import read_opendss
 from dispatcher.district.importers.raw import ImportOptions, RawDistrict
+from dispatcher.district.importers.switchgear import SAFEGUARDS
 from dispatcher.district.importers.tables import SUFFIXES, kind_of
 from dispatcher.errors import InputError
 from dispatcher.reading.notices import collecting, notice
@@ -33,7 +34,9 @@ _ODD_ARCHIVE = "neither a workbook nor zipped CIM or GeoJSON; unpack it, or save
 def read_district(path: Path, options: ImportOptions) -> RawDistrict:
     """A district file as a source, so that tables and roads can be laid over it."""
     district = with_model_found(parse_district(read_document(path, options.encoding)), path)
-    return RawDistrict(district.as_data())
+    data = district.as_data()  # which leaves out a safeguard that the file turns off
+    said = district.settings.model_dump(include=set(SAFEGUARDS), exclude_unset=True)
+    return RawDistrict(data | {"settings": data.get("settings", {}) | said})
 
 
 _FLAGS = re.IGNORECASE | re.MULTILINE

@@ -43,7 +43,10 @@ TABLES: dict[str, list[tuple[Any, ...]]] = {
         ("truck-1", "depot", 30, 5, 500, 1000, 50),
         ("truck-2", "depot", 30, 5, 250, 500, 25),
     ],
-    "district-settings": [("switching", "operate_min", "cold_load"), ("yes", 30, 1)],
+    "district-settings": [
+        ("switching", "isolate_sections", "attend", "operate_min", "cold_load"),
+        ("yes", "yes", "yes", 30, 1),
+    ],
     "events": [
         ("time", "type", "line", "eta_min"),
         ("2026-01-15T08:00:00Z", "fault", "north", 150),

@@ -8,6 +8,11 @@ from dispatcher.reading.records import at
 from dispatcher.reading.tables import Row
 
 MANUAL_MIN = 30
+SAFEGUARDS = {
+    "isolate_sections": "a fault is taken to keep all between its switches dark until it is "
+    "reported `cut_clear`",
+    "attend": "someone is sent to a manual switch before lit load is dropped for it",
+}
 
 
 def assume_switches(raw: RawDistrict, options: ImportOptions, was_switching: bool) -> None:
@@ -26,6 +31,14 @@ def assume_switches(raw: RawDistrict, options: ImportOptions, was_switching: boo
             line["locked"] = True
         what = "fuses, which are locked (--unlock-fuses changes that)"
         notice_each(what, [line["id"] for line in fuses])
+
+
+def assume_safeguards(raw: RawDistrict) -> None:
+    """For a district in which switching is being turned on. What its source says of them stands."""
+    for key, meaning in SAFEGUARDS.items():
+        if key not in raw.data["settings"]:
+            raw.data["settings"][key] = True
+            notice(f"{meaning}; set `settings.{key}` to false to change that")
 
 
 def lay_switches(raw: RawDistrict, rows: list[Row]) -> None:

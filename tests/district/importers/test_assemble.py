@@ -22,8 +22,28 @@ def over(town, kind, text, **options):
 def test_a_workbook_and_a_folder_of_the_same_tables_give_one_district(town, tmp_path):
     write_starter(tmp_path / "town.xlsx")
     from_folder = import_district(town)
-    assert import_district(tmp_path / "town.xlsx") == from_folder
-    assert len(from_folder.district.fleet) == 2 and from_folder.notices == []
+    assert import_district(tmp_path / "town.xlsx").district == from_folder.district
+    assert len(from_folder.district.fleet) == 2
+    (notice,) = from_folder.notices
+    assert "column 'attend' is read as `attend`" in notice
+
+
+@pytest.mark.parametrize(
+    ("text", "taken"),
+    [
+        ("span_min,Attend,Brief parallel\n5,yes,1", ["attend", "brief_parallel"]),
+        ("attend;brief_parallel\nyes;yes", ["attend", "brief_parallel"]),
+        ("span_min,Attend,Brief parallel\n5,J. Smith,08:00", []),
+        ("span_min,Attended,brief\n5,yes,yes", []),
+    ],
+)
+def test_a_settings_table_gives_attend_and_brief_parallel_only_as_yes_or_no(town, text, taken):
+    (town / "district-settings.csv").write_text(text)
+    imported = import_district(town)
+    said = "\n".join(imported.notices)
+    for key in ("attend", "brief_parallel"):
+        assert getattr(imported.district.settings, key) == (f"as `{key}`" in said) == (key in taken)
+    assert ("columns not read" in said) == (not taken)
 
 
 def test_a_fleet_laid_over_replaces_the_sources_own(town):
@@ -34,7 +54,7 @@ def test_a_fleet_laid_over_replaces_the_sources_own(town):
 def test_priorities_change_only_the_buses_that_they_name(town):
     imported = over(town, "priorities", "bus,weight\nMarket,3\nsubstation,9")
     assert [bus.weight for bus in imported.district.buses] == [9, 3, 10, 2, 5]
-    assert imported.notices[0].endswith("with no load: substation")
+    assert imported.notices[1].endswith("with no load: substation")
 
 
 @pytest.mark.parametrize(

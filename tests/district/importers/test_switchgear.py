@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from dispatcher.district.files import save_district
@@ -7,6 +9,7 @@ from dispatcher.district.importers.starter import write_starter
 from dispatcher.district.importers.summary import summarise
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
+from tests.support import tiny_data
 
 FEEDER = """New Circuit.row bus1=grid
 New Line.main bus1=grid bus2=a switch=yes
@@ -41,6 +44,37 @@ def test_fuses_are_locked_and_switches_manual_unless_told_otherwise(load):
     told = load(switching=True, switches="line,locked,operate_min,max_kw\nMAIN,,0,500\na-b,no,,\n")
     assert switches(told) == [(False, 0), (False, 30)]
     assert told.lines[0].max_kw == 500
+
+
+def safeguards(district):
+    return district.settings.isolate_sections, district.settings.attend
+
+
+def test_switching_brings_its_safeguards_and_says_so(load, tmp_path):
+    assert safeguards(load()) == (False, False)
+    imported = import_district(tmp_path / "row.dss", ImportOptions(switching=True))
+    assert safeguards(imported.district) == (True, True)
+    for key in ("isolate_sections", "attend"):
+        assert any(f"`settings.{key}`" in notice for notice in imported.notices)
+
+
+@pytest.mark.parametrize("source", ["d.json", "town"])
+@pytest.mark.parametrize(
+    ("own", "expected"),
+    [
+        ({"span_min": 5}, (True, True)),
+        ({"switching": False}, (True, True)),
+        ({"isolate_sections": False}, (False, True)),
+        ({"attend": False}, (True, False)),
+        ({"switching": True}, (False, False)),
+    ],
+)
+def test_a_source_keeps_the_safeguards_that_it_chose(load, tmp_path, source, own, expected):
+    (tmp_path / "d.json").write_text(json.dumps(tiny_data(own)))
+    write_starter(tmp_path / "town")
+    ((key, value),) = own.items()
+    (tmp_path / "town" / "district-settings.csv").write_text(f"{key}\n{value}\n")
+    assert safeguards(load(tmp_path / source, switching=True)) == expected
 
 
 def test_a_bad_row_of_switches_is_named(load):
@@ -82,6 +116,7 @@ def test_importing_a_district_again_changes_nothing(load, tmp_path):
 @pytest.mark.parametrize("name", ["town", "town.xlsx"])
 def test_the_starter_has_switching_on_unless_it_is_turned_off(load, tmp_path, name):
     write_starter(tmp_path / name)
+    assert safeguards(load(tmp_path / name)) == (True, True)
     summary = summarise(load(tmp_path / name), [])
     assert "3 remote, 2 manual" in summary
     assert "warning" not in summary
