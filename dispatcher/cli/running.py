@@ -98,6 +98,7 @@ def run(
     on_stop_signal(lambda: os._exit(0))  # until a server starts, there is nothing to stop
 
     from dispatcher.cli.server import server_at
+    from dispatcher.district.review import unisolated_faults
     from dispatcher.horizon.solvers.choice import why_highs
     from dispatcher.runs import make_options
     from dispatcher.service.daemon import Daemon, Setup
@@ -116,6 +117,11 @@ def run(
     ]
     if why := why_highs(jobs[0][1].solver):
         log.info("solver_chosen", solver="highs", why=why)
+    for file in (district.file for district in districts):
+        for remark in unisolated_faults(file):
+            log.warning(
+                "faults_not_isolated", district=file.name, why=remark.found, how=remark.mend
+            )
 
     with ExitStack() as stack:
         embedded = None

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from dispatcher.arrays import Bools, Floats
+from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.blocks import components
 from dispatcher.district.circuit import KW, Circuit
 from dispatcher.district.index import DEPOT, DistrictIndex
@@ -33,6 +33,9 @@ def review(district: DistrictIndex) -> Iterator[Remark]:
         yield from _without_switching(district.file)
         return
     yield from _with_switching(district.file)
+    yield from unisolated_faults(district.file)
+    if district.settings.isolate_sections:
+        yield from _sources_with_no_switch(district)
     yield from _misplaced_keys(district.file)
     day = _day_of_factors(district)
     yield from _overloads(district, day)
@@ -56,6 +59,8 @@ def _without_switching(district: District) -> Iterator[Remark]:
         "`max_kw` on buses": any(bus.max_kw for bus in buses),
         "`sheddable`": any(bus.sheddable for bus in buses),
         "`cold_load`": settings.cold_load > 1,
+        "`attend`": settings.attend,
+        "`brief_parallel`": settings.brief_parallel,
     }
     if unused := [key for key, is_given in given.items() if is_given]:
         found = f"not used while switching is off: {', '.join(unused)}"
@@ -73,16 +78,43 @@ def _with_switching(district: District) -> Iterator[Remark]:
         "switching is on: load is lit in whole blocks, unless it is `sheddable`; switches: "
         f"{remote:,} remote, {len(free) - remote:,} manual, {len(switches) - len(free):,} locked",
     )
-    if not district.settings.isolate_sections:
-        found = (
-            "without `isolate_sections`, a faulted line counts as cut clear at both ends, "
-            "and either end may be lit"
-        )
-        yield Remark("ok", "faults", found)
     unrated = [line.id for line in free if line.open and line.max_kw is None]
     if unrated:
         found = f"ties with no `max_kw` are taken to carry any load: {some(unrated)}"
         yield Remark("ok", "ties", found)
+
+
+def unisolated_faults(district: District) -> Iterator[Remark]:
+    """The warning that the daemon gives too, as it starts."""
+    if district.settings.switching and not district.settings.isolate_sections:
+        found = (
+            "without `isolate_sections`, a faulted line counts as cut clear at both ends, "
+            "and either end may be lit"
+        )
+        yield Remark("warning", "faults", found, "set `settings.isolate_sections` to true")
+
+
+def _fixed_blocks(district: DistrictIndex) -> Ints:
+    """A number for each bus, shared by those that no switch that may be ordered can part."""
+    grid = district.grid
+    free = grid.is_switch & ~grid.locked
+    return components(len(grid.load_kw), grid.ends[~grid.normally_open & ~free])
+
+
+def _sources_with_no_switch(district: DistrictIndex) -> Iterator[Remark]:
+    """A lost source may be back at any moment. A site is served behind its own switch."""
+    grid, of_bus = district.grid, _fixed_blocks(district)
+    load_kw = grid.load_kw.copy()
+    load_kw[district.station_bus[district.is_site & (district.station_bus != DEPOT)]] = 0
+    joined_kw = np.bincount(of_bus, load_kw)[of_bus]
+    sources = (bus for bus in grid.sources if joined_kw[bus])
+    if names := [f"{grid.buses.ids[bus]} ({joined_kw[bus]:,.0f} kW)" for bus in sources]:
+        found = (
+            "no switch that may be ordered parts these sources from load, which stays dark while "
+            f"its source is lost, unless that is cut clear by hand: {some(names)}"
+        )
+        mend = "if the source has a breaker, make that line a `switch` that is not `locked`"
+        yield Remark("warning", "sources", found, mend)
 
 
 def _misplaced_keys(district: District) -> Iterator[Remark]:
@@ -178,7 +210,7 @@ def _blocks_out_of_reach(
     """Their loads and names, largest first. To light a block is to light all on the way to it."""
     grid = district.grid
     free = grid.is_switch & ~grid.locked
-    of_bus = components(len(needed_kw), grid.ends[~grid.normally_open & ~free])
+    of_bus = _fixed_blocks(district)
     block_kw = np.bincount(of_bus, needed_kw * on_lines).tolist()
     neighbours: list[list[int]] = [[] for _ in block_kw]
     for one, other in of_bus[grid.ends[free]].tolist():

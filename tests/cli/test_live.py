@@ -8,8 +8,9 @@ from typer.testing import CliRunner
 
 from dispatcher.cli import app
 from dispatcher.errors import InputError
+from tests.live import Process, eventually
 from tests.service.rig import quick_daemon, wait_for_commands, wait_for_role
-from tests.support import cli
+from tests.support import cli, tiny_data
 
 
 @pytest.fixture
@@ -85,6 +86,42 @@ def test_export_needs_no_daemon_and_leaves_out_what_one_would(room, call):
     done = call("export")
     assert [json.loads(line)["type"] for line in done.stdout.splitlines()] == ["fault", "repair"]
     assert "Left out" in done.stderr
+
+
+def test_trips_and_the_keys_of_safety_go_from_a_table_to_an_export(room, call, tmp_path):
+    rows = {
+        "tripped,a-b,,,,,,": {"type": "tripped", "line": "a-b"},
+        "fault,b-c,,yes,no,,,": {"type": "fault", "cut_clear": True, "ready": False},
+        "release,a-b,,,,,,": {"type": "release", "line": "a-b"},
+        "switch,grid-d,yes,,,yes,,": {"type": "switch", "planned": True},
+        "ack,,,,,,1,yes": {"type": "ack", "there": True},
+    }
+    header = "type,line,open,cut_clear,ready,planned,step,there"
+    (tmp_path / "log.csv").write_text("\n".join([header, *rows]))
+    call("send", "--file", tmp_path / "log.csv")
+    exported = map(json.loads, call("export").stdout.splitlines())
+    for fields, sent in zip(exported, rows.values(), strict=True):
+        assert fields.items() >= sent.items()
+
+
+def test_the_daemon_warns_as_it_starts_that_faults_are_not_isolated(room, tmp_path):
+    for name, isolates in (("loose", False), ("sound", True)):
+        data = tiny_data({"switching": True, "isolate_sections": isolates}, name=name)
+        (tmp_path / f"{name}.json").write_text(json.dumps(data))
+    with Process(tmp_path, "loose.json", "sound.json", "--redis", room.url) as daemon:
+        eventually(lambda: daemon.logged("leading"))
+        daemon.process.terminate()
+        daemon.process.wait(30)
+    (warning,) = daemon.logged("faults_not_isolated")
+    assert (warning["level"], warning["district"]) == ("warning", "loose")
+    assert "isolate_sections" in warning["how"]
+
+
+def test_check_warns_that_faults_are_not_isolated_and_exits_0(tmp_path):
+    (tmp_path / "d.json").write_text(json.dumps(tiny_data({"switching": True})))
+    done = CliRunner().invoke(app, ["check", str(tmp_path / "d.json"), "--json"])
+    assert done.exit_code == 0
+    assert [f["subject"] for f in json.loads(done.stdout) if f["level"] != "ok"] == ["faults"]
 
 
 def test_doctor_exits_1_only_on_a_failed_check(room, call):

@@ -18,7 +18,7 @@ def findings(changes, level="warning", **settings):
         "stations": [{"id": "hub", "bus": "a"}, {"id": "far", "bus": "grid"}],
         "fleet": [{"id": "mer", "start": "hub", "speed_kmh": 30, "power_kw": 250}],
         "profiles": {"day": [0.4, 1.5]},
-        "settings": {"switching": True} | settings,
+        "settings": {"switching": True, "isolate_sections": True} | settings,
     }
     for key in ("buses", "lines", "stations", "fleet"):
         data[key] = [part | changes.get(part["id"], {}) for part in data[key]]
@@ -28,14 +28,25 @@ def findings(changes, level="warning", **settings):
 
 def test_each_mode_says_what_it_assumes():
     assert "any part of an island's load can be shed" in findings({}, "ok", switching=False)
-    assert "cut clear at both ends" in findings({}, "ok")
-    assert "cut clear" not in findings({}, "ok", isolate_sections=True)
+    assert "cut clear at both ends" in findings({}, isolate_sections=False)
+    assert "cut clear" not in findings({}) + findings({}, switching=False, isolate_sections=False)
+
+
+def test_a_source_that_no_switch_parts_from_its_load_is_named():
+    fused = {"to-a": {"locked": True}}
+    for changes in (fused, {"to-a": {"switch": False}}, {"grid": {"load_kw": 100}}):
+        assert "cut clear by hand: grid (100 kW)" in findings(changes)
+    assert "by hand" not in findings(fused, isolate_sections=False)
+    for more in ({"a": {"load_kw": 0}}, {"hub": {"feeds": "site"}}):
+        assert "by hand" not in findings(fused | more)
 
 
 def test_keys_of_switching_are_said_to_be_unused_without_it():
     assert findings({}, switching=False) == ""
     found = findings({"hub": {"feeds": "site"}, "to-b": {"max_kw": 5}}, switching=False)
     assert found == "not used while switching is off: `feeds: site`, `max_kw` on lines"
+    found = findings({}, switching=False, attend=True, brief_parallel=True)
+    assert found == "not used while switching is off: `attend`, `brief_parallel`"
 
 
 @pytest.mark.parametrize(
