@@ -25,9 +25,12 @@ from dispatcher.powerflow.process import engine_for
 from dispatcher.reading.instants import read_instant
 from dispatcher.reading.records import at as place
 from dispatcher.replay.loop import ReplayLoop
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.warnings import standing_warnings
 from dispatcher.state.events import Event
 from dispatcher.state.fold import apply, in_order
 from dispatcher.state.forecast import forecast
+from dispatcher.state.grid.live import Live
 from dispatcher.state.log import read_rows
 from dispatcher.state.model import State
 from dispatcher.state.receipts import fold
@@ -116,7 +119,16 @@ def plan_state(
     else:
         plan = make_plan(build_window(district, state, now), options, deadline)[1]
     short = short_of_phases(forecast(district, state, now), plan) if district.grid.phases else ()
-    return plan.but(warnings=(*warnings, *plan.warnings, *map(str, short)))
+    dangers = (
+        _dangers(Safety(Live(district, state, now))) if state.clearances or state.suspects else ()
+    )
+    return plan.but(warnings=(*warnings, *plan.warnings, *dangers, *map(str, short)))
+
+
+def _dangers(safety: Safety) -> list[str]:
+    """What the loop would say of the crews and the suspect lines, which one plan cannot show."""
+    alerts = (alert for _, alert in standing_warnings(safety))
+    return [a.message for a in alerts if a.kind in ("clearance", "suspect") and a.rank != "notice"]
 
 
 def prepare_replay(

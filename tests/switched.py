@@ -73,12 +73,12 @@ def feeder(*fleet, lines=None, buses=None, **settings):
 class Desk:
     """A controller with no crews: nothing is reported or confirmed unless a test says so."""
 
-    def __init__(self, district, hurried=False):
-        self.district, self._hurried = DistrictIndex(district), hurried
+    def __init__(self, district, hurried=False, tries=1000):
+        self.district, self._hurried, self._tries = DistrictIndex(district), hurried, tries
         self.restart(initial_state(self.district))
 
     def restart(self, state):
-        options = make_options(self.district.settings, solver="highs", tries=1000)
+        options = make_options(self.district.settings, solver="highs", tries=self._tries)
         self.controller = Controller(self.district, state, options, self._hurried)
 
     @property
@@ -86,10 +86,13 @@ class Desk:
         return self.controller.state
 
     def tell(self, minutes, *texts, solve=True):
-        """What is published in answer: steps and then commands, each in a few words."""
+        """What is published in answer: steps and then commands, each in a few words.
+
+        A text may come with a minute of its own, as a pair.
+        """
         controller, now = self.controller, at(minutes)
         for text in texts:
-            controller.receive(event(minutes, text), now)
+            controller.receive(event(*text) if type(text) is tuple else event(minutes, text), now)
         controller.tick(now)
         while solve and (request := controller.request(now)):
             self.solve(request)

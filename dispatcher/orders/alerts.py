@@ -8,7 +8,7 @@ from dispatcher.orders.situation import Situation
 from dispatcher.state.durations import due
 from dispatcher.state.events import Answer
 from dispatcher.state.forecast import due_times
-from dispatcher.state.model import Alert, Outage, State
+from dispatcher.state.model import Alert, State
 from dispatcher.times import after, iso, minutes_between
 
 WATCHED = ("overdue", "live_island", "late", "silent")
@@ -59,46 +59,25 @@ def alarm_times(situation: Situation) -> Iterator[datetime]:
 
 
 def _outages(situation: Situation) -> Standing:
-    state, sections = situation.state, situation.grid.sections
-    feeding: dict[int | None, list[str]] = {}
-    for mer, unit in state.fleet.items():
-        command = unit.connected(situation.now)
-        if (
-            command
-            and command.action == "serve"
-            and not situation.district.feeds_site(unit.station)
-        ):
-            feeding.setdefault(situation.grid.island(unit.station), []).append(mer)
-    for mer, at in situation.unconfirmed.items() if situation.district.settings.switching else ():
-        feeding.setdefault(situation.grid.island(at), []).append(mer)
-
-    def alerts(what: str, name: str, outage: Outage, beside: list[int]) -> Standing:
+    state, now, settings = situation.state, situation.now, situation.district.settings
+    outages = [("line", *each) for each in state.faults.items()]
+    for kind, name, outage in [*outages, *(("source", *e) for e in state.lost_sources.items())]:
         if outage.guess:
-            return
-        eta = due(outage, situation.now, situation.district.settings) or outage.eta
-        if outage.eta <= situation.now:
-            message = f"{what} {name} was due back at {situation.face(outage.eta)} and is still out"
-            message += f"; planning for {situation.face(eta)}." if eta > situation.now else "."
-            yield iso(eta), Alert(time=situation.now, kind="overdue", subject=name, message=message)
-        islands = {int(situation.grid.islands.label[0, section]) for section in beside}
-        mers = ", ".join(sorted(mer for island in islands for mer in feeding.get(island, ())))
-        if (
-            mers
-            and minutes_between(situation.now, eta)
-            <= situation.district.settings.reclose_warning_min
-        ):
+            continue
+        eta, what = due(outage, now, settings) or outage.eta, f"{kind.capitalize()} {name}"
+        if outage.eta <= now:
+            message = f"{what} was due back at {situation.face(outage.eta)} and is still out"
+            message += f"; planning for {situation.face(eta)}." if eta > now else "."
+            yield iso(eta), Alert(time=now, kind="overdue", subject=name, message=message)
+        if minutes_between(now, eta) > settings.reclose_warning_min:
+            continue
+        if mers := ", ".join(situation.live_beside(f"{kind} {name}")):
             message = (
-                f"{what} {name} {'is' if eta > situation.now else 'was'} due back at "
-                f"{situation.face(eta)} and would close onto an island that is live from {mers}."
+                f"{what} {'is' if eta > now else 'was'} due back at {situation.face(eta)} "
+                f"and would close onto an island that is live from {mers}."
             )
-            alert = Alert(time=situation.now, kind="live_island", subject=name, message=message)
+            alert = Alert(time=now, kind="live_island", subject=name, message=message)
             yield f"{iso(eta)} {mers}", alert
-
-    for fault, (line, outage) in enumerate(state.faults.items()):
-        yield from alerts("Line", line, outage, sections.beside(fault).tolist() if feeding else [])
-    for bus, outage in state.lost_sources.items():
-        section = int(sections.of_bus[situation.district.grid.buses.index[bus]])
-        yield from alerts("Source", bus, outage, [section])
 
 
 def _fleet(situation: Situation) -> Standing:

@@ -53,6 +53,12 @@ class Situation:
             serving.update(live.mers_on(live.circuit.fed))
         return {mer: at for mer, at in live.live_at.items() if mer not in serving}
 
+    def live_beside(self, outage: str) -> list[str]:
+        """The MERs that may be live on what `line X` or `source X` would close onto."""
+        if not self.live.live_at:
+            return []
+        return sorted(self.live.mers_on(self.safety.joined_on_return(outage)))
+
     @property
     def approval_min(self) -> float:
         """How long ahead a renewal is proposed. In automatic mode, it needs no time."""

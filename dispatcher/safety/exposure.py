@@ -160,6 +160,17 @@ class Safety:
                 found |= 1 << exposure.points[0]
         return found
 
+    def joined_on_return(self, outage: str) -> Bits:
+        """The blocks that a faulted line or a lost source would reach, if it came back now.
+
+        It is named as `line X` or `source X`.
+        """
+        live, feeder, (kind, _, name) = self.live, self.feeder, outage.partition(" ")
+        if kind == "source":
+            return feeder.reach(feeder.blocks([name]), self.conducting)
+        own = feeder.edges([name]) & live.closed
+        return feeder.reach(feeder.beside(own), live.circuit_with(own).sound | self.conducting)
+
     def open_points(self, hazard: Hazard) -> list[str] | None:
         """The switches that are known to isolate it. None if it is not isolated."""
         if hazard.live_buses or any(each.hazard is hazard for each in self.exposures):

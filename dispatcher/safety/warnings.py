@@ -68,8 +68,8 @@ def clearance_standing(safety: Safety, hazard: Hazard) -> tuple[Rank, str]:
         return "danger" if exposures[0].now else "warning", _exposed(safety, exposures, advice)
     if (points := safety.open_points(hazard)) is None:
         message = (
-            f"{_capital(hazard.words)} is not isolated: its lines are live from their normal supply, "
-            f"at {some(hazard.live_buses)}. "
+            f"{_capital(hazard.words)} is not isolated: its lines are live from their normal "
+            f"supply, at {some(hazard.live_buses)}. "
             "Nothing is opened for that, since live work may be meant."
         )
         return "warning", message

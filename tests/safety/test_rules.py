@@ -1,0 +1,254 @@
+"""The life of a fault, rule by rule."""
+
+import pytest
+
+import dispatcher
+from dispatcher.errors import InputError, Refusal
+from tests.safety.rig import NO_TIE, Room, ten_loads
+from tests.support import event, folded, log, plan, replay, tiny, transcript
+from tests.switched import closed, opened
+
+LA = "fault line=la eta_min=600"
+
+
+def suspects(*rows, **keys):
+    return [each.line or each.mer for each in folded(ten_loads(**keys), *rows)[1].suspects]
+
+
+def test_the_whole_life_of_a_fault():
+    desk = Room(attend=True)
+    assert desk.obeyed(0, "tripped line=cb1") == []
+    assert desk.obeyed(20, LA) == ["open s1", "open s2", "close tie", "close s2"]
+    assert desk.obeyed(40, "clearance line=la crew=north") == []
+    assert desk.alert("clearance la").message.endswith("by the open points cb1, s1.")
+    assert desk.obeyed(90, "fault line=la ready=true") == []
+    assert "a crew has a clearance" in desk.alert("ready la").message
+    assert desk.obeyed(95, "clearance line=la crew=north active=false") == ["close la"]
+    assert desk.obeyed(96, "release line=cb1") == ["close cb1", "attend s1", "open tie", "close s1"]
+    assert (desk.state.switched, desk.state.faults) == ({}, {})
+    assert [alert for alert in desk.state.alerts.values() if alert.mark is not None] == []
+
+
+@pytest.mark.parametrize(
+    ("rows", "left"),
+    [
+        ([(10, "tripped line=cb1")], ["cb1"]),
+        ([(10, opened("cb1"))], ["cb1"]),
+        ([(10, opened("lb"))], ["lb"]),
+        ([(10, "switch line=cb1 open=true planned=true")], []),
+        ([(10, opened("cb1")), (11, "switch line=cb1 open=true planned=true")], []),
+        ([(10, "tripped line=cb1"), (11, "switch line=cb1 open=true planned=true")], ["cb1"]),
+        ([(10, "tripped line=cb1"), (40, "fault line=le")], []),
+        ([(10, "tripped line=cb1"), (40, "fault line=ld")], ["cb1"]),
+        ([(6, "fault line=le"), (10, "tripped line=cb1")], []),
+        ([(10, "tripped line=cb1"), (6, "fault line=le")], []),
+        ([(4, "fault line=le"), (10, "tripped line=cb1")], ["cb1"]),
+        ([(10, "tripped line=cb1"), (4, "fault line=le")], ["cb1"]),
+        ([(0, "fault line=le"), (9, "fault line=le eta_min=9"), (10, opened("cb1"))], ["cb1"]),
+        ([(0, "fault line=le"), (10, opened("cb1")), (12, "fault line=le eta_min=9")], ["cb1"]),
+        ([(10, "tripped line=cb1"), (20, "release line=cb1")], []),
+        ([(10, "tripped line=cb1"), (5, "release line=cb1")], ["cb1"]),
+        ([(10, "tripped line=cb1"), (20, closed("cb1"))], []),
+        ([(20, closed("cb1")), (10, "tripped line=cb1")], []),
+        (
+            [(6, "fault line=le"), (7, opened("cb1")), (8, closed("cb1")), (9, opened("cb1"))],
+            ["cb1"],
+        ),
+    ],
+)
+@pytest.mark.parametrize("isolate", [True, False])
+def test_what_makes_lines_suspect_and_what_ends_that(rows, left, isolate):
+    assert suspects(*rows, isolate_sections=isolate) == left
+
+
+def test_a_fault_that_a_tie_was_not_feeding_does_not_explain_its_trip():
+    desk = Room(isolate_sections=False)
+    assert desk.obeyed(0, LA) == ["close tie"]
+    assert desk.obeyed(1, "tripped line=tie") == []
+    assert "suspect tie" in desk.state.alerts
+
+
+def test_a_tie_that_trips_as_it_is_closed_needs_no_withdrawal():
+    desk = Room(isolate_sections=False)
+    assert desk.tell(0, LA) + desk.tell(1, "tripped line=tie") == ["close tie"]
+    assert desk.tell(30, "release line=tie") == ["close tie"]
+
+
+def test_a_release_of_the_wrong_line_says_which_is_meant_and_never_lifts_the_files_lock():
+    desk = Room(lines={"s3": {"locked": True}})
+    desk.tell(0, "tripped line=s3")
+    with pytest.raises(Refusal, match="release line s3"):
+        desk.tell(1, "release line=le")
+    assert desk.tell(2, "release line=s3") == []
+
+
+def test_a_site_that_has_tripped_is_left_off_its_feeder_and_unserved_until_it_is_released():
+    desk = Room(70, NO_TIE)
+    assert (desk.obeyed(0, "fault line=lb") + desk.obeyed(10))[-1] == "g1 serve hosp 60"
+    assert desk.tell(20, "tripped mer=g1") == ["g1 standby hosp"]
+    assert "Leave the site off its feeder" in desk.batch.commands[0].reason
+    assert desk.tell(60) == []
+    assert desk.tell(61, "release mer=g1") == ["g1 serve hosp 60"]
+
+
+def test_without_switching_a_trip_keeps_mers_off_those_lines_too():
+    rows = (0, "tripped line=a-b"), (30, "release line=a-b")
+    assert transcript(replay(tiny(), *rows, until=31))[0].startswith("30 m1 go")
+
+
+@pytest.mark.parametrize("text", ["tripped", "tripped line=la mer=g1", "ack seq=1 there=true"])
+def test_a_new_event_that_is_not_whole_is_refused(text):
+    with pytest.raises(InputError, match=r"either line or mer|`there` goes only"):
+        event(0, text)
+
+
+def test_a_key_that_a_later_report_leaves_out_keeps_its_value_in_any_order():
+    rows = [(0, LA), (5, "fault line=la cut_clear=true"), (9, "fault line=la ready=true")]
+    rows += [(minute, LA) for minute in range(10, 40)]
+    for order in (rows, rows[::-1]):
+        fault = folded(ten_loads(), *order)[1].faults["la"]
+        assert (fault.cut_clear, fault.ready) == (True, True)
+    assert not folded(ten_loads(), *rows, (50, "fault line=la ready=false"))[1].faults["la"].ready
+
+
+def test_a_fault_that_is_cut_clear_lets_the_rest_of_its_section_be_lit():
+    desk = Room()
+    desk.obeyed(0, LA)
+    assert desk.obeyed(30, "fault line=la cut_clear=true") == ["close s1"]
+
+
+def test_the_switch_that_fed_a_fault_is_taken_to_have_tripped_but_is_no_open_point():
+    desk = Room(lines=NO_TIE)
+    assert desk.tell(0, "fault line=lb") == []
+    assert desk.tell(10, "clearance line=lb crew=north") == ["open s1"]
+    assert desk.alert("clearance lb").rank == "danger"
+
+
+@pytest.mark.parametrize("news", ["tripped line=cb1", "fault line=la", closed("s1")])
+def test_it_is_not_taken_to_have_tripped_if_something_else_may_have(news):
+    desk = Room(lines=NO_TIE)
+    desk.tell(0, "fault line=lb")
+    said = desk.tell(2, news) + desk.tell(3, closed("cb1"))
+    assert "open s1" in said
+
+
+def test_a_fuse_is_asked_for_by_hand_and_its_feeder_is_not_dropped():
+    desk = Room(lines={"s3": {"locked": True}})
+    assert desk.tell(0, "fault line=le") + desk.tell(10, "clearance line=le") == []
+    assert "No step can open s3: have it opened by hand" in desk.alert("clearance le").message
+    desk.tell(20, "switch line=s3 open=true planned=true")
+    assert desk.alert("clearance le").rank == "notice"
+
+
+def test_a_source_with_no_breaker_keeps_its_lines_dark_until_it_is_cut_clear():
+    desk = Room(lines={"cb1": {"switch": False}, "s1": {"locked": True}, "s2": {"locked": True}})
+    assert desk.tell(0, "source bus=S1 available=false") == []
+    assert "`cut_clear`" in desk.alert("isolation S1").message
+    assert desk.tell(30, "source bus=S1 available=false cut_clear=true") == ["close tie"]
+
+
+def test_a_clearance_on_live_lines_opens_nothing_until_they_go_dark():
+    desk = Room(lines=NO_TIE)
+    assert desk.tell(0, "clearance line=lc crew=north") == []
+    assert "live from their normal supply" in desk.alert("clearance lc").message
+    assert desk.tell(10, LA) == ["open s2"]
+
+
+@pytest.mark.parametrize("restraint", ["hold", "mode mode=advisory"])
+@pytest.mark.parametrize("news", ["clearance line=lc", "fault line=lc", "load bus=c1 load_kw=900"])
+def test_harm_is_ended_with_no_solve_on_hold_and_in_advisory_mode(restraint, news):
+    desk = Room(lines={"tie": {"max_kw": 400}})
+    desk.obeyed(0, LA)
+    desk.tell(20, restraint)
+    assert desk.tell(30, news, solve=False) == ["open tie"]
+    assert "danger" in [alert.rank for alert in desk.batch.alerts]
+
+
+def test_a_line_that_is_ready_is_closed_once_the_tie_that_it_would_join_is_open():
+    desk = Room(isolate_sections=False)
+    desk.obeyed(0, LA)
+    assert desk.tell(60, "fault line=la ready=true") == ["open tie"]
+    assert desk.tell(61, opened("tie")) == ["close la"]
+    assert desk.batch.steps[0].ends_outage
+    assert desk.tell(62, "repair line=la") == []
+    assert (desk.state.steps, desk.state.outcomes[-1].result) == ({}, "done")
+
+
+def test_or_once_the_mer_is_confirmed_off_which_does_not_then_serve_again():
+    desk = Room(400, NO_TIE, isolate_sections=False)
+    assert desk.tell(0, LA) == ["g1 serve hubB 350"]
+    assert desk.tell(60, "fault line=la ready=true") + desk.tell(70) == ["g1 standby hubB"]
+    assert "g1 to be confirmed off" in desk.alert("ready la").message
+    said = desk.tell(71, desk.ack("g1")) + desk.tell(85)
+    assert said[0] == "close la" and "g1 serve hubB 350" not in said
+
+
+def test_a_brief_parallel_closes_first_and_opens_at_once_with_no_danger():
+    desk = Room(brief_parallel=True)
+    desk.obeyed(0, LA)
+    assert desk.tell(60, "repair line=la") + desk.tell(69) == ["close s1"]
+    assert desk.tell(70, closed("s1"), solve=False) == ["open tie"]
+    assert desk.alerts == []
+
+
+def test_a_manual_switch_is_attended_before_it_ends_a_brief_parallel():
+    desk = Room(lines={"tie": {"operate_min": 30}, "s1": {"operate_min": 0}}, brief_parallel=True)
+    desk.obeyed(0, LA)
+    assert desk.obeyed(60, "repair line=la") == ["attend tie", "close s1", "open tie"]
+
+
+def test_a_mer_is_not_stood_down_for_a_manual_close_until_someone_is_there():
+    desk = Room(400, NO_TIE, attend=True)
+    desk.obeyed(0, LA)
+    assert desk.tell(60, "repair line=la") + desk.tell(69) == ["attend s1"]
+    assert desk.obeyed(70) == ["g1 standby hubB", "close s1"]
+
+
+def test_a_replay_attends_and_closes_a_line_that_is_ready():
+    rows = (0, LA), (60, "fault line=la ready=true")
+    result = dispatcher.replay_events(ten_loads(attend=True), log(*rows, (90, "hold")), tries=50)
+    steps = [(step.action, step.line, step.done is not None) for step in result.switching[-4:]]
+    assert steps == [
+        ("close", "la", True),
+        ("attend", "s1", True),
+        ("open", "tie", True),
+        ("close", "s1", True),
+    ]
+    assert not result.violations
+
+
+@pytest.mark.parametrize(
+    ("answers", "settled"),
+    [
+        (["ack step=2"], False),
+        ([opened("tie")], False),
+        ([opened("tie"), "ack step=2"], False),
+        (["ack step=2", opened("tie")], True),
+        ([closed("tie")], True),
+        (["decline step=1"], True),
+    ],
+)
+def test_what_settles_a_switch_whose_step_was_withdrawn(answers, settled):
+    desk = Room(isolate_sections=False)
+    assert desk.tell(0, LA) + desk.tell(15) == ["close tie", "withdraw tie"]
+    desk.tell(2000, *answers)
+    assert ("unsettled tie" not in desk.state.alerts) == settled
+
+
+def test_a_switch_that_is_always_declined_is_given_up():
+    desk, orders = Room(isolate_sections=False), 0
+    desk.tell(0, "fault line=la eta_min=6000")
+    for minute in range(1, 900, 30):
+        if "tie" in desk.state.steps:
+            orders += 1
+            desk.tell(minute, f"decline step={desk.step('tie')}")
+        desk.tell(minute + 29)
+    assert orders == 3
+    assert "`release`" in desk.alert("locked tie").message
+
+
+def test_a_single_plan_lights_nothing_that_is_suspect_and_says_why():
+    made = plan(ten_loads(400), (0, "tripped line=s1"), tries=50)
+    assert made.switching == ()
+    assert {leg.station for leg in made.routes[0].legs if any(leg.power_kw or ())} == {"hosp"}
+    assert "send `release` for s1" in made.warnings[0]
