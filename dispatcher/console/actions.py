@@ -13,9 +13,11 @@ from dispatcher.console.scene import plain
 from dispatcher.console.timeline import Timeline, timeline
 from dispatcher.errors import InputError, Refusal
 from dispatcher.horizon.plan import Plan
+from dispatcher.orders.controller import Controller
 from dispatcher.orders.replan import Reply, Request
 from dispatcher.reading.records import Record, validate
 from dispatcher.reading.values import Flag, Name
+from dispatcher.safety.warnings import KINDS
 from dispatcher.service import crews
 from dispatcher.service.daemon import Daemon
 from dispatcher.service.ingest.outcomes import outcomes
@@ -74,13 +76,15 @@ class Actions:
         return {"verdict": "applied", **remark}
 
     def preview(self, fields: object) -> Json:
-        """The plan with and without an event. Nothing is written."""
+        """The plan with and without an event, and what would wait for none. Nothing is written."""
         event, district, now = self._event(fields), self._district, self._clock.now()
         with self._feed.connected() as keyspace:
             state = live_state(keyspace, district)
-        supposed = supposing(district, state, [event], now)
         options = self._daemon.contexts[district.file.name].options
         options = replace(options, time_limit_s=min(options.time_limit_s, _PREVIEW_S))
+        rehearsal = Controller(district, supposing(district, state, [event], now), options)
+        rehearsal.stand_down(now)
+        supposed, at_once = rehearsal.state, rehearsal.drain()
         if not self._previewing.acquire(blocking=False):
             raise Refusal("another what-if is being solved; try again in a moment")
         try:
@@ -105,6 +109,8 @@ class Actions:
                 if old.get(mer) != new.get(mer)
             ],
             "switching": {"before": _operations(before), "after": _operations(after)},
+            "at_once": [plain(order) for order in (*at_once.steps, *at_once.commands)],
+            "alerts": [plain(alert) for alert in at_once.alerts if alert.kind in KINDS],
             "timeline": plain(supposing_it),
         }
 

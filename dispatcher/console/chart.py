@@ -48,6 +48,7 @@ class Chart:
             "depots": np.flatnonzero(district.station_bus == DEPOT).tolist(),
             "chargers": [n for n, station in enumerate(listed or ()) if station.charge_kw],
             "switching": district.settings.switching,
+            "isolate_sections": district.settings.switching and district.settings.isolate_sections,
             "switches": np.flatnonzero(grid.is_switch & district.settings.switching).tolist(),
             "locked": np.flatnonzero(grid.locked).tolist(),
         }

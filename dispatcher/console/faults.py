@@ -48,11 +48,17 @@ def outage_rows(
 
 
 def restored_by_each(situation: Situation) -> list[Json | None]:
-    """What the grid could feed again in the normal way, if that outage alone were mended."""
+    """What the grid could feed again in the normal way, if that outage alone were mended.
+
+    A switch that has tripped is taken to be closed again with it.
+    """
     district, now, count = situation.district, situation.now, len(outages(situation.state))
     if count > _WEIGHED:
         return [None] * count
-    state = as_normal(district, situation.state) if district.settings.switching else situation.state
+    state = situation.state
+    if district.settings.switching:
+        on_purpose = tuple(line for line in state.locked if f"tripped {line}" not in state.stamps)
+        state = as_normal(district, state.but(locked=on_purpose))
 
     def lit(mended: int | None) -> Floats:
         ends = [now if number == mended else after(now, 60) for number in range(count)]

@@ -1,4 +1,6 @@
-"""What may be live where people work, as the page needs it: by a fault, or under a clearance."""
+"""What must stay dead, and what may be live there, as the page needs it."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -7,9 +9,10 @@ from dispatcher.console.chart import Json
 from dispatcher.console.supply import by_tie
 from dispatcher.orders.situation import Situation
 from dispatcher.safety.remedies import outages_on
-from dispatcher.safety.warnings import clearance_standing
+from dispatcher.safety.warnings import clearance_standing, frees
 from dispatcher.state.grid.clearances import covered_buses, is_placed
 from dispatcher.state.model import WorkSite
+from dispatcher.times import iso
 
 
 class Hazards:
@@ -25,18 +28,43 @@ class Hazards:
         ways = bits(edge for block in ends for edge in live.circuit.way_up(block) if edge >= 0)
         looped = then.looping.bit_count() > live.circuit.looping.bit_count()
         ties = ways & ~feeder.normal if looped else 0
-        return {**self._returning(f"line {line}", part), "ties": live.names(ties)}
+        found = self._returning(f"line {line}", part, live.district.grid.lines.ends_of(line))
+        return found | {"ties": live.names(ties)}
 
     def of_source(self, bus: str) -> Json:
         feeder = self._live.feeder
-        return self._returning(
-            f"source {bus}", feeder.reach(feeder.blocks([bus]), self._live.conducting)
-        )
+        part = feeder.reach(feeder.blocks([bus]), self._live.conducting)
+        return self._returning(f"source {bus}", part, [bus])
 
-    def _returning(self, outage: str, part: Bits) -> Json:
+    def _returning(self, outage: str, part: Bits, buses: Sequence[str]) -> Json:
+        """`under` has the other clearances on what it joins, though it would not liven them.
+
+        Live work counts only at the outage's own `buses`.
+        """
         exposures = (e for e in self._safety.exposures if outage in outages_on(self._live, e))
         livens = dict.fromkeys(exposure.hazard.words for exposure in exposures)
-        return {"live": sorted(self._live.mers_on(part)), "livens": list(livens)}
+        under = [
+            hazard.words
+            for hazard in self._safety.hazards
+            if hazard.kind == "clearance" and hazard.words not in livens
+            if hazard.blocks & part or set(buses).intersection(hazard.live_buses)
+        ]
+        return {"live": sorted(self._live.mers_on(part)), "livens": list(livens), "under": under}
+
+    def suspects(self) -> list[Json]:
+        """One row for each switch or MER, since one `release` frees all that it fed."""
+        rows: dict[tuple[str | None, str | None], Json] = {}
+        for each in self._live.state.suspects:
+            earlier = rows.get((each.line, each.mer), {"buses": [], "site": True})
+            rows[each.line, each.mer] = {
+                **({"line": each.line} if each.line else {"mer": each.mer}),
+                "time": iso(each.time),
+                "tripped": each.tripped,
+                "site": each.site and earlier["site"],
+                "buses": list(dict.fromkeys([*earlier["buses"], *each.buses])),
+                "frees": frees(each),
+            }
+        return list(rows.values())
 
     def of_clearance(self, site: WorkSite) -> Json:
         """`fed` has each of its buses that the grid reaches, with the tie if there is one."""
@@ -59,9 +87,15 @@ class Hazards:
         return row
 
     def marked(self, supply: str) -> str:
-        """The map's letters, with u for a dark bus that may be live all the same."""
+        """The map's letters. A dark bus has u if it may be live, or else x if it is suspect."""
         live, letters = self._live, np.array(list(supply))
         stopped = bits(map(live.block, self._situation.unconfirmed.values()))
         unsure = live.feeder.reach(stopped | live.circuit.fed, live.conducting) & ~live.circuit.fed
         letters[np.isin(live.feeder.of_bus, list(members(unsure))) & (letters == "d")] = "u"
+        index, on_lines = (
+            live.district.grid.buses.index,
+            (s for s in live.state.suspects if not s.site),
+        )
+        for bus in (index[bus] for each in on_lines for bus in each.buses if bus in index):
+            letters[bus] = letters[bus].replace("d", "x")
         return "".join(letters.tolist())

@@ -37,5 +37,5 @@ def headline(situation: Situation, supply: str) -> Json:
         "customers_dark": round(float(grid.customers @ dark)) if grid.customers.any() else None,
         "trucks_free": len(free),
         "trucks": len(units),
-        "steps_waiting": len(state.steps),
+        "steps_waiting": len(state.steps.keys() | state.unsettled.keys()),
     }

@@ -55,7 +55,13 @@ class Scenes:
                 "switching": None,
             }
         proposals = [*(u.proposal for u in state.fleet.values()), *state.step_proposals.values()]
-        outages = list(state.faults), list(state.lost_sources), state.switched, state.loads
+        outages = (
+            list(state.faults),
+            list(state.lost_sources),
+            state.switched,
+            state.loads,
+            state.locked,
+        )
         if outages != self._weighed[0]:
             self._weighed = outages, restored_by_each(situation)
         hazards = Hazards(situation)
@@ -194,7 +200,10 @@ def _switched(situation: Situation) -> Json:
                 for step in state.steps.values()
             ],
             "outcomes": [plain(outcome) for outcome in state.outcomes],
+            "unsettled": [plain(step) for step in state.unsettled.values()],
+            "attended": [plain(step) for step in state.attended.values()],
             "locked": list(state.locked),
+            "given_up": live.given_up,
             "stuck": [{"line": n, "until": iso(t)} for n, t in state.stuck.items() if t > live.now],
         },
     }
@@ -228,6 +237,7 @@ def _conditions(situation: Situation, hazards: Hazards, gains: list[Json | None]
         "faults": faults,
         "lost_sources": lost,
         "clearances": [plain(site) | hazards.of_clearance(site) for site in state.clearances],
+        "suspects": hazards.suspects(),
         "roads": [{"name": name, **plain(road)} for name, road in state.roads.items()],
         "forbidden": list(state.forbidden),
         "disputed": list(state.disputed),

@@ -1,17 +1,25 @@
 """The switching that is planned and not yet ordered, and what each operation waits for."""
 
+from collections.abc import Iterator
+
 from dispatcher.bits import has
 from dispatcher.console.chart import Json
 from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.safety.exposure import Safety
 from dispatcher.safety.vetoes import against_closing, joins, parted_by
+from dispatcher.state.grid.live import Live
+from dispatcher.state.model import State
 from dispatcher.times import after, iso
 
 
 def coming(safety: Safety, plan: Plan | None) -> list[Json]:
     """In the plan's order. `at` is when it should be in force; `waits` is what else it needs."""
     live = safety.live
-    rows, feeder, known = [], live.feeder, live.district.grid.lines.names.index
+    rows, feeder, known = (
+        list(_ready_lines(live)),
+        live.feeder,
+        live.district.grid.lines.names.index,
+    )
     moves = [m for m in (plan.switching if plan else None) or () if feeder.edges([m.line])]
     seen: set[str] = set()
     for move in moves if plan else ():
@@ -32,12 +40,24 @@ def coming(safety: Safety, plan: Plan | None) -> list[Json]:
     return rows
 
 
+def _ready_lines(live: Live) -> Iterator[Json]:
+    """Each is closed as soon as it can be, so it has no time. Its alert says `why` it waits."""
+    state = live.state
+    for line in (line for line, fault in state.faults.items() if fault.ready):
+        if line not in state.steps and (alert := state.alerts.get(f"ready {line}")):
+            row = {"line": line, "action": "close", "ends_outage": True, "why": alert.message}
+            yield row | {"waits": _approval(state, line)}
+
+
+def _approval(state: State, line: str) -> list[str]:
+    return [f"approval of proposal {p.proposal}" for p in [state.step_proposals.get(line)] if p]
+
+
 def _waits(safety: Safety, move: Operation, moves: list[Operation]) -> list[str]:
     live = safety.live
     feeder, state, edge = live.feeder, live.state, live.feeder.edge(move.line)
-    waits = [
-        f"approval of proposal {p.proposal}" for p in [state.step_proposals.get(move.line)] if p
-    ]
+    waits = _approval(state, move.line)
+    waits += ["its position to be reported"] * (move.line in state.unsettled)
     waits += ["the hold to be lifted"] * state.hold
     waits += ["another try, since it was declined or not answered"] * (move.line in live.stuck)
     if (step := state.steps.get(move.line)) and step.action == "attend":

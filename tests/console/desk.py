@@ -47,6 +47,11 @@ def shows(page, part, text):
     expect(page.locator(part)).to_contain_text(text)
 
 
+def printed(page):
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    return page.locator("#paper").text_content()
+
+
 def on_the_map(page, tip):
     return eventually(lambda: tip in page.evaluate(_TIPS))
 

@@ -128,7 +128,8 @@ def test_a_fault_shows_danger_until_the_crew_says_that_its_mer_is_off(switching)
         return scene(desk, minutes)["conditions"]["faults"][0]["live"]
 
     assert desk.tell(0, OUT[1]) == ["m1 serve hub 240"]
-    assert desk.tell(5, "clearance line=grid-a", solve=False) == ["m1 standby hub"]
+    at_once = desk.tell(5, "clearance line=grid-a", solve=False)
+    assert at_once == ["open ab"] * switching + ["m1 standby hub"]
     desk.tell(6, "forbid station=site")
     assert live(6) == ["m1"]
     assert crew_view(Situation(desk.district, desk.state, at(6)), None, "m1")["live"]
@@ -193,7 +194,39 @@ def test_hearing_a_withdrawal_clears_its_alert():
     assert desk.tell(1, "repair line=grid-a") == ["withdraw bc"]
     assert ("step bc", "warning", False) in alerts(desk, 1)
     desk.tell(2, "ack step=2")
-    assert alerts(desk, 2) == []
+    assert alerts(desk, 2) == [("unsettled bc", "warning", False)]
+    assert scene(desk, 2)["headline"]["steps_waiting"] == 1
+    desk.tell(3, "switch line=bc open=false")
+    assert alerts(desk, 3) == []
+
+
+def test_a_fault_behind_a_trip_is_weighed_as_if_that_switch_were_closed_again():
+    desk = Desk(feeder(lines=NO_TIE))
+    desk.tell(0, "tripped line=ab")
+    assert scene(desk)["grid"]["supply"] == "ffxxf"
+    desk.tell(1, "fault line=bc")
+    shown = scene(desk, 1)
+    assert (shown["grid"]["supply"], shown["conditions"]["suspects"]) == ("ffddf", [])
+    assert shown["conditions"]["faults"][0]["restores"]["kw"] == 60
+
+
+def test_a_fault_says_what_its_repair_would_liven_until_the_open_point_is_reported():
+    desk = Desk(feeder(lines=NO_TIE))
+    desk.tell(0, OUT[1], "clearance bus=c crew=Ash")
+    shown = scene(desk)["conditions"]
+    assert shown["faults"][0]["livens"] == ["the clearance of Ash at bus c"]
+    assert shown["clearances"][0]["open_points"] is None
+    desk.tell(1, "switch line=bc open=true")
+    shown = scene(desk, 1)["conditions"]
+    assert (shown["faults"][0]["livens"], shown["faults"][0]["under"]) == ([], [])
+    assert shown["clearances"][0]["open_points"] == ["bc", "tie"]
+
+
+def test_a_crew_is_told_of_the_open_point_that_its_serve_waits_for():
+    desk = Desk(feeder(generator(kw=250), lines=NO_TIE))
+    desk.tell(0, OUT[1], "clearance bus=a")
+    view = crew_view(Situation(desk.district, desk.state, at(0)), desk.batch.plan, "m1")
+    assert view["waits"] == ["switch ab to be reported open"]
 
 
 def test_a_crews_next_work_begins_when_it_arrives_and_not_at_the_next_span():

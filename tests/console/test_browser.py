@@ -27,7 +27,9 @@ ENTERED = [
     ("close-road", {"road": "b-c"}, "#conditions", "Road b-c closed"),
     ("slow-road", {"road": "a-b", "factor": 2}, "#conditions", "takes 2 times as long"),
     ("forbid", {"station": "c"}, "#conditions", "Station c forbidden"),
-    ("switch", {"line": "b-c", "open": True}, "#figures", "Load dark25kW"),
+    ("opened", {"line": "b-c"}, "#figures", "Load dark25kW"),
+    ("tripped", {"line": "a-b"}, "#conditions", "a-b tripped at 08:00"),
+    ("release", {"line": "a-b"}, "#figures", "Load dark75kW"),
     (
         "aid",
         {"newcomer": "m2", "start": "d", "speed_kmh": 30, "capacity_kwh": 500},
@@ -47,6 +49,11 @@ def test_every_event_can_be_entered_and_a_refusal_gives_its_reason(rig, page):
     offered = page.evaluate("Object.values(EVENTS).map(({ event }) => event.type)")
     assert set(offered) == MODELS.keys() - {"snapshot"}
     assert not page.evaluate(DARK_PIXELS)
+    press(page, "Other event")
+    shows(page, "#kind", "Report a switch tripped")
+    for needs_switching in ("cut clear", "ready", "step", "someone"):
+        expect(page.locator("#kind")).not_to_contain_text(needs_switching)
+    press(page, "Close")
     for kind, fields, part, text in ENTERED:
         assert not page.evaluate(ENTER, [kind, fields])
         shows(page, part, text)

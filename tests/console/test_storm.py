@@ -108,28 +108,26 @@ def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     shows(page, "#about", "Danger: its repair would close onto m1")
     assert not clipped(page, PHONE)
     press(page, "Send")  # the box that owns to the danger is not ticked, so nothing is sent
-    press(page, "Take a clearance")
-    send(page, crew="line crew 7")
+    press(page, "Report it ready")
+    send(page)
 
     hears(phone, "#order", "Stand down: switch off")
     shows(page, "#fleet", "May be live at hub")
-    shows(page, "#danger", "The lines under the clearance at line grid-a may be live from m1.")
+    shows(page, "#steps", "it waits for m1 to be confirmed off")
+    shows(page, "#conditions", "Danger: its repair would close onto m1")
     press(phone, "It is off")
+    shows(page, "#steps", "3. Close grid-a, ending its outage")
     expect(page.locator("#danger")).to_be_hidden()
     expect(page.locator("#conditions")).not_to_contain_text("Danger")
 
-    # The line is back, the clearance is lifted, and the switches go back to normal.
-    press(page, "Report the repair of grid-a")
-    send(page)
-    press(page, "Lift the clearance at grid-a of line crew 7")
-    send(page)
-    press(page, "Report step 3 done")
-    press(page, "Report step 4 done")
+    # The line is closed by its step, and the switches go back to normal.
+    for step in (3, 4, 5):
+        press(page, f"Report step {step} done")
     shows(page, "#steps", "Every switch is normal.")
     shows(page, "#critical", "on the grid")
     expect(page.locator("#conditions")).to_have_text("None.")
 
-    assert room.steps == ["open bc", "close tie", "open tie", "close bc"]
+    assert room.steps == ["open bc", "close tie", "close grid-a", "open tie", "close bc"]
     events = room.stream("events")
     assert {event["by"] for event in events} == {"night desk", "crew of m1"}
     assert [event["type"] for event in events].count("repair") == 1

@@ -16,7 +16,7 @@ from dispatcher.state.events import parse_event
 from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.grid.live import Live
 from tests.console.clipping import PHONE, clipped
-from tests.console.desk import button, known, on_the_map, press, send, shows
+from tests.console.desk import button, known, on_the_map, press, printed, send, shows
 from tests.console.rig import Rig
 from tests.console.switched import FAULT, TIE, switched_data
 from tests.support import START, stations
@@ -121,6 +121,12 @@ def test_a_withdrawn_step_says_so_until_it_is_heard(rig, page):
     press(page, "Acknowledge step 2")
     expect(page.locator("#steps")).not_to_contain_text("Must not be carried out")
     assert not room.state["steps"]
+    shows(page, "#steps", "b-c may be open or closed")
+    assert on_the_map(page, "Switch b-c, last reported closed, unsettled")
+    assert "Step 1, to open it, was withdrawn" in printed(page)
+    press(page, "Report b-c closed")
+    shows(page, "#steps", "Every switch is normal.")
+    assert not room.state["unsettled"]
 
 
 def test_the_report_logs_each_step_and_shows_it_at_its_time(tmp_path, page):

@@ -21,10 +21,11 @@ from dispatcher.reading.documents import parse_json
 from dispatcher.service.crews import holder_of
 from dispatcher.times import iso
 
-_MAY_SAY = {
+_MAY_SAY: dict[str, set[str]] = {
     "ack": {"seq", "uid"},
     "decline": {"seq", "uid", "reason"},
     "position": {"station", "to", "eta", "eta_min", "lat", "lon", "energy_kwh"},
+    "tripped": set(),
 }
 
 
@@ -89,7 +90,8 @@ class Crews:
             or fields.keys() - allowed - {"type", "mer"}
             or fields.get("mer", mer) != mer
         ):
-            raise Denied(403, f"This key may only answer {mer}'s commands and report its position.")
+            may = f"answer {mer}'s commands, report its position, and say that it has tripped"
+            raise Denied(403, f"This key may only {may}.")
         return sending.awaited(feed, [_add(feed, mer, fields)])[0]
 
     def _track(self, request: Request) -> Response:

@@ -18,6 +18,7 @@ def crew_view(situation: Situation, plan: Plan | None, mer: str) -> Json:
     district, unit, now = situation.district, situation.state.fleet[mer], situation.now
     model, command = situation.spec(mer), unit.command
     energy = energy_at(model, unit, now)
+    tripped = _tripped(situation, mer)
     legs = next((route.legs for route in plan.routes if route.mer == mer), ()) if plan else ()
     return {
         "district": district.file.name,
@@ -29,7 +30,8 @@ def crew_view(situation: Situation, plan: Plan | None, mer: str) -> Json:
         "place": _place(district, command.station if command else unit.station),
         "reported_there": unit.parked(now) and unit.arrived,
         "live": bool(unit.live_at) or mer in situation.unconfirmed,
-        "site_to_return": _has_site_to_return(situation, mer),
+        "site_to_return": _has_site_to_return(situation, mer) and not tripped,
+        "tripped": tripped,
         "waits": _waits(situation, plan, legs, mer),
         "next": _ahead(district, plan, legs, unit.arrive) if plan else [],
         "energy_kwh": None if energy is None else round(energy),
@@ -51,6 +53,19 @@ def _place(district: DistrictIndex, name: str) -> Json:
         "lat": here.lat,
         "lon": here.lon,
     }
+
+
+def _tripped(situation: Situation, mer: str) -> str | None:
+    """What a trip has left suspect where this MER is connected: its `site`, or the `lines`."""
+    district, unit = situation.district, situation.state.fleet[mer]
+    station = unit.station if unit.parked(situation.now) else unit.stopping_at
+    if station not in district.stations.index or (bus := district.bus_of(station)) == DEPOT:
+        return None
+    site = district.feeds_site(station)
+    for each in situation.state.suspects:
+        if each.mer and each.site == site and district.grid.buses.ids[bus] in each.buses:
+            return "site" if site else "lines"
+    return None
 
 
 def _has_site_to_return(situation: Situation, mer: str) -> bool:
@@ -76,9 +91,15 @@ def _waits(situation: Situation, plan: Plan | None, legs: tuple[Leg, ...], mer: 
         then = state.switched | {m.line: m.action == "open" for m in moves if m.span <= first}
         closed = live.feeder.closed(then)
         part = live.lights(unit.station, live.with_closed(closed))
-        for line in live.names(live.feeder.touching(part) & (closed ^ live.closed | live.split)):
-            way = "closed" if has(closed, live.feeder.edge(line)) else "open"
+        around = live.feeder.touching(part)
+        # These keep a repair from joining it to a crew or to a fault.
+        points = situation.safety.needed_first(0, live.closed & ~closed, [unit.station]) or 0
+        moving = around & (closed ^ live.closed | live.split) | points
+        for line in live.names(moving):
+            way = "closed" if has(closed & ~points, live.feeder.edge(line)) else "open"
             waits.append(f"switch {line} to be reported {way}")
+        for line in live.names(around & ~moving & live.closing):
+            waits.append(f"word of how {line} stands, since it may have been closed")
         waits += ["another MER there to be confirmed off"] * bool(set(live.mers_on(part)) - {mer})
     return waits
 

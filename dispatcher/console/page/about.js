@@ -10,7 +10,26 @@ function outageOf({ type, line, bus }, { conditions }) {
 }
 
 function endangers(event, scene) {
-  return (event.type === "repair" || event.available === true) && outageOf(event, scene)?.live.length > 0;
+  const out = (event.type === "repair" || event.available === true) && outageOf(event, scene);
+  return Boolean(out) && [...out.live, ...out.livens, ...out.under].length > 0;
+}
+
+// What to do in place of closing. Only a line in a district with switching can be given a step.
+function saferWay(out, { switching, fleet, conditions }) {
+  if (switching && out.ends) {
+    return [el("p", {}, `Do not let it be closed until a step on the sheet says so.${out.ready ? "" : " If the work is finished, report it ready."}`),
+      !out.ready && formButton("Report it ready", "ready", { line: out.name })];
+  }
+  const stations = new Set(fleet.filter(({ name }) => out.live.includes(name)).map((unit) => unit.live_at ?? unit.station)
+    .filter((station) => !conditions.forbidden.includes(station)));
+  return [el("p", {}, `Do not let it be closed while that is so.${stations.size ? " Forbidding a station stands its trucks down." : ""}`),
+    [...stations].map((station) => formButton(`Forbid ${shortened(names.station(station), 24)}`, "forbid", { station }))];
+}
+
+function aboutRelease({ line, mer }, { conditions }) {
+  const found = conditions.suspects.find((each) => (line ? loosely(each.line ?? "") === loosely(line) : mer && each.mer === mer));
+  const first = found?.site ? "it has been inspected" : "a patrol has found no fault. If one is found, report that fault";
+  return found && el("p", { class: "bad" }, `${describeSuspect(found)} Send this only once ${first}.`);
 }
 
 // The time as it was understood, since 1730 is as many minutes and not 17:30.
@@ -37,18 +56,18 @@ function aboutEvent(event, scene, catalogue) {
     return order ? orderLines(order) : [el("p", { class: "bad" }, "No order that stands has that number.")];
   }
   const out = outageOf(event, scene);
-  if (!out) return aboutLine(event.line, catalogue);
-  const place = out.ends ? { line: out.name } : { bus: out.name };
+  if (!out) {
+    const stray = revisesOutage(event) && (event.line || event.bus);
+    return [aboutLine(event.line, catalogue), event.type === "release" && aboutRelease(event, scene),
+      stray && el("p", { class: "bad" }, "It is not out now, so this would report a new outage.")];
+  }
   return [
     el("p", {}, strong(out.name), out.ends && `, ${describeEnds(out.ends)}`, `, out since ${clock.at(out.since)}`),
-    endangers(event, scene) && [
-      liveLine(out),
-      el("p", {}, "Do not let it be closed until that truck is off. A clearance stands the truck down."),
-      formButton("Take a clearance", "clearance", place),
-    ],
+    endangers(event, scene) ? [dangerLines(out), saferWay(out, scene)] : event.ready && underLine(out),
     event.type === "repair" && out.ties.length && [
       tieLine(out),
       el("p", {}, `Have ${out.ties.join(" and ")} opened first, unless your procedures allow a brief parallel.`),
+      !endangers(event, scene) && scene.switching && !out.ready && formButton("Report it ready", "ready", { line: out.name }),
     ],
     restoresLine(out), dueLine(out),
   ];

@@ -10,7 +10,7 @@ function alertRow(alert) {
   return item(`alert is-${rank} ${acknowledged ? "seen" : ""}`,
     row(el("strong", { class: "rank" }, RANKS[rank]), when(alert.time),
       !acknowledged && all.length && atEnd(sendButton("Acknowledge", acks, label, "Acknowledged."))),
-    el("p", {}, alert.message),
+    el("p", {}, sentence(alert.message)),
     parts && el("details", unfolded(), el("summary", {}, "Each of them"), parts.map(why)),
     acknowledged && why(`✓ Acknowledged${alert.by ? ` by ${alert.by}` : ""}, ${clock.at(acknowledged)}`));
 }
@@ -22,5 +22,5 @@ const unfolded = () => (byId("alerts").querySelector("details[open]") ? { open: 
 function showDanger(attention) {
   const [first, ...more] = attention.filter(({ rank }) => rank === "danger");
   Object.assign(byId("danger"), { hidden: !first, className: first?.acknowledged ? "banner seen" : "banner" });
-  fill(byId("danger"), first ? [strong("DANGER"), first.message, more.length && ` And ${more.length} more, under Alerts.`] : []);
+  fill(byId("danger"), first ? [strong("DANGER"), sentence(first.message), more.length && ` And ${more.length} more, under Alerts.`] : []);
 }

@@ -63,10 +63,10 @@ class Board {
     const { attention, conditions, headline, proposals, switching, fleet } = scene;
     const unseen = attention.filter(({ acknowledged }) => !acknowledged).length;
     showList("alerts", attention.map(alertRow), "None.", unseen && `${unseen} new`);
-    showList("conditions", conditionRows(scene), "None.", conditions.faults.length && counted(conditions.faults.length, "fault"));
+    showList("conditions", conditionRows(scene, this.map.network.chart), "None.", conditions.faults.length && counted(conditions.faults.length, "fault"));
     showList("critical", criticalRows(headline.critical), "", headline.critical_dark && `${headline.critical_dark} dark`);
     showList("proposals", proposals.toSorted((a, b) => a.proposal - b.proposal).map(proposalRow), "", proposals.length);
-    showList("steps", switching ? sheetRows(scene) : [], "", switching?.steps.length && `${switching.steps.length} to do`);
+    showList("steps", switching ? sheetRows(scene) : [], "", headline.steps_waiting && `${headline.steps_waiting} to do`);
     const urgentFirst = fleet.toSorted((a, b) => isUnconfirmed(b) - isUnconfirmed(a));
     showList("fleet", urgentFirst.map((unit) => unitRow(unit, attention)), "The district has no MERs.", fleet.length);
   }

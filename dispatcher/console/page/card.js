@@ -10,12 +10,22 @@ const CARDS = {
     const [open, isSwitch] = [scene.grid.open.includes(number), chart.switches.includes(number)];
     const ends = network.endsOf(line);
     const state = out ? "faulted" : open ? "open" : joined([isSwitch && "closed", describeSupply(network, scene, ends[0])], ", ");
+    const suspect = scene.conditions.suspects.find((each) => each.line === line);
+    const notes = [
+      scene.switching?.unsettled.some((each) => each.line === line) && "It may be open or closed, since its step was withdrawn.",
+      scene.switching?.attended.some((each) => each.line === line) && "Someone is waiting there.",
+      ...heldSwitches(scene).filter(([held]) => held === line).map(([, note]) => `It is ${note}.`),
+    ];
     return [`${isSwitch ? "Switch" : "Line"} ${line}`,
-      [el("p", {}, `${describeEnds(ends)} · ${state}`), out && [liveLine(out), tieLine(out), restoresLine(out), dueLine(out)]],
-      [out && formButton("Repair", "repair", { line }),
+      [el("p", {}, `${describeEnds(ends)} · ${state}`), suspectLine(suspect), notes.map((note) => note && el("p", {}, note)),
+        out && [progressLine(out, scene), dangerLines(out), tieLine(out), restoresLine(out), dueLine(out)], standingLines(scene, "line", line)],
+      [out && [progressButtons(out, chart, true), formButton("Repair", "repair", { line })],
         formButton(out ? "New estimate" : "Fault", "fault", { line }),
         clearanceButtons(scene, "line", line),
-        formButton(open ? "Report closed" : "Report open", "switch", { line, open: !open }),
+        !suspect?.tripped && (isSwitch || !out) && formButton("Tripped", "tripped", { line }),
+        releasable(scene).includes(line) && releaseButton({ line }),
+        open ? formButton("Report closed", "closed", { line }) : formButton("Report open", "opened", { line }),
+        suspect && !suspect.tripped && formButton("It was on purpose", "opened", { line, planned: true }),
         !chart.roads && formButton("Road", "close-road", { road: line })]];
   },
 
@@ -32,10 +42,11 @@ const CARDS = {
     const lines = chart.lines.filter((_, line) => chart.ends[line].includes(number)).slice(0, 6);
     const here = chart.stations.filter((id, at) => (chart.every_bus_is_a_station ? id === bus : chart.station_buses[at] === number));
     return [names.customer(bus),
-      [el("p", {}, joined(facts)), lost && [liveLine(lost), dueLine(lost)],
+      [el("p", {}, joined(facts)), lost && [progressLine(lost, scene), dangerLines(lost), dueLine(lost)], standingLines(scene, "bus", bus),
         lines.length && row(quiet("Lines"), lines.map((line) => findButton(line, "line", line)))],
       [clearanceButtons(scene, "bus", bus), formButton("Revise load", "load", { bus }),
         chart.sources.includes(number) && (lost ? formButton("Source restored", "restored", { bus }) : formButton("Source lost", "lost", { bus })),
+        lost && progressButtons(lost, chart, true),
         here.slice(0, 1).map((station) => stationButtons(scene, station))]];
   },
 
@@ -47,20 +58,30 @@ const CARDS = {
 
   mer(mer, scene) {
     const unit = scene.fleet.find(({ name }) => name === mer);
-    const { command } = unit;
+    const [{ command }, suspect] = [unit, scene.conditions.suspects.find((each) => each.mer === mer)];
     const facts = [capitalised(describeDoing(unit)), unit.power_kw && `rated ${whole(unit.power_kw)} kW`, unit.heard && `last heard ${clock.at(unit.heard)}`];
     return [mer,
-      [el("p", {}, joined(facts)), command && why(`Command ${command.seq}: ${describeOrder(command)}`)],
+      [el("p", {}, joined(facts)), command && why(`Command ${command.seq}: ${describeOrder(command)}`), suspectLine(suspect)],
       [command && !unit.answer && formButton(isUnconfirmed(unit) ? "It is off" : "Acknowledge", isUnconfirmed(unit) ? "off" : "ack-command", { seq: command.seq }),
         command && command.action !== "standby" && formButton("Decline", "decline-command", { seq: command.seq }),
+        (unit.doing === "serve" || unit.live_at) && formButton("Tripped", "mer-tripped", { mer }),
+        suspect && releaseButton({ mer }),
         formButton("Arrived", "arrived", { mer, station: unit.station }),
         formButton("On the road", "driving", { mer, to: unit.station }),
         unit.capacity_kwh !== null && formButton("Charge", "charge", { mer }),
-        unit.pin ? formButton("Release", "release", { mer }) : formButton("Pin", "pin", { mer }),
+        unit.pin ? formButton("Unpin", "unpin", { mer }) : formButton("Pin", "pin", { mer }),
         unit.in_service ? formButton("Out of service", "out", { mer }) : formButton("Back in service", "back", { mer }),
         formButton("Crew link", "crew-links", { mer })]];
   },
 };
+
+const suspectLine = (suspect) => suspect && el("p", { class: "bad" }, `It ${suspect.tripped ? "" : "was "}${describeTrip(suspect)}. ${describeSuspect(suspect)}`);
+
+// Crews that work at one place share one standing.
+function standingLines({ conditions }, kind, id) {
+  const site = conditions.clearances.find((each) => each[kind] === id);
+  return site?.standing && el("p", { class: site.open_points ? "good" : "bad" }, sentence(site.standing));
+}
 
 function clearanceButtons({ conditions }, kind, id) {
   const held = conditions.clearances.filter((site) => site[kind] === id);

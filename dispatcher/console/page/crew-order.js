@@ -14,7 +14,7 @@ function orderCard(view) {
     : hasLapsed(view) ? "Stop: this order has ended" : `${VERBS[command?.action ?? "standby"]} ${place.name}`;
   const detail = command?.power_kw ? `${whole(command.power_kw)} kW until ${clock.at(command.until)}`
     : command?.arrive && `Be connected by ${clock.at(command.arrive)}`;
-  const status = { ack: "✓ Acknowledged", decline: "✕ You declined this" }[answer] ?? "New";
+  const status = { ack: "✓ Acknowledged", decline: view.tripped ? "✕ Tripped" : "✕ You declined this" }[answer] ?? "New";
   const where = [place.name !== place.id && `Station ${place.id}`, place.bus && `bus ${place.bus}`];
   const map = `https://www.openstreetmap.org/?mlat=${place.lat}&mlon=${place.lon}#map=17/${place.lat}/${place.lon}`;
   return [
@@ -32,6 +32,12 @@ function orderCard(view) {
 function energiseCard(view) {
   const { command, place, waits } = view;
   const list = (items) => items.length && el("ul", {}, items.map((item) => el("li", {}, item)));
+  if (view.tripped) {
+    const [title, text] = view.tripped === "site"
+      ? ["Leave the site off its feeder", "Its load has tripped a unit, so it may be faulted. Do not throw the transfer switch, and do not start again, until it has been inspected."]
+      : ["Do not energise", "A unit has tripped on these lines, so they may be faulted. Do not start again without a new order to serve."];
+    return [el("h2", {}, title), el("p", {}, text)];
+  }
   if (command?.action === "serve" && !hasLapsed(view) && view.answer !== "decline") {
     const checks = [
       place.site && "The transfer switch has this site off the feeder",

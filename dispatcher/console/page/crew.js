@@ -34,6 +34,7 @@ class CrewPage {
     this.ask("decline", "declining", (order, { reason }) => [{ type: "decline", ...order, reason: reason.value }, "Declined."]);
     this.ask("charge", "charging", (_, { percent }) => (
       [{ type: "position", energy_kwh: (percent.value / 100) * this.view.capacity_kwh }, "Charge reported."]));
+    this.ask("tripped", "tripping", () => [{ type: "tripped" }, "Trip reported."]);
     addEventListener("hashchange", () => location.reload());
     document.addEventListener("visibilitychange", () => {
       this.showTouch();
@@ -147,13 +148,14 @@ class CrewPage {
     byId("ack").hidden = !command || Boolean(view.answer);
     byId("ack").textContent = isToConfirm(view) ? "It is off" : "Acknowledge";
     byId("decline").hidden = !command || command.action === "standby" || view.answer === "decline";
+    byId("tripped").hidden = Boolean(view.tripped) || !(command?.action === "serve" || view.live || view.site_to_return);
     byId("arrived").hidden = view.reported_there && command?.action !== "go";
     byId("share").hidden = typeof view.place.lat !== "number" && !this.watch; // no fix could be placed
     byId("charge").hidden = view.capacity_kwh === null;
     byId("charge").textContent = `Report charge (${whole((100 * view.energy_kwh) / view.capacity_kwh)}\u00a0%)`;
     if (!fresh) return;
     // A tap that was meant for the last order must not answer this one.
-    for (const id of ["ack", "arrived", "decline"]) steady.rest(byId(id));
+    for (const id of ["ack", "arrived", "decline", "tripped"]) steady.rest(byId(id));
     navigator.vibrate?.([300, 150, 300]);
   }
 

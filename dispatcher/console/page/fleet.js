@@ -42,7 +42,7 @@ function unitRow(unit, attention) {
     notes.some(Boolean) && el("p", {}, strong(joined(notes, ". "))),
     isUnconfirmed(unit) && row(el("strong", { class: "bad" }, `May be live at ${names.station(unit.live_at)}`),
       atEnd(formButton("It is off", "off", { seq: command.seq }, `Confirm that ${name} is off`))),
-    pin && row(strong(`Pinned to ${names.station(pin)}`), atEnd(formButton("Release", "release", { mer: name }, `Release ${name}`))));
+    pin && row(strong(`Pinned to ${names.station(pin)}`), atEnd(formButton("Unpin", "unpin", { mer: name }, `Unpin ${name}`))));
 }
 
 // An order as it is put to someone who must answer for it.

@@ -20,11 +20,15 @@ class EventForm {
     return [...byId("fields").querySelectorAll("input, select")];
   }
 
+  offers({ needs }) {
+    return !needs || this.board.map.network.chart[needs];
+  }
+
   // `action` is one of `EVENTS`; or "any" or "what-if", which let the operator choose.
   open(action, fields) {
     this.district = this.live.district;
     this.onlyTrying = action === "what-if";
-    const offered = ([, each]) => (!this.onlyTrying || canPreview(each)) && (this.board.scene.switching || !each.fields.includes("step"));
+    const offered = ([, each]) => (!this.onlyTrying || canPreview(each)) && this.offers(each);
     byId("kind").replaceChildren(...Object.entries(EVENT_GROUPS).flatMap(([label, events]) => {
       const options = Object.entries(events).filter(offered).map(([value, { title }]) => el("option", { value }, title));
       return options.length ? [el("optgroup", { label }, options)] : [];
@@ -43,7 +47,7 @@ class EventForm {
     const chosen = (this.chosen = EVENTS[byId("kind").value]);
     byId("action-title").textContent = this.onlyTrying ? "What if…" : this.choosing ? "Enter an event" : chosen.title;
     byId("action-hint").textContent = this.onlyTrying ? "It plans with and without the event, and sends nothing." : chosen.hint;
-    const asked = chosen.fields.filter((field) => !(this.onlyTrying && field === "note?"));
+    const asked = chosen.fields.filter((field) => this.offers(FIELDS[field.replace("?", "")]) && !(this.onlyTrying && field === "note?"));
     byId("fields").replaceChildren(...asked.map((field) => this.field(field, values)));
     byId("send").hidden = byId("send").disabled = this.onlyTrying;
     byId("try").hidden = !canPreview(chosen);
@@ -54,7 +58,7 @@ class EventForm {
 
   field(field, values) {
     const [name, optional] = [field.replace("?", ""), field.endsWith("?")];
-    const { label, finds, options, moment: _, as: __, ...attributes } = FIELDS[name];
+    const { label, finds, options, moment: _, as: __, needs: ___, ...attributes } = FIELDS[name];
     const input = options
       ? el("select", { name }, options(this.board.scene).map(([value, text]) => el("option", { value }, text)))
       : el("input", { name, autocomplete: "off", ...attributes, ...(finds && { list: "choices" }) });
@@ -79,8 +83,10 @@ class EventForm {
     const { catalogue, scene, map: { network: { chart } } } = this.board;
     if (finds === "road" && chart.roads) return chart.roads.map((id) => ({ id, title: id, words: [loosely(id)] }));
     const kind = finds === "road" ? "line" : finds === "station" && chart.every_bus_is_a_station ? "bus" : finds;
-    const { type } = this.chosen.event;
-    const only = type === "repair" ? scene.conditions.faults.map(({ name }) => name) : type === "source" && chart.sources.map((bus) => chart.buses[bus]);
+    const { event } = this.chosen;
+    const only = event.type === "source" ? chart.sources.map((bus) => chart.buses[bus])
+      : event.type === "release" ? releasable(scene)
+      : (event.type === "repair" || revisesOutage(event)) && scene.conditions.faults.map(({ name }) => name);
     return catalogue.filter((entry) => entry.kind === kind && (!only || only.includes(entry.id)));
   }
 

@@ -63,7 +63,8 @@ function describeOrder(order) {
   const bounds = order.open ? `, with ${order.open.replaceAll(" ", ", ")} open` : "";
   switch (order.action) {
     case "open": return `Open ${order.line}`;
-    case "close": return `Close ${order.line}`;
+    case "close": return joined([`Close ${order.line}`, order.ends_outage && "ending its outage", order.then_open && `in parallel until ${order.then_open} opens`], ", ");
+    case "attend": return `Send someone to ${order.line}`;
     case "withdraw": return `Withdraw step ${order.withdraws}, ${order.line}`;
     case "go": return `Go to ${place}, arrive ${clock.at(order.arrive)}`;
     case "serve": return `Serve at ${place}, ${power}${bounds}${shed}`;

@@ -14,7 +14,7 @@ function showLogs(scene) {
   const commands = scene.commands.map((command) => (
     logRow(command.time, strong(command.mer), ` ${describeOrder(command)}`, why(command.reason))));
   showList("commands", commands, "None yet.");
-  showList("raised", scene.alerts.map(({ time, message }) => logRow(time, message)), "None yet.");
+  showList("raised", scene.alerts.map(({ time, message }) => logRow(time, sentence(message))), "None yet.");
   showList("rejected", scene.rejected.map(untakenRow), "None.");
   showList("unchanged", scene.remarks.filter(({ outcome }) => outcome === "unchanged").map(untakenRow), "None.");
   const lit = (scene.switching?.lit ?? []).map(({ kind, by, kw }) => item("", row(strong(`${SUPPLIES[kind]} ${by}`), atEnd(`${whole(kw)} kW`))));

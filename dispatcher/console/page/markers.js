@@ -71,6 +71,12 @@ const SYMBOLS = {
     ring(pen, at, 0.75, "transparent", theme.dark, 3);
     pen.setLineDash([]);
   },
+  // Around a site whose own load has tripped a MER.
+  suspect: (pen, at) => {
+    pen.setLineDash(STROKES.x.dash);
+    ring(pen, at, 0.75, "transparent", theme.go, 3);
+    pen.setLineDash([]);
+  },
 };
 
 function drawMapKey(list, switching) {
@@ -88,13 +94,13 @@ function drawMapKey(list, switching) {
     "Switch open": gear({ open: true }), "Locked": gear({ locked: true }), "Step under way": gear({ moving: true }, theme.go),
   };
   const entries = Object.entries({
-    "Grid": line("f"), "MER-served": line("s"), "Ordered, may be live": line("o"), "Stopping, may be live": line("u"),
-    "Dark": line("d"), "Open": line("open"),
+    "Grid": line("f"), "MER-served": line("s"), "Ordered, may be live": line("o"), "May be live": line("u"),
+    "Dark": line("d"), "Suspect": line("x"), "Suspect site": SYMBOLS.suspect, "Open": line("open"),
     "Critical, lit": (pen, at) => SYMBOLS.critical(pen, at, theme.charge, { lit: true }),
     "Critical, dark": (pen, at) => SYMBOLS.critical(pen, at, theme.dark, { lit: false }),
     "Unserved": SYMBOLS.unserved, "MER": SYMBOLS.mer, "Fault": SYMBOLS.fault, "Clearance": SYMBOLS.crew,
     "MER, not known to be there": (pen, at) => SYMBOLS.mer(pen, at, theme.go, { unseen: true }),
-    "Fault by a live MER": (pen, at) => SYMBOLS.fault(pen, at, theme.dark, { danger: true }),
+    "Fault, dangerous to close": (pen, at) => SYMBOLS.fault(pen, at, theme.dark, { danger: true }),
     "Source": SYMBOLS.source, "Station": SYMBOLS.station, "Charger": SYMBOLS.charger, "Depot": SYMBOLS.depot,
     ...switches,
   });

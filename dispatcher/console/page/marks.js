@@ -2,7 +2,8 @@
 // What is marked on the map. Each mark has a symbol, a place, a tip, and the thing that a click chooses.
 
 const SUPPLY = {
-  f: "fed by the grid", s: "served by a MER", p: "short of power", d: "dark", u: "may still be live from a MER",
+  f: "fed by the grid", s: "served by a MER", p: "short of power", d: "dark", u: "not known to be dead, so it may be live",
+  x: "dark, and suspect of a fault",
   o: "ordered and not confirmed, so it may be live from a MER",
 };
 const LIT = {
@@ -29,7 +30,7 @@ function describeSupply(network, { grid }, bus) {
 
 // Later marks are drawn over earlier ones, and labelled before them.
 function marksOf(network, view, scene) {
-  return [placeMarks, switchMarks, criticalMarks, orderedMarks, troubleMarks].flatMap((marks) => [...marks(network, view, scene)]);
+  return [placeMarks, switchMarks, criticalMarks, orderedMarks, suspectMarks, troubleMarks].flatMap((marks) => [...marks(network, view, scene)]);
 }
 
 function* placeMarks(network, view) {
@@ -52,7 +53,7 @@ function* placeMarks(network, view) {
 }
 
 // Where there are many, a switch at rest appears only once there is room for it.
-function* switchMarks(network, view, { grid, switching }) {
+function* switchMarks(network, view, { grid, switching, conditions }) {
   if (!switching) return;
   const { chart } = network;
   const [opened, fixed] = [new Set(grid.open), new Set(chart.locked)];
@@ -62,15 +63,19 @@ function* switchMarks(network, view, { grid, switching }) {
     const [line, open] = [chart.lines[number], opened.has(number)];
     const step = switching.steps.find((each) => each.line === line);
     const stray = switching.locked.includes(line);
+    const about = (each) => each.line === line;
+    const unsettled = switching.unsettled.some(about);
+    const note = unsettled ? "unsettled" : switching.attended.some(about) ? "attended"
+      : conditions.suspects.find(about)?.tripped && "tripped";
     const locked = stray || fixed.has(number);
-    if (!(roomy || step || stray || ties.has(line) || (open && !locked))) continue;
-    const doing = step && { open: "opening", close: "closing", withdraw: "withdrawn" }[step.action];
+    if (!(roomy || step || note || stray || ties.has(line) || (open && !locked))) continue;
+    const doing = step ? { open: "opening", close: "closing", attend: "to be attended", withdraw: "withdrawn" }[step.action] : note;
     yield {
       symbol: "switch", at: view.place(network.middle(line)), thing: { kind: "line", id: line },
-      open, locked, moving: Boolean(step), strong: Boolean(step) || ties.has(line),
-      colour: step ? theme.go : ties.has(line) ? theme.tie : theme.ink,
-      label: step ? `${line} ${doing}` : ties.has(line) ? `via ${line}` : (open || stray || !locked) && line,
-      tip: joined([`Switch ${line}`, open ? "open" : "closed", locked && "locked", step && `step ${step.step}: ${doing}`], ", "),
+      open, locked, moving: Boolean(step) || unsettled, strong: Boolean(doing) || ties.has(line),
+      colour: doing ? theme.go : ties.has(line) ? theme.tie : theme.ink,
+      label: doing ? `${line} ${doing}` : ties.has(line) ? `via ${line}` : (open || stray || !locked) && line,
+      tip: joined([`Switch ${line}`, `${unsettled ? "last reported " : ""}${open ? "open" : "closed"}`, locked && "locked", step ? `step ${step.step}: ${doing}` : note], ", "),
     };
   }
 }
@@ -82,6 +87,12 @@ function* orderedMarks(network, view, scene) {
       const tip = `${names.customer(id)}, ${describeSupply(network, scene, id)}`;
       yield { symbol: "ordered", at: view.place(network.bus(id)), thing: { kind: "bus", id }, tip };
     }
+  }
+}
+
+function* suspectMarks(network, view, { conditions }) {
+  for (const { buses: [id], mer } of conditions.suspects.filter(({ site, buses }) => site && network.bus(buses[0]))) {
+    yield { symbol: "suspect", at: view.place(network.bus(id)), thing: { kind: "bus", id }, tip: `${names.customer(id)}, suspect since ${mer} tripped` };
   }
 }
 
@@ -98,12 +109,12 @@ function* criticalMarks(network, view, { headline: { critical } }) {
   }
 }
 
-function* troubleMarks(network, view, { conditions: { faults, lost_sources: lost, clearances } }) {
+function* troubleMarks(network, view, { switching, conditions: { faults, lost_sources: lost, clearances } }) {
   const roomy = faults.length <= CROWDED || network.isRoomy(view, 8);
   const outage = (out, point, kind, what) => ({
     symbol: "fault", at: view.place(point), thing: { kind, id: out.name },
-    colour: theme.dark, strong: true, danger: out.live.length > 0,
-    label: roomy && `${shortened(out.name, 12)}: ${describeDue(out)}`,
+    colour: theme.dark, strong: true, danger: isDangerous(out),
+    label: roomy && `${shortened(out.name, 12)}: ${switching && out.ready ? "ready" : describeDue(out)}`,
     tip: joined([`${what} ${out.name}`, describeDue(out), out.live.length && `live from ${out.live.join(", ")}`], ", "),
   });
   for (const out of faults.toReversed()) yield outage(out, network.middle(out.name), "line", "Fault on");

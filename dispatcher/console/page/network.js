@@ -8,6 +8,7 @@ const STROKES = {
   d: { colour: "dark", width: 2, dash: [5, 3] },
   s: { colour: "served", width: 4, dash: [] },
   u: { colour: "dark", width: 4, dash: [] },
+  x: { colour: "go", width: 4, dash: [2, 3] },
   o: { colour: "dark", width: 4, dash: [14, 4] },
 };
 
@@ -47,7 +48,7 @@ class Network {
     const unused = points.map(() => []);
     ends.forEach((pair, line) => pair.forEach((bus) => unused[bus].push(line)));
     this.supply = grid.supply;
-    this.runs = { open: [], f: [], t: [], d: [], s: [], u: [], o: [] };
+    this.runs = { open: [], f: [], t: [], d: [], s: [], u: [], x: [], o: [] };
     const onward = (bus, kind) => {
       const passed = [];
       for (let line; (line = unused[bus].find((next) => kinds[next] === kind)) !== undefined; ) {
@@ -121,7 +122,7 @@ class Network {
       pen.beginPath();
       pen.arc(...at, theme.rem * (this.chart.load_kw[bus] ? 0.26 : 0.14), 0, 2 * Math.PI);
       pen.strokeStyle = theme[STROKES[kind].colour];
-      pen.fillStyle = "do".includes(kind) ? theme.panel : pen.strokeStyle;
+      pen.fillStyle = "dox".includes(kind) ? theme.panel : pen.strokeStyle;
       pen.lineWidth = 1.5;
       pen.fill();
       pen.stroke();

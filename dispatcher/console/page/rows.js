@@ -10,6 +10,9 @@ const when = (time) => el("time", {}, clock.at(time));
 const atEnd = (...parts) => el("span", { class: "end" }, ...parts);
 const danger = (...parts) => el("p", { class: "danger" }, strong("Danger: "), ...parts);
 
+// A message marks the names of events and keys with backquotes.
+const sentence = (message) => message.split(/`([a-z_]+)`/).map((part, at) => (at % 2 ? el("code", {}, part) : part));
+
 // It opens the form for one of `EVENTS`, with these fields filled in.
 function formButton(text, action, fields, label = text) {
   return el("button", { type: "button", "data-action": action, "data-fields": JSON.stringify(fields), "aria-label": label }, text);
