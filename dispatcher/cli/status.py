@@ -9,15 +9,19 @@ from pydantic import ValidationError
 from dispatcher.cli import views
 from dispatcher.cli.terminal import say, show_table
 from dispatcher.console.attention import ranked
+from dispatcher.console.hazards import Hazards
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.horizon.plan import Plan
+from dispatcher.orders.situation import Situation
+from dispatcher.reading.notices import some
+from dispatcher.safety.warnings import frees
 from dispatcher.service.ingest.entries import entry_time
 from dispatcher.service.redis.keys import key
 from dispatcher.service.redis.keyspace import number
 from dispatcher.state.alerts import standing
 from dispatcher.state.forecast import energy_at, mode, spec
-from dispatcher.state.model import Outage, State
+from dispatcher.state.model import Outage, State, WithdrawnStep, WorkSite
 from dispatcher.times import clock_face
 
 
@@ -66,15 +70,20 @@ def show_status(
     outages = [(f"line {line}", outage) for line, outage in state.faults.items()]
     outages += [(f"source {bus}", outage) for bus, outage in state.lost_sources.items()]
     if outages:
-        rows = ((what, clock_face(o.since, zone, now), _back(o, now, zone)) for what, o in outages)
-        show_table(["Out", "Since", "Expected back"], rows)
-    for site in state.clearances:
-        say(f"Clearance at {site}" + (f", for {site.crew}" if site.crew else ""))
+        rows = [
+            (what, clock_face(o.since, zone, now), _back(o, now, zone), _progress(o))
+            for what, o in outages
+        ]
+        columns = 3 + any(row[-1] for row in rows)
+        headers = ["Out", "Since", "Expected back", "Note"]
+        show_table(headers[:columns], (row[:columns] for row in rows))
+    situation = Situation(district, state, now)
+    _show_hazards(situation)
     show_table(
         ["MER", "Where", "kWh>", "Command", "Note"],
         (_mer_row(district, state, mer, now) for mer in state.fleet),
     )
-    _show_switching(state, zone, now)
+    _show_switching(situation)
     _show_alerts(state, zone, now)
 
     def entered(entry: dict[str, str]) -> str:
@@ -91,6 +100,31 @@ def show_status(
         show_table(
             ["Latest remarks", "Event", "Outcome", ""],
             ([entered(entry), *map(entry.get, ("type", "outcome", "reason"))] for entry in remarks),
+        )
+
+
+def _progress(outage: Outage) -> str:
+    return ", ".join(["cut clear"] * outage.cut_clear + ["ready"] * outage.ready)
+
+
+def _show_hazards(situation: Situation) -> None:
+    hazards = Hazards(situation)
+    for site in situation.state.clearances:
+        title = f"Clearance at {site}" + (f", for {site.crew}" if site.crew else "")
+        found = hazards.of_clearance(site)
+        if "rank" not in found:  # only a district with switching has open points
+            say(title)
+        elif (points := found["open_points"]) is None:
+            say(f"{title}: NOT isolated.", "red")
+        else:
+            say(f"{title}: isolated{' by the open points ' * bool(points)}{', '.join(points)}.")
+    for each in hazards.suspects():
+        how = "tripped" if each["tripped"] else "was opened with no order"
+        what = "the site at" if each["site"] else "the lines at"
+        say(
+            f"Suspect since {each.get('line') or each['mer']} {how}: "
+            f"{what} {some(each['buses'])}. {each['frees']}",
+            "yellow",
         )
 
 
@@ -113,7 +147,11 @@ def _show_alerts(state: State, zone: tzinfo, now: datetime) -> None:
 
 
 def switching_of(state: State) -> dict[str, Any]:
-    """What switching waits for, as plain values."""
+    """What switching waits for, as plain values. It judges as the standing alerts do."""
+    held = (alert.subject for alert in state.alerts.values() if alert.kind == "locked")
+    suspects = [
+        s.model_dump(mode="json", exclude_none=True) | {"frees": frees(s)} for s in state.suspects
+    ]
     return {
         "steps": [
             step.model_dump(mode="json", exclude_none=True)
@@ -123,7 +161,50 @@ def switching_of(state: State) -> dict[str, Any]:
         "proposals": [p.model_dump(mode="json") for p in state.step_proposals.values()],
         "locked": list(state.locked),
         "unconfirmed": _unconfirmed(state),
+        "locks": [
+            {"line": line, "given_up": line not in state.locked, "frees": _frees(state, line)}
+            for line in dict.fromkeys([*state.locked, *held])
+        ],
+        "suspects": suspects,
+        "unsettled": [
+            step.model_dump(mode="json", exclude_none=True) | {"settles": _settles(state, step)}
+            for step in state.unsettled.values()
+        ],
+        "attended": list(state.attended),
+        "cut_clear": {
+            "lines": [line for line, out in state.faults.items() if out.cut_clear],
+            "sources": [bus for bus, out in state.lost_sources.items() if out.cut_clear],
+        },
+        "ready": [line for line, out in state.faults.items() if out.ready],
+        "clearances": [_isolation(state, site) for site in state.clearances],
     }
+
+
+def _isolation(state: State, site: WorkSite) -> dict[str, Any]:
+    """A clearance's alert is a mere notice only while it is isolated."""
+    alert = state.alerts.get(f"clearance {site.line or site.bus}")
+    return site.model_dump(include={"line", "bus", "crew"}, exclude_none=True) | {
+        "isolated": alert is not None and alert.rank == "notice",
+        "standing": alert and alert.message,
+    }
+
+
+def _frees(state: State, line: str) -> str:
+    if line in state.locked:
+        return "Report it closed, or send `release` for it."
+    return "Send `release` for it to allow another try."
+
+
+def _settles(state: State, withdrawn: WithdrawnStep) -> str:
+    step = state.steps.get(withdrawn.line)
+    if step and not step.withdraws:
+        return f"It has been ordered again, by step {step.step}."
+    report = (
+        "a `fault` if it is still out, or a `repair`" if withdrawn.ends_outage else "its position"
+    )
+    if step:
+        return f"Send the `ack` of step {step.step} once its crew has heard, and then {report}."
+    return f"Send {report}."
 
 
 def _unconfirmed(state: State) -> list[dict[str, Any]]:
@@ -134,7 +215,8 @@ def _unconfirmed(state: State) -> list[dict[str, Any]]:
     ]
 
 
-def _show_switching(state: State, zone: tzinfo, now: datetime) -> None:
+def _show_switching(situation: Situation) -> None:
+    state, zone, now = situation.state, situation.district.zone, situation.now
     if steps := sorted(state.steps.values(), key=lambda step: step.step):
         notes = dict.fromkeys(state.acknowledged, "acknowledged")
         show_table(
@@ -143,7 +225,7 @@ def _show_switching(state: State, zone: tzinfo, now: datetime) -> None:
                 (
                     s.step,
                     clock_face(s.time, zone, now),
-                    f"{s.action} {s.line}",
+                    views.step_in_brief(s),
                     s.reason,
                     notes.get(s.step),
                 )
@@ -154,12 +236,18 @@ def _show_switching(state: State, zone: tzinfo, now: datetime) -> None:
         show_table(
             ["Proposal>", "Expires", "Step", "Reason"],
             (
-                (p.proposal, clock_face(p.expires, zone, now), f"{p.action} {p.line}", p.reason)
+                (p.proposal, clock_face(p.expires, zone, now), views.step_in_brief(p), p.reason)
                 for p in proposals
             ),
         )
+    for line, step in state.unsettled.items():
+        say(f"{line} may be open or closed. {_settles(state, step)}", "yellow")
     if state.locked:
-        say(f"Locked until reported closed: {', '.join(state.locked)}")
+        say(f"Locked until reported closed: {', '.join(state.locked)}. A `release` also frees one.")
+    if given_up := situation.live.given_up:
+        say(f"Not ordered again until a `release`, since a step failed: {', '.join(given_up)}")
+    if state.attended:
+        say(f"Someone is waiting at: {', '.join(state.attended)}")
     for unit in _unconfirmed(state):
         say(
             f"{unit['mer']} is unconfirmed: it counts as live at {unit['station']} "

@@ -11,7 +11,7 @@ from dispatcher.horizon.solution import Options
 from dispatcher.horizon.solvers.choice import why_highs
 from dispatcher.replay.crews import StepRecord
 from dispatcher.replay.loop import Replay
-from dispatcher.state.model import Checked, Command, StepProposal
+from dispatcher.state.model import Checked, Command, Step, StepProposal
 from dispatcher.times import after, clock_face, full_date
 
 _LEGS = {"go": "travel", "standby": "stand by"}
@@ -160,6 +160,12 @@ def in_brief(command: Command, zone: tzinfo, now: datetime) -> str:
     return what
 
 
+def step_in_brief(step: Step | StepProposal) -> str:
+    ending = ", ending its outage" * bool(step.ends_outage)
+    parallel = f", in parallel until {step.then_open} opens" * bool(step.then_open)
+    return f"{step.action} {step.line}{ending}{parallel}"
+
+
 def show_commands(commands: Iterable[Command], zone: tzinfo, start: datetime) -> None:
     rows = (
         (c.seq, clock_face(c.time, zone, start), c.mer, in_brief(c, zone, c.time), c.reason)
@@ -172,7 +178,7 @@ def _show_steps(steps: Sequence[StepRecord], zone: tzinfo, start: datetime) -> N
     withdrawn = {step.withdraws for step in steps}
 
     def row(step: StepRecord) -> tuple[object, ...]:
-        what, done = f"{step.action} {step.line}", "withdrawn" if step.step in withdrawn else "no"
+        what, done = step_in_brief(step), "withdrawn" if step.step in withdrawn else "no"
         if step.withdraws:
             what, done = f"withdraw step {step.withdraws}, {step.line}", ""
         elif step.done:
@@ -193,7 +199,7 @@ def show_replay(result: Replay, start: datetime, end: datetime, zone: tzinfo) ->
         show_table(
             ["Proposal>", "Time", "Proposed step", "Reason"],
             (
-                (p.proposal, clock_face(p.time, zone, start), f"{p.action} {p.line}", p.reason)
+                (p.proposal, clock_face(p.time, zone, start), step_in_brief(p), p.reason)
                 for p in proposed
             ),
         )

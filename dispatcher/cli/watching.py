@@ -70,6 +70,11 @@ class Export:
         self.rows, self._log = dict(rows), data if table.events else b""
         self.unread, self.has_begun = table.unread, True
         self.problems = [*notices, *(f"{self._path}: {error}. Passed over." for error in errors)]
+        if any(isinstance(e, Fault) and (e.cut_clear or e.ready) for _, e in table.events):
+            self.problems.append(
+                f"{self._path}: its faults are followed, but not `cut_clear` or `ready`. "
+                "Send those from the console, or with `send`."
+            )
 
     def _outages(self, table: Table, errors: list[object]) -> list[OutageRow]:
         def resolved(place: str, name: str) -> str | None:

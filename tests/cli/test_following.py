@@ -8,6 +8,7 @@ import pytest
 
 from dispatcher.cli.following import Follower
 from dispatcher.cli.server import keyspace_of
+from dispatcher.cli.watching import Export
 from dispatcher.district.index import DistrictIndex
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.state.events import parse_event
@@ -215,3 +216,13 @@ def test_it_outlasts_redis_and_ends_on_a_signal(server, room, tiny_file, tmp_pat
             follower.kill()
     assert {line: out["guess"] for line, out in room.state["faults"].items()} == {"a-b": True}
     assert len(room.stream("events")) == 5 and not room.alerts("doubt")
+
+
+def test_a_log_that_marks_a_fault_ready_is_told_that_this_is_not_followed(tmp_path):
+    path = tmp_path / "log.jsonl"
+    path.write_text(f'{{"type": "fault", "time": "{iso(START)}", "line": "a-b", "ready": true}}\n')
+    watched = Export(path, DISTRICT)
+    for minutes in (1, 2):
+        watched.look(at(minutes))
+    assert list(watched.rows) == ["a-b"]
+    assert "not `cut_clear` or `ready`" in watched.problems[0]
