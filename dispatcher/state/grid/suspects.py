@@ -64,6 +64,8 @@ def opened(
     if not (ends & feeder.reach(supplies, live.conducting) or tripped):
         return state
     cut_off = ends & ~feeder.reach(supplies, live.conducting & live.closed & ~own)
+    if tripped and not cut_off:  # a MER that may be live beyond it does not prove those lines sound
+        cut_off = ends & ~live.still_fed(own)
     if cut_off == ends:  # the reports have both sides dark, so it fed the one that it normally does
         sources = bits(feeder.of_bus[district.grid.sources])
         cut_off = ends & ~feeder.reach(sources, feeder.normal & feeder.closed({}) & ~own) or ends
