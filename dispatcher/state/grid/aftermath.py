@@ -175,7 +175,8 @@ def brought_up_to_date(district: DistrictIndex, state: State, now: datetime) -> 
     def is_normal(line: str) -> bool:
         return line not in state.switched and not feeder.beside(feeder.edges([line])) & ~normal
 
-    locked = tuple(line for line in state.locked if not is_normal(line))
+    # A switch that is locked though it counts as closed may be an open one under a new name.
+    locked = tuple(n for n in state.locked if not is_normal(n) or feeder.edges([n]) & feeder.normal)
     failed = {n: a for n, a in state.failed.items() if state.clearances or not is_normal(n)}
     return state.but(
         failures=failures,
