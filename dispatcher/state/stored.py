@@ -7,12 +7,15 @@ from typing import Any, NamedTuple, TypeVar
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import Mer
 from dispatcher.errors import InputError
+from dispatcher.reading.notices import some
 from dispatcher.reading.records import validate
 from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
 from dispatcher.state.grid.aftermath import brought_up_to_date
 from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
+from dispatcher.state.grid.live import Live
 from dispatcher.state.grid.renaming import Renaming, stations_in, switches_in
+from dispatcher.state.grid.suspects import opened
 from dispatcher.state.grid.switches import is_open
 from dispatcher.state.model import (
     FORMAT,
@@ -53,12 +56,12 @@ class Carried(NamedTuple):
 def carry_over(district: DistrictIndex, stored: State) -> Carried:
     """The state under this district file. A clearance is never dropped."""
     renaming = Renaming.of(district, stored)
-    state, dropped = _fitting(
-        district,
-        renaming.applied(district, _with_every_stamp(stored, district.settings.default_repair_min)),
-    )
+    stamped = _with_every_stamp(stored, district.settings.default_repair_min)
+    state, dropped = _fitting(district, renamed_state := renaming.applied(district, stamped))
     if district.settings.switching:
         state = brought_up_to_date(district, _with_unsettled(district, state), _ANY_TIME)
+        if "format" in stored.model_fields_set and "suspects" not in stored.model_fields_set:
+            state = _with_suspects(district, state)
     sites = stored.clearances
     held = {*stored.faults, *stored.switched, *stored.lost_sources, *stored.loads}
     held |= {site.line or site.bus or "" for site in sites}
@@ -75,8 +78,14 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
     if doubtful := [line for line in state.locked if line not in followed]:
         notes.append(
             f"A locked switch may now be called {' or '.join(doubtful)}, "
-            "so each is locked until it is reported closed."
+            "so each is locked until a `release` for it."
         )
+    for suspicion in renamed_state.suspects:
+        if gone := [bus for bus in suspicion.buses if bus not in district.grid.buses.index]:
+            notes.append(
+                f"Of what {suspicion.line or suspicion.mer} fed, the district file no longer has "
+                f"bus {some(gone)}, so all that may have taken its place is suspect."
+            )
     for site in state.clearances:
         if not is_placed(district, site):
             notes.append(
@@ -89,8 +98,9 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
         if unit.command and unit.command.action != "standby"
         if name not in state.fleet or state.fleet[name].command is None
     ]
-    kept = {step.step for step in state.steps.values()}
-    void += (step for step in stored.steps.values() if step.step not in kept and not step.withdraws)
+    kept = {step.step for step in (state.attended | state.steps).values()}
+    steps = (stored.attended | stored.steps).values()  # whoever waits at a switch is told too
+    void += (step for step in steps if step.step not in kept and not step.withdraws)
     return Carried(state, notes, void)
 
 
@@ -136,12 +146,34 @@ def _with_unsettled(district: DistrictIndex, state: State) -> State:
     return state.but(unsettled=found | state.unsettled)
 
 
-def _still_suspect(district: DistrictIndex, suspicion: Suspicion) -> Suspicion:
-    """If none of its buses is left in the file, it could be anywhere."""
-    buses = district.grid.buses
-    return suspicion.but(
-        buses=tuple(bus for bus in suspicion.buses if bus in buses.index) or tuple(buses.ids)
-    )
+def _with_suspects(district: DistrictIndex, state: State) -> State:
+    """Release 0.2 locked a switch that opened with no order, but did not suspect what it fed."""
+    for line in state.locked:
+        if (time := state.stamps.get(f"switch {line}")) and is_open(district, state, line):
+            state = opened(district, state, line, time, known_before=True)
+    return state
+
+
+def _still_suspect(district: DistrictIndex, state: State, suspicion: Suspicion) -> list[Suspicion]:
+    """A bus that has left the file may be there under another name, so the suspicion widens.
+
+    It takes in the lines that may be dark and that hang together with what is left of it; or else
+    all such lines; or else the whole district. A site that cannot be found may be any site.
+    """
+    grid = district.grid
+    left = [bus for bus in suspicion.buses if bus in grid.buses.index]
+    if len(left) == len(suspicion.buses):
+        return [suspicion]
+    if suspicion.site:
+        sites = {district.bus_of(s) for s in district.stations.ids if district.feeds_site(s)}
+        return [suspicion.but(buses=(grid.buses.ids[bus],)) for bus in sorted(sites)]
+    live = Live(district, state, _ANY_TIME)
+    feeder, fed = live.feeder, live.still_fed(live.feeder.edges(state.locked))
+    edges = (live.closed | feeder.normal) & ~feeder.touching(fed)
+    blocks = feeder.reach(feeder.blocks(left), edges) or feeder.blocks(grid.buses.ids) & ~fed
+    buses = tuple(feeder.buses(blocks) or grid.buses.ids)
+    in_doubt = tuple(bus for bus in buses if bus not in left or bus in suspicion.in_doubt)
+    return [suspicion.but(buses=buses, in_doubt=in_doubt)]
 
 
 def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
@@ -197,7 +229,6 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
         unsettled=keep("the doubt about the position of switch", state.unsettled, switches),
         attended={line: step for line, step in state.attended.items() if line in switches},
         paralleled=tuple(line for line in state.paralleled if line in switches),
-        suspects=tuple(_still_suspect(district, each) for each in state.suspects),
         failures={
             line: failure.but(switches=tuple(name for name in failure.switches if name in lines))
             for line, failure in state.failures.items()
@@ -216,7 +247,8 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
         removed={k: v for k, v in removed.items() if k not in district.fleet | aid},
         left_live=left_live,
     )
-    return state, dropped
+    suspects = (new for old in state.suspects for new in _still_suspect(district, state, old))
+    return state.but(suspects=tuple(suspects)), dropped
 
 
 def _fit(district: DistrictIndex, mer: Mer, unit: MerState | None, dropped: list[str]) -> MerState:

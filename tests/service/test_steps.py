@@ -102,7 +102,7 @@ def test_a_rebuild_tells_ordered_openings_from_stray_ones_and_repeats_no_number(
         room.tell("repair line=a-b")
         eventually(lambda: room.state["steps"])
         room.tell(f"switch line={next(iter(room.state['steps']))} open=true")
-        room.tell("switch line=b-c open=true")
+        room.tell("switch line=b-c open=true planned=true")
         room.tell("fault line=a-b")
         eventually(lambda: room.state["steps"])
         room.tell(f"ack step={room.state['step']}")
@@ -151,7 +151,7 @@ def test_proposed_steps_are_approved_answered_and_shown(room, tmp_path):
     district, file = tied({"mode": "advisory"}), tmp_path / "tiny.json"
     file.write_text(json.dumps(tied_data({"mode": "advisory"}, fleet=WEAK)))
     with quick_daemon(room.url, district):
-        room.send("switch line=b-c open=true")
+        room.send("switch line=b-c open=true planned=true")
         proposal = eventually(lambda: room.stream("proposals"))[0]
         assert (proposal["line"], room.steps) == ("tie", [])
         table = cli("status", file, "--redis", room.url).stdout

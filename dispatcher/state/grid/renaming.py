@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import BaseModel
 
 from dispatcher.district.index import DistrictIndex
@@ -87,6 +88,7 @@ class Renaming:
             forbidden=tuple(sorted(stations.get(name, name) for name in state.forbidden)),
             aid={name: _within(mer, {"start": stations}) for name, mer in state.aid.items()},
             fleet=fleet,
+            left_live={mer: stations.get(at, at) for mer, at in state.left_live.items()},
             lost_sources=_under(buses, state.lost_sources),
             loads=_under(buses, state.loads),
             clearances=tuple(self._site(district, state, site) for site in state.clearances),
@@ -159,12 +161,27 @@ def _renamed_buses(district: DistrictIndex, state: State) -> dict[str, str]:
 def switches_in(state: State) -> set[str]:
     ordered = {*state.steps, *state.step_proposals, *state.unsettled, *state.attended}
     tripped = (line for failure in state.failures.values() for line in failure.taken_as_tripped)
-    return {*ordered, *state.locked, *state.stuck, *state.failed, *state.paralleled, *tripped}
+    orders = state.steps, state.step_proposals, state.unsettled
+    openers = (step.then_open for by_line in orders for step in by_line.values())
+    ordered |= {*filter(None, openers), *state.paralleled}
+    ordered |= {line for tie, fed in state.fed_by_tie.items() for line in (tie, *fed)}
+    return {*ordered, *state.locked, *state.stuck, *state.failed, *tripped}
 
 
 def with_switches_noted(district: DistrictIndex, state: State) -> State:
     """For storing: a step may name a line that no event has, and a later file may rename it."""
-    return with_ends(district, state, sorted(switches_in(state)))
+    lines = switches_in(state).union(*(failure.switches for failure in state.failures.values()))
+    return with_ends(district, state, sorted(lines | _around_suspects(district, state)))
+
+
+def _around_suspects(district: DistrictIndex, state: State) -> set[str]:
+    """The lines by which suspect buses are known again: those of a site, and else the switches."""
+    grid, found = district.grid, set[str]()
+    for suspicion in state.suspects:
+        buses = [grid.buses.index[bus] for bus in suspicion.buses if bus in grid.buses.index]
+        touching = np.isin(grid.ends, buses).any(axis=1) & (grid.is_switch | suspicion.site)
+        found.update(grid.lines.names.ids[line] for line in np.flatnonzero(touching))
+    return found
 
 
 def stations_in(state: State) -> set[str]:
