@@ -53,6 +53,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Redis lost data of {{ $labels.district }}."
+      - alert: DispatcherDanger
+        expr: dispatcher_dangers > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "An alert of the rank danger stands in {{ $labels.district }}."
       - alert: DispatcherSlow
         expr: histogram_quantile(0.9, rate(dispatcher_event_to_command_seconds_bucket[10m])) > 5
         for: 5m

@@ -11,6 +11,7 @@ tests:
       - {series: 'dispatcher_leader{district="n",instance="b"}', values: 0x9}
       - {series: 'dispatcher_lag_seconds{district="n",instance="a"}', values: 0x9}
       - {series: 'dispatcher_fallbacks_total{district="n",instance="a"}', values: 3x9}
+      - {series: 'dispatcher_dangers{district="n",instance="a"}', values: 0x9}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 9m
@@ -45,6 +46,7 @@ tests:
     input_series:
       - {series: 'up{job="dispatcher",instance="a"}', values: 1x9}
       - {series: 'dispatcher_lag_seconds{district="n",instance="a"}', values: 60x9}
+      - {series: 'dispatcher_dangers{district="n",instance="a"}', values: 0x8 1}
       - {series: 'dispatcher_fallbacks_total{district="n",instance="a"}', values: 0+1x9}
       - {series: 'dispatcher_events_rejected_total{district="n",instance="a"}', values: 0+1x9}
       - {series: 'dispatcher_alerts_total{district="n",instance="a",kind="data_loss"}', values: 0x4 1x4}
@@ -59,4 +61,5 @@ tests:
           - {labels: '{alertname="DispatcherFallingBack"}', value: 1}
           - {labels: '{alertname="DispatcherRejecting"}', value: 1}
           - {labels: '{alertname="DispatcherLostData"}', value: 1}
+          - {labels: '{alertname="DispatcherDanger"}', value: 1}
           - {labels: '{alertname="DispatcherSlow"}', value: 1}

@@ -1,5 +1,6 @@
 """How each district is doing, as the loop writes it and `/healthz` and `/metrics` read it."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -45,6 +46,7 @@ class Metrics:
         self.dark = gauge("dark_kw", "Load that the grid does not feed")
         self.served = gauge("served_kw", "Load that MERs are commanded to serve")
         self.outstanding = gauge("steps_outstanding", "Switching steps that wait for an answer")
+        self.dangers = gauge("dangers", "Standing alerts whose rank is danger")
         self.applied = counter("events_applied", "Events applied")
         self.rejections = counter("events_rejected", "Events rejected")
         self.commands = counter("commands", "Commands published")
@@ -80,6 +82,7 @@ class Health:
             metrics.latency,
         ):
             started.labels(self.district)
+        metrics.dangers.labels(self.district).set(math.nan)  # only a leader knows
         for kind in SERVICE_ALERTS:  # Prometheus sees no increase in a counter that begins at 1
             metrics.alerts.labels(self.district, kind)
 

@@ -10,6 +10,7 @@ from dispatcher.orders.controller import Batch, Controller
 from dispatcher.service.ingest.ledger import Ledger
 from dispatcher.service.observe.logs import logger
 from dispatcher.service.observe.metrics import Health
+from dispatcher.state.alerts import standing
 from dispatcher.state.forecast import forecast
 
 
@@ -35,6 +36,7 @@ class Reporter:
             metrics.dark,
             metrics.served,
             metrics.outstanding,
+            metrics.dangers,
         ):
             gauge.labels(self._name).set(math.nan)
         self.lag(0)
@@ -49,6 +51,8 @@ class Reporter:
         metrics.commands.labels(name).inc(len(batch.commands))
         metrics.steps.labels(name).inc(len(batch.steps))
         metrics.outstanding.labels(name).set(len(controller.state.steps))
+        alerts = standing(controller.state, now).values()
+        metrics.dangers.labels(name).set(sum(alert.rank == "danger" for alert in alerts))
         if batch.plan:
             self._planned(batch.plan)
         sent = ("step", batch.steps), ("command", batch.commands), ("proposal", batch.proposals)
@@ -56,7 +60,7 @@ class Reporter:
             for record in records:
                 log.info(event, **record.model_dump(mode="json", exclude_none=True))
         for alert in batch.alerts:
-            log.warning("alert", kind=alert.kind, subject=alert.subject, message=alert.message)
+            log.warning("alert", **alert.model_dump(include={"kind", "subject", "rank", "message"}))
             metrics.alerts.labels(name, alert.kind).inc()
 
         ordered = batch.commands or batch.steps
