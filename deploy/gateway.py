@@ -81,7 +81,8 @@ def start_over(server: Server, prefix: str, feed: Feed) -> Place:
         if server.xrevrange(prefix + feed.stream, count=1) == last:
             break
     for command in sorted(map(json.loads, in_force.values()), key=number):
-        deliver({name: str(value) for name, value in command.items()})
+        # Each value is written as the stream has it, so that a flag is `true` in both.
+        deliver({k: v if isinstance(v, str) else json.dumps(v) for k, v in command.items()})
     return place_of(*last[0]) if last else Place()
 
 

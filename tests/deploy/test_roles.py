@@ -123,6 +123,16 @@ def test_the_gateway_delivers_the_outstanding_steps_and_then_the_new_ones(guarde
             assert delivered("step")[:2] == ["1", "2"]
 
 
+def test_the_gateway_writes_the_flag_of_an_outstanding_step_as_the_stream_does(guarded):
+    room = Room(guarded.url("admin"))
+    with quick_daemon(guarded.url("dispatcher"), tied()):
+        room.send("fault line=a-b ready=true")
+        eventually(lambda: room.steps == ["close a-b"])
+        with gateway(guarded, None, "switching") as delivered:
+            flags = eventually(lambda: delivered("ends_outage"))
+    assert flags == [room.stream("switching")[0]["ends_outage"]] == ["true"]
+
+
 def test_after_a_restore_the_gateway_delivers_the_commands_in_force_and_the_new_ones(guarded):
     room = Room(guarded.url("admin"))
     with gateway(guarded) as delivered:
