@@ -75,6 +75,27 @@ def test_each_event_of_a_list_gets_its_own_answer_and_orders_can_be_read(rig):
     assert post(rig, {"type": "ack", "seq": 1})[0] == 200
 
 
+def test_the_description_has_the_reports_and_the_steps_of_safe_switching(rig):
+    document = ask(rig.url, "/v1/openapi.json")[1]
+    schemas = document["components"]["schemas"]
+    events = [
+        {"type": "tripped", "line": "b-c"},
+        {"type": "release", "mer": "m1"},
+        {"type": "fault", "line": "a-b", "cut_clear": True, "ready": True},
+        {"type": "source", "bus": "grid", "available": False, "cut_clear": True},
+        {"type": "switch", "line": "b-c", "open": True, "planned": True},
+        {"type": "ack", "step": 1, "there": True},
+    ]
+    for event in events:
+        jsonschema.validate(event, schemas["Event"] | document)
+        model = "Answer" if event["type"] == "ack" else event["type"].title()
+        assert event.keys() <= schemas[model]["properties"].keys()
+    assert {"then_open", "ends_outage"} <= schemas["Step"]["properties"].keys()
+    assert "attend" in schemas["Step"]["properties"]["action"]["enum"]
+    assert {"suspects", "unsettled"} <= schemas["State"]["properties"].keys()
+    assert "danger" in schemas["OpenAlert"]["properties"]["rank"]["enum"]
+
+
 @pytest.mark.parametrize(
     ("status", "events", "options"),
     [

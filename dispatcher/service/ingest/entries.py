@@ -8,14 +8,19 @@ from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.documents import parse_json
 from dispatcher.service.redis.keyspace import Entry, flatten, position
-from dispatcher.state.events import Clearance, Event, Snapshot, parse_event
+from dispatcher.state.events import Clearance, Event, Snapshot, Tripped, parse_event
+from dispatcher.state.fleet.controls import resolve_mer
 from dispatcher.state.fold import redated
 from dispatcher.state.grid.clearances import may_be_retaken
-from dispatcher.state.model import State
+from dispatcher.state.grid.names import named_line
+from dispatcher.state.grid.switches import is_open
+from dispatcher.state.model import Doubt, State
+from dispatcher.state.stamps import outdated
 from dispatcher.times import clock_face, iso
 
 FUTURE = timedelta(hours=1)
 RAW = b"raw"  # the one field of a channel message that is not a flat JSON object
+_VITAL = {"clearance": "A clearance, or its lifting,", "tripped": "The report of a trip"}
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -50,10 +55,11 @@ def read_entry(entry: Entry, conventions: Conventions, now: datetime) -> Event:
 
 
 def sendable(event: Event, now: datetime) -> Event:
-    """A clearance is taken however wrong its date is."""
+    """A clearance or a trip is taken however far ahead it is dated."""
     if isinstance(event, Snapshot):
         raise InputError("a snapshot can be replayed from a file, but not sent to a live district")
-    if event.time > now + FUTURE and not (isinstance(event, Clearance) and event.active):
+    protects = isinstance(event, Tripped) or (isinstance(event, Clearance) and event.active)
+    if event.time > now + FUTURE and not protects:
         raise InputError(
             f"it is dated {iso(event.time)}, over an hour in the future; check the sender's clock"
         )
@@ -73,15 +79,39 @@ def dated(
         cause = f"is dated {clock_face(event.time, district.zone, entered)}"
     else:
         return redated(event, entered) if event.time > entered else event, None
-    assert isinstance(event, Clearance)  # `sendable` lets no other be dated so far ahead
-    place = event.line or event.bus
-    return redated(event, entered), f"The clearance at {place} {cause}. It stands; check its clock."
+    if isinstance(event, Tripped):
+        what = f"trip of {event.line or event.mer}"
+    else:
+        assert isinstance(event, Clearance)  # `sendable` lets no other be dated so far ahead
+        what = f"clearance at {event.line or event.bus}"
+    return redated(event, entered), f"The {what} {cause}. It stands; check its clock."
 
 
-def holds_a_clearance(entry: Entry) -> bool:
+def overruled(district: DistrictIndex, state: State, trip: Tripped) -> str | None:
+    """A sentence if a later report outranks a trip, which a slow clock would make happen too."""
+    if trip.mer:
+        name = resolve_mer(state, trip.mer)
+        later = "its release" * outdated(state, f"release mer {name}", trip.time)
+    else:
+        name = named_line(district, state, trip.line or "")[0]
+        later = "its release" * outdated(state, f"release line {name}", trip.time)
+        if outdated(state, f"switch {name}", trip.time) and not is_open(district, state, name):
+            later = "the report that it is closed"
+    advice = "If it has tripped since then, send that again with no time."
+    message = f"A trip of {name} is dated before {later}, and was passed over. {advice}"
+    return message if later else None
+
+
+def doubts_of_rejection(entry: Entry, reason: str) -> list[Doubt]:
+    """Whoever sent a clearance or a trip counts on it, and may never read `rejected`."""
     words = [word.strip().lower() for word in entry[1]]
     fields = dict(zip(words[::2], words[1::2], strict=False))
-    return fields.get(b"type") == b"clearance" or b"clearance" in fields.get(RAW, b"")
+    why = reason.encode(errors="replace").decode()
+    return [
+        Doubt(subject=kind, message=f"{what} was rejected and has no effect: {why}.")
+        for kind, what in _VITAL.items()
+        if fields.get(b"type") == kind.encode() or kind.encode() in fields.get(RAW, b"")
+    ]
 
 
 def message_fields(message: bytes) -> list[bytes]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dispatcher.service.redis.keyspace import START, Stored, number, position
+from dispatcher.service.redis.keyspace import START, Stored, is_entry_id, number, position
 
 UNKNOWN = -1
 
@@ -17,17 +17,27 @@ class Ledger:
     duplicates: int = 0  # of those unchanged: repeats
     offset: int = 0  # entries that the stream has had up to the cursor
     unchanged: int = 0  # of those applied: the ones that changed nothing
+    reread: str = START  # after a rebuild: the last entry that had been read before it
 
     @classmethod
     def of(cls, stored: Stored) -> "Ledger":
         applied, rejected, duplicates = map(stored.count, ("applied", "rejected", "duplicates"))
         offset = number(stored.status.get("offset"), UNKNOWN)
         unchanged = number(stored.status.get("unchanged"), duplicates)
-        return cls(stored.cursor, applied, rejected, duplicates, offset, unchanged)
+        reread = stored.status["reread"] if is_entry_id(stored.status.get("reread")) else START
+        return cls(stored.cursor, applied, rejected, duplicates, offset, unchanged, reread)
 
     @property
     def consumed(self) -> int:
         return self.applied + self.rejected
+
+    def was_read(self, entry_id: str) -> bool:
+        """Whether an entry is history that a rebuild reads for the second time."""
+        return position(entry_id) <= position(self.reread)
+
+    @property
+    def rereading(self) -> bool:
+        return position(self.cursor) < position(self.reread)
 
     def advance(self, entry_id: str) -> None:
         self.cursor = entry_id
@@ -39,8 +49,10 @@ class Ledger:
         The stream has had `added` entries up to the id `last`, and holds `unread` past the cursor.
         """
         if position(last) < position(self.cursor):
-            self.cursor, self.offset = START, UNKNOWN
+            self.cursor, self.offset, self.reread = START, UNKNOWN, START
             return "The event stream was deleted or replaced; reading it from its start.", True
+        if not unread:  # the last entry of the history may have been deleted
+            self.reread = min(self.reread, self.cursor, key=position)
         missing, known = added - unread - self.offset, self.offset != UNKNOWN
         self.offset = added - unread
         if not (known and missing):

@@ -1,22 +1,27 @@
 """Reading the event stream into a controller. Each entry is taken once, and its outcome kept."""
 
+import contextlib
 import time
 from datetime import datetime
 
-from dispatcher.errors import InputError
+from dispatcher.errors import InputError, Refusal
 from dispatcher.orders.controller import Controller
 from dispatcher.service.ingest.entries import (
     check_size,
     dated,
+    doubts_of_rejection,
     entry_time,
-    holds_a_clearance,
+    overruled,
     rejection,
 )
 from dispatcher.service.ingest.ids import Sent, seen_before
 from dispatcher.service.ingest.ledger import Ledger
 from dispatcher.service.observe.logs import logger
+from dispatcher.service.recovery.switching import is_retraced
 from dispatcher.service.redis.keyspace import Entry, Keyspace, Received, Write, position
 from dispatcher.service.redis.writes import append
+from dispatcher.state.events import Approve, Event, Tripped
+from dispatcher.state.fold import apply
 from dispatcher.state.repeats import is_repeat
 from dispatcher.times import iso
 
@@ -38,7 +43,7 @@ class Intake:
         self._news_ends: str | None = None  # the stream's last entry when unplanned news was read
         self.behind = True  # more entries were waiting at the last read
         self.lag_s = 0.0
-        self.rereading = False  # the state is being rebuilt from entries that were read before
+        self.approval: tuple[Entry, Sent] | None = None  # before which the last batch ended
 
     def wait(self, block_s: float) -> tuple[str | None, bool]:
         """Read on from the cursor. Returns what `Ledger.audit` finds."""
@@ -60,15 +65,22 @@ class Intake:
         return (now - oldest).total_seconds()
 
     def consume(self, now: datetime) -> list[Write]:
-        """Apply what was read. Returns the writes that record it."""
+        """Apply what was read. Returns the writes that record it.
+
+        It stops before the approval of a `serve` or a `close`, which is left to `take_approval`.
+        """
         sent = [self._parse(received, now) for received in self._unread]
         seen = seen_before(
             self._keyspace, self._controller.district, [s for s in sent if isinstance(s, Sent)]
         )
-        end = time.monotonic() + _BATCH_S
+        end, self.approval = time.monotonic() + _BATCH_S, None
         for received, event in zip(self._unread, sent, strict=True):
             if time.monotonic() > end and received is not self._unread[0]:
                 self.behind = True
+                break
+            if isinstance(event, Sent) and self._energises(event.event):
+                self.approval = received.entry, event
+                self.behind |= received is not self._unread[-1]
                 break
             reason = event if isinstance(event, str) else self._take(event, seen, now)
             if reason:
@@ -77,6 +89,27 @@ class Intake:
         writes, self._writes, self._unread = self._writes, [], []
         self._measure_lag(now)
         return writes
+
+    def take_approval(self, now: datetime, refusal: str | None = None) -> list[Write]:
+        """Apply the `approval`, or else reject it with this reason."""
+        assert self.approval
+        entry, sent = self.approval
+        seen = seen_before(self._keyspace, self._controller.district, [sent])
+        if reason := refusal or self._take(sent, seen, now):
+            self._reject(entry, reason, now)
+        self._ledger.advance(entry[0])
+        writes, self._writes = self._writes, []
+        return writes
+
+    def _energises(self, event: Event) -> bool:
+        if not isinstance(event, Approve):
+            return False
+        state = self._controller.state
+        proposals = *state.step_proposals.values(), *(u.proposal for u in state.fleet.values())
+        return any(
+            each and each.proposal == event.proposal and each.action in ("serve", "close")
+            for each in proposals
+        )
 
     def amid_news(self, heard: bool) -> bool:
         """Whether entries that may have been sent along with some news are still unread.
@@ -93,24 +126,29 @@ class Intake:
 
     def _take(self, sent: Sent, seen: set[str | None], now: datetime) -> str | None:
         """Returns the reason for rejecting it, if there is one."""
-        controller = self._controller
+        controller, reread = self._controller, self._ledger.was_read(sent.entry_id)
         try:
+            if reread and is_retraced(controller.district, sent.event):
+                self._recount(sent, seen)
+                return None
             event, doubt = dated(controller.district, controller.state, sent.event, sent.entered)
             repeat = is_repeat(controller.district, controller.state, event, sent.marks, seen)
-            receipt = controller.receive(event, now, repeat, self.rereading)
+            receipt = controller.receive(event, now, repeat, reread)
+            if isinstance(event, Tripped) and receipt.unchanged and not repeat:
+                doubt = overruled(controller.district, controller.state, event)
+            elif receipt.unchanged:
+                doubt = None
         except Exception as error:
             return self._reason(error)
-        if doubt and not receipt.unchanged:
-            controller.alert(now, "doubt", "clearance", doubt)
+        if doubt:
+            controller.alert(now, "doubt", event.type, doubt)
 
         ledger, ms = self._ledger, position(sent.entry_id)[0]
         again = sent.marks is not None and sent.marks.content in seen
         ledger.applied += 1
         ledger.unchanged += bool(receipt.unchanged)
         ledger.duplicates += again and bool(receipt.unchanged)
-        for mark in sent.marks.both if sent.marks else ():
-            seen.add(mark)
-            self._writes.append(("ZADD", "ids", ms, mark))
+        self._remember(sent, seen)
         # `exceptions` tells `export` what the entry alone cannot.
         if repeat or event.time == now or event is not sent.event:
             note = REPEAT if repeat else iso(event.time)
@@ -122,6 +160,21 @@ class Intake:
                 append("remarks", *words, "reason", remark.encode(errors="replace"))
             )
         return None
+
+    def _recount(self, sent: Sent, seen: set[str | None]) -> None:
+        """The state has this event already, and all that followed it, so it is only counted.
+
+        Raises `InputError` if it names something that the district does not have.
+        """
+        with contextlib.suppress(Refusal):  # that depends on the state, which has moved on
+            apply(self._controller.district, self._controller.state, sent.event)
+            self._remember(sent, seen)
+        self._ledger.applied += 1
+
+    def _remember(self, sent: Sent, seen: set[str | None]) -> None:
+        for mark in sent.marks.both if sent.marks else ():
+            seen.add(mark)
+            self._writes.append(("ZADD", "ids", position(sent.entry_id)[0], mark))
 
     def _measure_lag(self, now: datetime) -> None:
         self.lag_s = (now - entry_time(self._ledger.cursor, now)).total_seconds() * self.behind
@@ -149,10 +202,7 @@ class Intake:
 
     def _reject(self, entry: Entry, reason: str, now: datetime) -> None:
         self._ledger.rejected += 1
-        if holds_a_clearance(entry):
-            message = f"A clearance, or its lifting, was rejected and has no effect: {reason}."
-            self._controller.alert(
-                now, "doubt", "clearance", message.encode(errors="replace").decode()
-            )
+        for doubt in doubts_of_rejection(entry, reason):
+            self._controller.alert(now, "doubt", doubt.subject, doubt.message)
         self._writes.append(append("rejected", *rejection(entry, reason)))
         self._log.warning("event_rejected", entry=entry[0], reason=reason)

@@ -30,7 +30,12 @@ _HEARTBEAT_S = 0.5
 _POLL_S = 0.01  # while a solve is out; a blocking read would not see it finish
 _CURRENT_S = 1.0  # a backlog younger than this does not hold up planning
 _MAY_ENERGISE = ("repair", "switch", "source")
+_FORBIDDING = ("clearance", "tripped")
 _PATIENCE = 3
+_OVERTAKEN = (
+    "a clearance or a trip may wait unread behind this approval; "
+    "if the proposal is still open, approve it again"
+)
 
 
 def live_state(keyspace: Keyspace, district: DistrictIndex) -> State:
@@ -53,7 +58,6 @@ class Leadership:
         self._saved: State | None = None
         self._committed = 0.0
         self._replicated = True
-        self._intake.rereading = opening.rebuilt
         self._overtaken = 0  # commits in a row that unread events have stopped
         self._last_now: datetime | None = None
 
@@ -80,12 +84,15 @@ class Leadership:
         self._unstamp_the_future(now)
         news, waited_s = controller.state.news, intake.waited_s(now)
         writes += intake.consume(now)
+        if intake.approval:
+            self._only_stand_down(now, writes)
+            self._approve(now)
+            writes = []
         if heard := controller.state.news != news:
             self._scheduler.heard_news()
             self._reporter.heard_news(waited_s)
         # What a backlog, or a part of a batch, would call for may not be wanted once all is read.
-        if not intake.amid_news(heard) and intake.lag_s < _CURRENT_S:
-            intake.rereading = False
+        if not (intake.amid_news(heard) or self._ledger.rereading) and intake.lag_s < _CURRENT_S:
             self._decide(now, writes)
         else:
             self._only_stand_down(now, writes)
@@ -117,21 +124,30 @@ class Leadership:
         faults = ("fault",) * self._context.district.settings.switching
         types = (_MAY_ENERGISE + faults) * (self._overtaken < _PATIENCE)
         try:
-            self._commit(
-                now,
-                [
-                    ("UNLESS", "events", self._ledger.cursor, "clearance", "tripped", *types),
-                    *writes,
-                ],
-            )
+            self._commit(now, [self._unless_unread(*types), *writes])
             self._overtaken = 0
         except Overtaken:
             self._controller.rewind(mark)
             self._trimmer, self._overtaken = trimmer, self._overtaken + 1
             self._only_stand_down(now, writes)
 
+    def _approve(self, now: datetime) -> None:
+        """Nor does one that is approved. It has a commit to itself, so that it can be undone."""
+        mark, trimmer, counts = self._controller.mark(), copy(self._trimmer), asdict(self._ledger)
+        writes = self._intake.take_approval(now)
+        try:
+            self._commit(now, [self._unless_unread(), *writes])
+        except Overtaken:
+            self._controller.rewind(mark)
+            self._trimmer = trimmer
+            vars(self._ledger).update(counts)
+            self._commit(now, self._intake.take_approval(now, _OVERTAKEN))
+
+    def _unless_unread(self, *types: str) -> Write:
+        return ("UNLESS", "events", self._ledger.cursor, *_FORBIDDING, *types)
+
     def _only_stand_down(self, now: datetime, writes: list[Write]) -> None:
-        if not self._intake.rereading:  # history that is read again is no reason to stop anyone
+        if not self._ledger.rereading:  # history that is read again is no reason to stop anyone
             self._scheduler.stand_down(now)
         self._commit(now, writes)
 

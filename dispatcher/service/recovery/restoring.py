@@ -54,9 +54,8 @@ def recover(keyspace: Keyspace, found: Stored, memory: Memory, district: Distric
             "delete that key to have it rebuilt from the events"
         )
     elif found.state is None or "cursor" in found.unreadable:
-        opening = _rebuilt(
-            keyspace, district, f"{harm}" if found.status else "the key `status` is gone"
-        )
+        cause = f"{harm}" if found.status else "the key `status` is gone"
+        opening = _rebuilt(keyspace, district, found, cause)
     else:
         opening = _as_stored(keyspace, found, memory, harm)
         memory.follow(keyspace, found)
@@ -135,13 +134,20 @@ def _restored(keyspace: Keyspace, memory: Memory, harm: str, last: dict[str, int
     )
 
 
-def _rebuilt(keyspace: Keyspace, district: DistrictIndex, harm: str) -> Opening:
+def _rebuilt(keyspace: Keyspace, district: DistrictIndex, found: Stored, harm: str) -> Opening:
     state, ledger = State(), Ledger()
     if base := kept_checkpoint(keyspace, "snapshot"):
         state, ledger = base.state, Ledger(base.cursor, applied=base.consumed, offset=UNKNOWN)
+    ledger.reread = keyspace.extent()[1]
+    if "cursor" not in found.unreadable:  # the entries after it are news, and are taken as such
+        read = max(found.cursor, Ledger.of(found).reread, key=position)
+        ledger.reread = min(ledger.reread, read, key=position)
     state = carry_over(district, state).state
+    writes: list[Write] = [("DEL", "ids")]
     if district.settings.switching:
-        state = retraced(keyspace, district, state, ledger.cursor)
+        state = retraced(keyspace, district, state, ledger)
+    else:  # every event is judged again
+        writes.append(("DEL", "exceptions"))
     for text in keyspace.link.call("HVALS", keyspace.key("fleet")):
         with contextlib.suppress(ValidationError):
             state = _obeying(district, state, Command.model_validate_json(text))
@@ -149,7 +155,6 @@ def _rebuilt(keyspace: Keyspace, district: DistrictIndex, harm: str) -> Opening:
         with contextlib.suppress(ValidationError):
             state = _awaiting(state, Step.model_validate_json(text))
     remedy = "The state is rebuilt from the events that are kept and the commands in force."
-    writes: list[Write] = [("DEL", "ids"), ("DEL", "exceptions")]
     return Opening(state, ledger, [_loss(harm, remedy)], writes, rebuilt=True)
 
 
@@ -163,7 +168,7 @@ def _obeying(district: DistrictIndex, state: State, command: Command) -> State:
     """The MER is where it was last sent, whatever it reported before then."""
     unit = state.fleet.get(command.mer) or MerState(station=command.station)
     if command.seq > state.seq:  # `commands` no longer holds it
-        unit = unit.but(live_at=live_after(district, state, command) or unit.live_at)
+        unit = unit.but(live_at=live_after(district, state, command) or unit.live_at, answer=None)
     unit = unit.but(
         command=command, station=command.station, arrive=command.arrive, departed=command.depart
     )

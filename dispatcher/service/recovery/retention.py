@@ -64,7 +64,7 @@ class Trimmer:
                 writes += _rejected_trims(last, ledger, share)
             elif last and not last.consumed and size > share / 2:
                 due = True  # a checkpoint half-way, so that the first trim keeps the newer half
-        if due:
+        if due and not ledger.rereading:  # until then, the state is ahead of the cursor
             self._last = _checkpoint(now, ledger, state)
             writes += last.trim_writes() if last and last.consumed else []
             writes.append(self._last.write("checkpoint"))

@@ -2,33 +2,36 @@
 
 import contextlib
 import heapq
+import math
+import time
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import repeat
+from itertools import repeat, takewhile
 
 from pydantic import ValidationError
 
 from dispatcher.district.index import DistrictIndex
-from dispatcher.errors import InputError
 from dispatcher.service.ingest.entries import dated
 from dispatcher.service.ingest.ids import Sent
-from dispatcher.service.redis.keyspace import START, Entry, Keyspace, position, text_fields
+from dispatcher.service.ingest.ledger import Ledger
+from dispatcher.service.redis.keyspace import Entry, Keyspace, position, text_fields
 from dispatcher.state import events
 from dispatcher.state.fold import apply
-from dispatcher.state.grid.live import feeding_at
+from dispatcher.state.grid.live import Live, feeding_at
 from dispatcher.state.grid.names import current_name
-from dispatcher.state.grid.switches import published
-from dispatcher.state.model import Command, State, Step
+from dispatcher.state.grid.switches import failed, published
+from dispatcher.state.model import Command, MerState, State, Step
 from dispatcher.state.repeats import is_repeat
 
-_TOLD = events.OfTheGrid | events.Release | events.Answer
+_TOLD = events.OfTheGrid | events.Release | events.Answer | events.MerChange
 _TYPES = {name.encode() for name, model in events.MODELS.items() if issubclass(model, _TOLD)}
-_OF_THE_GRID = (  # the parts of the state that those events and the steps decide together
-    *("faults", "lost_sources", "disputed", "switched", "clearances", "ends"),
-    *("step", "steps", "acknowledged", "unsettled", "attended", "paralleled"),
+_OF_THE_GRID = (  # the parts of the state that those events and the orders decide together
+    *("faults", "lost_sources", "disputed", "switched", "clearances", "ends", "stamps"),
+    *("step", "steps", "acknowledged", "outcomes", "unsettled", "attended", "paralleled"),
     *("locked", "stuck", "failed", "suspects", "failures", "dead_work", "fed_by_tie"),
+    *("seq", "aid", "left_live"),
 )
-_RENEW_EVERY = 2_000  # entries
+_RENEW_S = 0.5
 
 
 def with_steps(state: State, entries: Iterable[Entry]) -> State:
@@ -37,55 +40,85 @@ def with_steps(state: State, entries: Iterable[Entry]) -> State:
         with contextlib.suppress(ValidationError):
             step = Step.model_validate(text_fields(words))
             if step.step > state.step:
-                state = published(state, step.but(line=current_name(state, "line", step.line)))
+                line = current_name(state, "line", step.line)
+                opener = step.then_open and current_name(state, "line", step.then_open)
+                state = published(state, step.but(line=line, then_open=opener))
     return state
 
 
-def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, cursor: str) -> State:
-    """`state`, which stands at `cursor`, with all that has since been said about the grid.
+def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, ledger: Ledger) -> State:
+    """`state`, which stands at the cursor, with all that was read about the grid after that.
 
     A report means one thing if a step asked for it and another if none did, so the streams are read
-    side by side. When the events are then read again, those about the grid change nothing more.
+    side by side. When the events are then read again, each that `is_retraced` is only counted.
     """
-    past, seen = state, set[str | None]()
-    for count, (stream, entry) in enumerate(_side_by_side(keyspace, cursor)):
-        if count % _RENEW_EVERY == 0:
+    past, seen, renewed = state, set[str | None](), -math.inf
+    for stream, entry in _side_by_side(keyspace, ledger):
+        if time.monotonic() - renewed > _RENEW_S:
             keyspace.take_lease()
-        if stream == "switching":
-            past = with_steps(past, [entry])
-        elif stream == "commands":
-            past = _commanded(district, past, entry)
-        elif any(word.strip().lower() in _TYPES for word in entry[1]):
-            with contextlib.suppress(InputError):
+            renewed = time.monotonic()
+        # An entry that fails here is reported when it is read again, and must not wedge the start.
+        with contextlib.suppress(Exception):
+            if stream == "switching":
+                past = _stepped(district, past, entry)
+            elif stream == "commands":
+                past = _commanded(district, past, entry)
+            elif any(value.strip().lower() in _TYPES for value in entry[1][1::2]):
                 past = _told(district, past, entry, seen)
     return state.but(
         **{name: getattr(past, name) for name in _OF_THE_GRID},
         step_proposals={},
-        seq=past.seq,
-        stamps=past.stamps,
-        fleet={
-            name: unit.but(live_at=past.fleet[name].live_at, command=past.fleet[name].command)
-            for name, unit in state.fleet.items()
-        },
+        fleet={name: _ordered(state.fleet.get(name, u), u) for name, u in past.fleet.items()},
     )
 
 
-def _side_by_side(keyspace: Keyspace, cursor: str) -> Iterator[tuple[str, Entry]]:
+def is_retraced(district: DistrictIndex, event: events.Event) -> bool:
+    """Whether `retraced` has done all that an event does, so that a second time could do harm."""
+    if isinstance(event, events.Answer):
+        about_the_grid = bool(event.step) or "tripped" in (event.reason or "").casefold()
+    else:
+        about_the_grid = isinstance(event, events.OfTheGrid | events.Release)
+    return district.settings.switching and about_the_grid
+
+
+def _ordered(unit: MerState, past: MerState) -> MerState:
+    """The second reading brings its crew's answers, but not the trip that ended a `serve`."""
+    stopped = past.command and past.command.power_kw and past.answer == "decline"
+    kept = {name: getattr(past, name) for name in ("command", "live_at", "served", "declined")}
+    return unit.but(**kept, answer="decline" if stopped else None)
+
+
+def _side_by_side(keyspace: Keyspace, ledger: Ledger) -> Iterator[tuple[str, Entry]]:
     """In order of time. Within a millisecond, an order comes before what may be its answer."""
-    starts = {"switching": START, "commands": START, "events": cursor}
-    streams = (zip(repeat(name), keyspace.read_all(name, after)) for name, after in starts.items())
-    return heapq.merge(*streams, key=lambda item: position(item[1][0])[0])
+    told = keyspace.read_all("events", ledger.cursor)
+    streams = {name: keyspace.read_all(name) for name in ("switching", "commands")}
+    named = [
+        *(zip(repeat(name), entries) for name, entries in streams.items()),
+        zip(repeat("events"), takewhile(lambda entry: ledger.was_read(entry[0]), told)),
+    ]
+    return heapq.merge(*named, key=lambda item: position(item[1][0])[0])
+
+
+def _stepped(district: DistrictIndex, state: State, entry: Entry) -> State:
+    """A step that was overdue when it was withdrawn has failed, as it had at the time."""
+    step = Step.model_validate(text_fields(entry[1]))
+    line, told = current_name(state, "line", step.line), with_steps(state, [entry])
+    if told is state or line not in district.grid.lines.names.index:
+        return state.but(step=told.step)
+    if step.withdraws and line in Live(district, state, step.time).overdue:
+        return failed(district, told, state.steps[line], step.time)
+    return told
 
 
 def _commanded(district: DistrictIndex, state: State, entry: Entry) -> State:
-    try:
-        command = Command.model_validate(text_fields(entry[1]))
-    except ValidationError:
-        return state
+    command = Command.model_validate(text_fields(entry[1]))
     if command.seq <= state.seq or command.mer not in state.fleet:
         return state
     unit = state.fleet[command.mer]
     live_at = live_after(district, state, command) or unit.live_at
+    if command.power_kw:
+        station = current_name(state, "station", command.station)
+        unit = unit.but(served=station if command.action == "serve" else None)
     unit = unit.but(command=command, answer=None, live_at=live_at)
     return state.with_unit(command.mer, unit).but(seq=command.seq)
 

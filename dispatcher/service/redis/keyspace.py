@@ -62,10 +62,8 @@ class Stored:
     @property
     def unreadable(self) -> list[str]:
         """The fields of `status` that are missing, or are not what a daemon writes."""
-        cursor = self.status.get("cursor", "")
-        sound = _ENTRY_ID.fullmatch(cursor) and max(position(cursor)) < 2**64
         counts = [field for field in _COUNTS if number(self.status.get(field), -1) < 0]
-        return counts if sound else ["cursor", *counts]
+        return counts if is_entry_id(self.status.get("cursor")) else ["cursor", *counts]
 
 
 class Received(NamedTuple):
@@ -90,6 +88,10 @@ def position(entry_id: str) -> tuple[int, int]:
     """An entry's id in a form that sorts: milliseconds, then a count within them."""
     ms, _, count = entry_id.partition("-")
     return int(ms), int(count)
+
+
+def is_entry_id(text: str | None) -> bool:
+    return bool(text and _ENTRY_ID.fullmatch(text) and max(position(text)) < 2**64)
 
 
 def text_fields(flat: list[bytes]) -> dict[str, str]:

@@ -5,12 +5,18 @@
 -- ARGV: token, lease in ms, expected revision, expected SHA-1 of the state, a type for each key,
 --       then the writes, each as its number of words followed by those words. One of them may be
 --       UNLESS, a stream, a cursor and event types: nothing is written if such an event is unread.
+local MOST = 5000 -- entries that are looked through; any more might hold such an event
+
 local function is_unread(stream, cursor, ...)
   local types = {}
   for _, name in ipairs({...}) do types[name] = true end
-  for _, entry in ipairs(redis.call('XRANGE', stream, '(' .. cursor, '+', 'COUNT', 5000)) do
+  local entries = redis.call('XRANGE', stream, '(' .. cursor, '+', 'COUNT', MOST + 1)
+  if #entries > MOST then return true end
+  for _, entry in ipairs(entries) do
     for _, word in ipairs(entry[2]) do
       if #word < 20 and types[string.lower(string.match(word, '%a+') or '')] then return true end
+      -- The reason of a `decline` may report a trip too.
+      if types.tripped and string.find(string.lower(word), 'tripped', 1, true) then return true end
     end
   end
 end
