@@ -14,6 +14,8 @@ from dispatcher.state.repeats import is_repeat
 from tests.chaos.clearances import serves_into_clearances
 
 _REPORTED = ("faults", "lost_sources", "switched", "loads", "clearances", "forbidden", "hold")
+# Whether a trip or a release is news, and so sets a stamp, depends on the orders given.
+_BY_ORDERS = ("position", "switch", "tripped", "release")
 
 
 def faults_found(room, district):
@@ -27,7 +29,7 @@ def faults_found(room, district):
 
 
 def _reported(state):
-    stamps = {what: at for what, at in state.stamps.items() if not what.startswith("position")}
+    stamps = {what: at for what, at in state.stamps.items() if not what.startswith(_BY_ORDERS)}
     return [getattr(state, name) for name in _REPORTED], stamps
 
 
@@ -61,8 +63,8 @@ def _against_fold(room, district, entries):
         yield "the reported state is not the fold of the stream"
     if int(status["applied"]) + int(status["rejected"]) != consumed + len(entries):
         yield "`applied` and `rejected` do not sum to the entries"
-    # Whether an `ack` is in time depends on the orders given, which the fold does not know.
-    ids = {entry_id for entry_id, fields in entries if fields["type"] != "ack"}
+    # Whether an `ack` or a `release` fits depends on the orders, which the fold does not know.
+    ids = {entry_id for entry_id, fields in entries if fields["type"] not in ("ack", "release")}
     rejected = [entry_id for entry_id in rejected if entry_id in ids]
     if [entry["entry"] for entry in room.stream("rejected") if entry["entry"] in ids] != rejected:
         yield "`rejected` does not hold each bad entry once"

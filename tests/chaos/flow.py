@@ -4,7 +4,7 @@ import contextlib
 import json
 import random
 from datetime import UTC, datetime, timedelta
-from itertools import chain, repeat
+from itertools import chain, cycle, repeat
 
 import redis
 
@@ -18,13 +18,26 @@ from tests.support import mer, tiny_data
 
 _EVERY_S = 0.025
 _LINES, _BUSES = ["grid-a", "a-b", "b-c", "grid-d"], ["a", "b", "c", "d"]
-SWITCHES = {"b-c": "b-c", "L2": "b-c", "tie": "c-d", "L4": "c-d"}  # by each id that they may have
+_SWITCHES = ["grid-a", "b-c", "grid-d", "c-d"]
+# For each id that a line may have, the name that spells its ends and so holds in every file.
+NAMES = {known: name for n, name in enumerate([*_LINES, "c-d"]) for known in (name, f"L{n}")} | {
+    "tie": "c-d"
+}
+
+
+def switched_data(settings, **keys):
+    """Each feeder has a breaker, and `b-c` is worked by hand."""
+    data = tied_data(settings | {"isolate_sections": True, "attend": True}, **keys)
+    for line in data["lines"]:
+        line["switch"] = line["id"] != "a-b"
+    data["lines"][2]["operate_min"] = 1
+    return data
 
 
 def district_file(folder, name, renamed=False, extra_mer=True, switching=False):
     """The tiny district with trips of a second or two, so that commands keep coming."""
     fleet = [mer(f"m{number}", speed_kmh=3600) for number in range(1, 3 + extra_mer)]
-    data = (tied_data if switching else tiny_data)({"horizon_min": 60}, name=name, fleet=fleet)
+    data = (switched_data if switching else tiny_data)({"horizon_min": 60}, name=name, fleet=fleet)
     for number, line in enumerate(data["lines"] * renamed):
         line["id"] = f"L{number}"
     path, draft = folder / f"{name}.json", folder / f"{name}.new"
@@ -67,16 +80,51 @@ def clearance_story(rng):
     yield from [None] * rng.randrange(40)
 
 
-def switching_story(rng):
-    """An outage that the tie can end, or a MER must. Steps need lulls, so most of it is no news."""
+def outage_story(rng, lull):
+    """An outage that the tie can end, or a MER must."""
     lines = rng.choice([["a-b"], ["grid-a"], ["grid-d"], ["a-b", "grid-d"]])
-    lull = [{"type": "hold", "active": False}] * rng.randint(15, 40)
     yield from ({"type": "fault", "line": line, "eta_min": 120} for line in lines)
     yield from lull * len(lines)
     yield {"type": "position", "mer": rng.choice(["m1", "m2"]), "station": rng.choice(_BUSES)}
     yield from lull
-    yield from ({"type": "repair", "line": line} for line in lines)
+
+
+def ready_story(rng, lull):
+    """The line is cut clear, and later waits for a step to close it."""
+    fault = {"type": "fault", "line": "a-b"}
+    for keys in ({"eta_min": 120}, {"cut_clear": True}, {"ready": True}):
+        yield fault | keys
+        yield from lull
     yield from lull
+
+
+def trip_story(rng, lull):
+    """A MER stands by the suspect lines, and the tie could light them."""
+    line = rng.choice(_SWITCHES[:3])
+    yield {"type": "tripped", "line": line}
+    yield {"type": "position", "mer": "m1", "station": line[-1]}
+    yield from lull * 3
+
+
+def mer_trip_story(rng, lull):
+    """Only a MER can light the far feeder, and it trips."""
+    yield from ({"type": "fault", "line": line, "eta_min": 120} for line in ("c-d", "grid-d"))
+    yield {"type": "position", "mer": "m1", "station": "d"}
+    yield from lull * 2
+    yield from ({"type": "tripped", "mer": name} for name in ("m1", "m2"))
+    yield from lull * 2
+
+
+def switching_stories(rng):
+    """Each ends with all mended and released. Steps need lulls, so most of it is no news."""
+    for story in cycle([trip_story, ready_story, mer_trip_story, trip_story, outage_story]):
+        lull = [{"type": "hold", "active": False}] * rng.randint(15, 40)
+        yield from story(rng, lull)
+        for _ in range(2):  # since the channel loses some
+            yield from ({"type": "release", "mer": name} for name in ("m1", "m2"))
+            yield from ({"type": "release", "line": line} for line in _SWITCHES)
+            yield from ({"type": "repair", "line": line} for line in [*_LINES, "c-d"])
+        yield from lull
 
 
 class Flow(Background):
@@ -91,7 +139,7 @@ class Flow(Background):
         self._events = map(random_event, repeat(self._rng))
         if switching:
             stories = (chain([None] * 200, story) for story in stories)
-            self._events = chain.from_iterable(map(switching_story, repeat(self._rng)))
+            self._events = switching_stories(self._rng)
         self._clearances = chain.from_iterable(stories)
 
     def _run(self):

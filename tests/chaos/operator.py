@@ -2,40 +2,68 @@
 
 import contextlib
 import json
+import random
+import time
 
 import redis
 
 from tests.chaos.background import Background
+from tests.chaos.field import Field
+from tests.chaos.flow import NAMES
 from tests.live import Room
 
 
 class Operator(Background):
-    """`lines` gives, for each id that a line may have, the name by which it is reported."""
+    """Some steps take it a while, so that they may be withdrawn before they are carried out."""
 
-    def __init__(self, url, name, lines):
-        self._room, self._lines = Room(url, name, socket_timeout=1), lines
-        self._places = dict.fromkeys(map(self._room.key, ("switching", "commands")), "0-0")
+    def __init__(self, url, name, seed):
+        self._room, self._rng = Room(url, name, socket_timeout=1), random.Random(seed)
+        streams = ("events", "switching", "commands")
+        self._places = dict.fromkeys(map(self._room.key, streams), "0-0")
+        self._field, self._jobs = Field(), {}  # line: when to do it, and the step
+        self._ready = set()  # the numbers of the steps that end an outage
         self.seen = {}  # entry id: step
 
     def _run(self):
         while not self._stop.wait(0.03):
             with contextlib.suppress(redis.RedisError):
                 for stream, entries in self._room.redis.xread(self._places):
-                    for entry_id, order in entries:
-                        if "step" in order:
-                            self.seen[entry_id] = order
-                        self._answer(order)
+                    for entry_id, fields in entries:
+                        self._read(entry_id, fields)
                         self._places[stream] = entry_id
+                for line, (due, step) in list(self._jobs.items()):
+                    if due <= time.monotonic():
+                        self._carry_out(line, step)
+                        del self._jobs[line]
 
-    def _answer(self, order):
-        action = order["action"]
-        if action in ("open", "close"):
-            line = self._lines[order["line"]]
-            self._room.send(f"switch line={line} open={json.dumps(action == 'open')}")
-        elif action == "withdraw":
-            self._room.send(f"ack step={order['step']}")
-        elif action == "standby":
-            self._room.send(f"ack seq={order['seq']}")
+    def _read(self, entry_id, fields):
+        if "type" in fields:
+            self._field.hear(fields)
+        elif "step" in fields:
+            self.seen[entry_id], line = fields, NAMES[fields["line"]]
+            self._ready.update([fields["step"]] * ("ends_outage" in fields))
+            if "withdraws" in fields:
+                self._jobs.pop(line, None)
+                self._settle(line, fields)
+            else:
+                self._jobs[line] = time.monotonic() + self._rng.choice([0, 0, 0, 1]), fields
+        elif fields["action"] == "standby":
+            self._room.send(f"ack seq={fields['seq']}")
+
+    def _carry_out(self, line, step):
+        if step["action"] == "attend":
+            self._room.send(f"ack step={step['step']} there=true")
+        elif "ends_outage" in step:
+            self._room.send(f"repair line={line}")
+        else:
+            self._room.send(f"switch line={line} open={json.dumps(step['action'] == 'open')}")
+
+    def _settle(self, line, withdrawal):
+        self._room.send(f"ack step={withdrawal['step']}")
+        if withdrawal["withdraws"] not in self._ready:
+            self._room.send(f"switch line={line} open={json.dumps(line in self._field.open)}")
+        elif line in self._field.faults:
+            self._room.send(f"fault line={line}")
 
 
 def faults_in_steps(room, seen=()):

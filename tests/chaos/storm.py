@@ -6,9 +6,10 @@ import random
 import signal
 import time
 
+from tests.chaos import suspects
 from tests.chaos.clearances import glimpse, lost_clearances
 from tests.chaos.crew import Crew, Outcome
-from tests.chaos.flow import SWITCHES, Flow, district_file
+from tests.chaos.flow import Flow, district_file
 from tests.chaos.operator import Operator, faults_in_steps
 from tests.chaos.wire import Wire
 from tests.live import eventually, paused, server_in
@@ -121,6 +122,18 @@ class Faults:
             wire.lose_reply_to(None)
 
 
+def _audit_switching(room, glimpses, outcome):
+    steps, (faults, judged) = room.stream("switching"), suspects.faults_in_trips(room, glimpses)
+    outcome.faults += faults + ["there is no step"] * (not steps)
+    outcome.faults += ["no trip left lines suspect"] * (not judged)
+    outcome.count("steps", len(steps))
+    for action in ("attend", "withdraw"):
+        outcome.count(f"steps to {action}", sum(step["action"] == action for step in steps))
+    outcome.count("steps that end an outage", sum("ends_outage" in step for step in steps))
+    outcome.count("trips that left lines suspect", judged)
+    outcome.count("faults after which lines were suspect", sum(bool(held) for _, held in glimpses))
+
+
 def run_storm(folder, names, seed, switching=False):
     outcome, files, glimpses = Outcome(), [district_file(folder, NAME, switching=switching)], []
     with (
@@ -131,7 +144,8 @@ def run_storm(folder, names, seed, switching=False):
     ):
         crew.wait_until_ready()
         faults = Faults(folder, server, crew, [first, second], seed, switching)
-        operator = Operator(server.url, NAME, SWITCHES)
+        operator = Operator(server.url, NAME, seed)
+        suspicions = []
         with (
             Flow(server.url, NAME, seed, switching) as flow,
             operator if switching else contextlib.nullcontext(),
@@ -141,14 +155,14 @@ def run_storm(folder, names, seed, switching=False):
                 faults.strike(name)
                 outcome.count(name.replace("_", " "))
                 glimpses.append(eventually(lambda: glimpse(crew.room(NAME))))
+                suspicions.append(eventually(lambda: suspects.glimpse(crew.room(NAME))))
             faults.undo_edits()
         crew.wait_until_ready()
         crew.audit({NAME: flow}, outcome)
         outcome.faults += lost_clearances(crew.room(NAME), glimpses)
         outcome.faults += faults_in_steps(crew.room(NAME), operator.seen)
         if switching:
-            outcome.count("steps", len(steps := crew.room(NAME).steps))
-            outcome.faults += ["there is no step"] * (not steps)
+            _audit_switching(crew.room(NAME), suspicions, outcome)
     if times := sorted(faults.takeovers):
         outcome.figures["takeover, median s"] = round(times[len(times) // 2], 1)
         outcome.figures["takeover, longest s"] = round(times[-1], 1)

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from tests.chaos import suspects
 from tests.chaos.audit import faults_found
 from tests.chaos.clearances import glimpse, lost_clearances
 from tests.chaos.operator import faults_in_steps
@@ -52,6 +53,26 @@ def test_the_audit_finds_a_doubled_step_and_a_lost_one(room):
     assert list(faults_in_steps(room, seen)) == ["`step` has a gap or a repeat"]
     room.redis.delete(room.key("switching"), room.key("steps"))
     assert len(list(faults_in_steps(room, seen))) == 4
+
+
+@pytest.mark.parametrize(
+    ("stream", "order"),
+    [
+        ("switching", {"step": 1, "action": "close", "line": "tie"}),
+        ("commands", {"seq": 1, "action": "serve", "mer": "m1", "station": "c"}),
+    ],
+)
+def test_the_audit_finds_a_lost_suspicion_and_an_order_onto_suspect_lines(room, stream, order):
+    with quick_daemon(room.url, tied()):
+        room.tell("tripped line=b-c")
+    cursor, held = suspects.glimpse(room)
+    assert suspects.faults_in_trips(room) == ([], 1)
+    assert "was lost" in suspects.faults_in_trips(room, [(cursor, [])])[0][0]
+    room.redis.xadd(room.key(stream), order)
+    released = room.send("release line=b-c")
+    onto, back = suspects.faults_in_trips(room, [(released, held)])[0]
+    assert "onto suspect lines" in onto
+    assert "though it was released" in back
 
 
 def test_the_audit_finds_a_lost_clearance_and_a_serve_into_one(room):
