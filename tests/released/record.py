@@ -17,8 +17,8 @@ import dispatcher
 from . import keys, storm, surface, switched
 from .outside import printed, server
 
-# The two answers share a schema, but each refuses one of its fields.
-REFUSED = [{"type": "ack", "proposal": 1}, {"type": "decline", "alert": "dark"}]
+# The two answers share a schema, but each refuses some of its fields.
+REFUSED = [{"type": "ack", "proposal": 1}, {"type": "decline", "alert": "dark", "there": True}]
 
 
 def record(folder, scratch, commit):

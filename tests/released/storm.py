@@ -122,6 +122,8 @@ DISTRICT = {
         "estimate_spread": 0.1,
         "critical_weight": 2,
         "switching": False,
+        "attend": True,
+        "brief_parallel": True,
         "operate_min": 10,
         "switch_cost_kwh": 4,
         "cold_load": 1.2,
@@ -157,9 +159,9 @@ _LOG = {  # by minute
         "mode mode=auto",
         "fault line=grid-school eta_min=280",
         "fault line=to-pump eta_min=10",
-        "switch line=to-hamlet open=true",
+        "switch line=to-hamlet open=true planned=true",
         "source bus=hydro available=false eta_min=90",
-        "source bus=hydro available=false eta=2026-01-15T10:00:00Z",
+        "source bus=hydro available=false eta=2026-01-15T10:00:00Z cut_clear=true",
         "load bus=clinic load_kw=120 weight=5",
         "clearance line=to-pump crew=north",
         "clearance bus=hamlet active=true",
@@ -181,6 +183,15 @@ _LOG = {  # by minute
         "position mer=driver to=school eta_min=35",
         "position mer=driver to=school eta=2026-01-15T08:45:00Z departed=2026-01-15T08:01:00Z",
         "hold active=true",
+    ],
+    10: [
+        "fault line=to-pump cut_clear=true ready=true",
+        "ack step=1 there=true",
+        *(
+            f"{said} {what}"
+            for said in ("tripped", "release")
+            for what in ("line=tie", "mer=spare")
+        ),
     ],
     20: [
         "hold active=false",
