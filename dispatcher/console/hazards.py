@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dispatcher.bits import Bits, bits, has, members
+from dispatcher.bits import bits, has, members
 from dispatcher.console.chart import Json
 from dispatcher.console.supply import by_tie
 from dispatcher.orders.situation import Situation
@@ -23,24 +23,22 @@ class Hazards:
         """What closing it again would join: MERs, another supply by these ties, and hazards."""
         live, feeder, own = self._live, self._live.feeder, self._live.feeder.edges([line])
         then = live.circuit_with(own & live.closed)
-        part = feeder.reach(feeder.beside(own & live.closed), then.sound | live.conducting)
         ends = members(feeder.beside(own) & live.circuit.fed)
         ways = bits(edge for block in ends for edge in live.circuit.way_up(block) if edge >= 0)
         looped = then.looping.bit_count() > live.circuit.looping.bit_count()
         ties = ways & ~feeder.normal if looped else 0
-        found = self._returning(f"line {line}", part, live.district.grid.lines.ends_of(line))
+        found = self._returning(f"line {line}", live.district.grid.lines.ends_of(line))
         return found | {"ties": live.names(ties)}
 
     def of_source(self, bus: str) -> Json:
-        feeder = self._live.feeder
-        part = feeder.reach(feeder.blocks([bus]), self._live.conducting)
-        return self._returning(f"source {bus}", part, [bus])
+        return self._returning(f"source {bus}", [bus])
 
-    def _returning(self, outage: str, part: Bits, buses: Sequence[str]) -> Json:
+    def _returning(self, outage: str, buses: Sequence[str]) -> Json:
         """`under` has the other clearances on what it joins, though it would not liven them.
 
         Live work counts only at the outage's own `buses`.
         """
+        part = self._safety.joined_on_return(outage)
         exposures = (e for e in self._safety.exposures if outage in outages_on(self._live, e))
         livens = dict.fromkeys(exposure.hazard.words for exposure in exposures)
         under = [

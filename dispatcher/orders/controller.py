@@ -244,6 +244,7 @@ class Controller:
             return orders_from(self._at(now), request, reply, may_leave)
         done, orders = follow(self._at(now), request, reply, may_leave, self._agenda.provisional)
         self._note(done)
+        self._raise(("blocked",), desk.blocked(done))
         return orders
 
     def _note(self, done: desk.Done) -> None:

@@ -24,7 +24,7 @@ def issue(situation: Situation, order: Order) -> tuple[State, Command | None]:
     elif order.action == "go" and unit.trip:
         unit = unit.but(trip=unit.trip.but(notice=None))
     elif order.power_kw:
-        unit = unit.but(served=order.station if order.action == "serve" else None)
+        unit = unit.put_to_work(order)
     if is_same_trip(situation, order):
         return state.with_unit(order.mer, unit), None
     if order.reason.startswith(CARRY_ON) and not (old and is_running(old, now)):

@@ -5,6 +5,7 @@ It shares no code with `safety/`, so that a mistake there shows up here as a vio
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,12 @@ def wiring_of(district: DistrictIndex, state: State, switched: Mapping[str, bool
     return Wiring(district.drawing, closed, state.faults, state.lost_sources, cut_clear(state))
 
 
+class _Failure(NamedTuple):
+    time: datetime
+    line: int
+    part: Bools  # the lines that have been joined to it ever since
+
+
 class Harms:
     def __init__(
         self, district: DistrictIndex, state: State, breach: Callable[[str], None]
@@ -34,7 +41,7 @@ class Harms:
         self.ordered = state  # read only for the steps that have been published
         self._suspect: dict[str, Bools] = {}  # by the line or MER that tripped
         self._tripped_sites: dict[str, int] = {}  # MER: bus
-        self._failures: list[tuple[datetime, Bools]] = []  # each with the lines that were its part
+        self._failures: list[_Failure] = []
         self._take(state)
         self._blown = self._feeding_faults()  # the switches that protection has opened
         self._dead_work = self._covered & ~self._fed_normally()
@@ -127,11 +134,25 @@ class Harms:
 
     def _failed(self, line: int, carried: Bools, now: datetime) -> None:
         ends = self._drawing.ends
-        part = self._reached(carried, ends[line].tolist())
-        self._failures.append((now, carried & part[ends].all(axis=1)))
+        self._failures = [*self._recent(now), _Failure(now, line, self._joined_to(line, carried))]
         self._suspect = {
             n: buses for n, buses in self._suspect.items() if not buses[ends[line]].any()
         }
+
+    def _joined_to(self, line: int, lines: Bools) -> Bools:
+        ends = self._drawing.ends
+        return np.asarray(lines & self._reached(lines, ends[line].tolist())[ends].all(axis=1))
+
+    def _recent(self, now: datetime) -> list[_Failure]:
+        """The faults that may explain a trip."""
+        return [each for each in self._failures if minutes_between(each.time, now) <= _EXPLAINS_MIN]
+
+    def _cut_off(self, switch: int) -> None:
+        others = np.arange(len(self._closed)) != switch
+        self._failures = [
+            each._replace(part=self._joined_to(each.line, each.part & others))
+            for each in self._failures
+        ]
 
     def _switch_reported(
         self,
@@ -147,24 +168,20 @@ class Harms:
         # A switch below one that has opened need not have tripped.
         self._blown &= ~(was_normal & ~self._fed_normally())[ends].any(axis=1)
         self._blown[line] &= not moved
+        if isinstance(event, events.Switch) and moved and event.open and (ordered or event.planned):
+            self._cut_off(line)
+        explained = any(failure.part[line] for failure in self._recent(event.time))
         if isinstance(event, events.Switch) and event.planned:
             self._suspect.pop(name, None)
-        elif moved and (isinstance(event, events.Tripped) or not ordered):
-            recent = (
-                p for t, p in self._failures if minutes_between(t, event.time) <= _EXPLAINS_MIN
-            )
-            if not any(part[line] for part in recent):
-                self._suspect[name] = self._suspect.get(name, False) | was_live & ~self._live(mers)
+        elif moved and (isinstance(event, events.Tripped) or not ordered) and not explained:
+            self._suspect[name] = self._suspect.get(name, False) | was_live & ~self._live(mers)
 
     def _mer_tripped(self, mer: str, station: str, now: datetime) -> None:
         bus = self._district.bus_of(station)
         at_bus = (self._drawing.ends == bus).any(axis=1)
-        recent = (
-            part for time, part in self._failures if minutes_between(time, now) <= _EXPLAINS_MIN
-        )
         if self._district.feeds_site(station):
             self._tripped_sites[mer] = bus
-        elif not any((part & at_bus).any() for part in recent):
+        elif not any((failure.part & at_bus).any() for failure in self._recent(now)):
             self._suspect[mer] = self._reached(self._carrying(), [bus]) & ~self._live()
 
     def _came_back(self, livened: Bools, line: str | None) -> None:

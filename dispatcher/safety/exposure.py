@@ -43,7 +43,8 @@ class Safety:
         """It supposes these edges closed, those opened, and a MER live at each of the stations."""
         self.live, self.feeder = live, live.feeder
         self.conducting = (live.conducting | live.joined_by(closed)) & ~opened
-        self._mended = (live.closed | live.closing | closed) & ~opened
+        self.closing = (live.closing | closed) & ~opened
+        self._mended = live.closed & ~opened | self.closing
         self._supplies = live.supplies | bits(map(live.block, stations))
 
     def supposing(
@@ -69,7 +70,7 @@ class Safety:
         if not live.district.settings.switching:
             return 0
         left_alone = feeder.edges([*live.stuck, *live.overdue])
-        return feeder.unlocked & live.closed & ~(live.cut.lines | left_alone)
+        return feeder.unlocked & live.closed & ~left_alone
 
     def _sources(self, cut_clear: bool) -> Bits:
         """The blocks of all the sources, with or without the lost ones that are cut clear."""

@@ -69,12 +69,14 @@ def _faults(live: Live) -> Iterator[Hazard]:
 
 
 def _suspects(live: Live) -> Iterator[Hazard]:
-    """Where one switch of a gang has tripped, the others go on feeding their own phases."""
+    """Where one switch of a gang has tripped, the rest go on feeding, unless they are a tie."""
     for suspicion in live.state.suspects:
         if not suspicion.site:
             blocks, name = live.feeder.blocks(suspicion.buses), suspicion.line or suspicion.mer
             words = f"the suspect lines that {name} fed"
-            yield Hazard("suspect", name or "", words, blocks, spared=live.split)
+            yield Hazard(
+                "suspect", name or "", words, blocks, spared=live.split & live.feeder.normal
+            )
 
 
 def _lost_sources(live: Live) -> Iterator[Hazard]:

@@ -129,6 +129,7 @@ class Reclosing:
     opens: Bits = 0  # the switches to open first
     blocks: Bits = 0  # what it will then join
     obstacle: str | None = None  # why it cannot be ordered, whatever is opened
+    by_hand: bool = False  # no step will ever close it
 
 
 def reclosings(safety: Safety) -> list[Reclosing]:
@@ -140,7 +141,7 @@ def _reclosing(safety: Safety, line: str) -> Reclosing:
     """It opens nothing if it can, else the ties in its way, else the switches next to it."""
     live, feeder, own = safety.live, safety.feeder, safety.feeder.edges([line])
     if not own or not is_ready(live, edge := feeder.edge(line)):
-        return Reclosing(line, obstacle="it needs no step, so only its `repair` is awaited")
+        return Reclosing(line, by_hand=True, obstacle="it stands open, or is one switch of a gang")
     if line in live.stuck:
         return Reclosing(line, obstacle="its last step was declined or went unanswered")
     if live.state.hold and not own & live.closing:

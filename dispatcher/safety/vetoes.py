@@ -8,6 +8,7 @@ from dispatcher.district.circuit import KW, Circuit
 from dispatcher.safety.exposure import Safety
 from dispatcher.safety.hazards import Hazard, tripped_sites
 from dispatcher.state.forecast import spec
+from dispatcher.state.grid.clearances import covered_buses
 from dispatcher.state.grid.live import Live, Team
 from dispatcher.state.model import Order, Step, StepProposal
 
@@ -49,8 +50,10 @@ def against_closing(
         return "it has not been reported since its last step was withdrawn"
     if not ready and (has(live.cut.edges, edge) or live.cut.gaps.intersection(feeder.lines[edge])):
         return "a fault has taken it out, or the section beside it"
-    if (part := joins(safety, edge, opened, closed)) & live.covered:
-        return "a crew has a clearance on the lines that it joins"
+    part = joins(safety, edge, opened, closed)
+    for site in live.state.clearances:
+        if part & bits(feeder.of_bus[covered_buses(live.district, site)]):
+            return f"a crew has a clearance at {site}, on the lines that it joins"
     if hazard := _livened(safety.supposing(closed | 1 << edge, opened & ~(1 << edge)), edge):
         return f"it could {'join' if hazard.kind == 'source' else 'liven'} {hazard.words}"
     if then_open and feeder.beside(1 << edge) & ~live.circuit_with(1 << edge, opened).fed:
@@ -67,7 +70,9 @@ def against_closing(
     for moved in _combinations((closes | live.may_open) & near):
         shut, parted = closes & (moved | ~near), opened | moved & live.may_open
         before, after = _either_way(live, edge, shut, parted)
-        if after.looping.bit_count() > before.looping.bit_count():
+        if after.looping.bit_count() > before.looping.bit_count() or after.loops_in(
+            after.fed
+        ) > before.loops_in(before.fed):
             return "it would close a loop"
         if rating := worse_rating(live, before, after, minutes, orders):
             return f"it would overload {rating}"
@@ -95,7 +100,9 @@ def _livened(then: Safety, edge: int) -> Hazard | None:
     for hazard in then.hazards:
         faults = feeder.touching(hazard.blocks) & live.cut.lines & ~feeder.switches
         if hazard.kind == "fault" and has(faults, edge):
-            if all(is_ready(live, fault) for fault in members(faults)):
+            # The lines of one section are closed in turn, so that no crew livens another.
+            alone = faults & then.closing == 1 << edge
+            if alone and all(is_ready(live, fault) for fault in members(faults)):
                 continue
             return hazard
         edges, supplies = then.now(hazard)

@@ -72,6 +72,8 @@ def clearance_standing(safety: Safety, hazard: Hazard) -> tuple[Rank, str]:
             f"supply, at {some(hazard.live_buses)}. "
             "Nothing is opened for that, since live work may be meant."
         )
+        if hazard.spared:
+            message += f" Closing {hazard.name} would liven its other end, so leave it open."
         return "warning", message
     by = f", by the open points {', '.join(points)}" if points else ": no supply is joined to it"
     return "notice", f"{_capital(hazard.words)} is isolated{by}."
@@ -121,8 +123,16 @@ def _remedy(safety: Safety, exposure: Exposure) -> Iterator[str]:
         yield f"Get {name} open, `ack` the withdrawal of its step, and then report its position."
     elif name in live.overdue:
         yield f"The step to open {name} is overdue: have it carried out, and report that."
+    elif has(safety.orderable, switches[0]):
+        yield (
+            f"No step opens {name}, since that would drop customers from their normal supply. "
+            f"Have {name} opened and report it as `planned`, or else get everyone clear."
+        )
     else:
         yield f"No step can open {name}: have it opened by hand, and report it open as `planned`."
+    others = [edge for edge in switches[1:] if has(safety.orderable, edge)]
+    if others and exposure.now and not exposure.points:
+        yield f"If that cannot wait, opening {feeder.name(others[0])} would drop the whole supply."
 
 
 def _of_supplies(live: Live) -> Iterator[Note]:
@@ -151,13 +161,11 @@ def _of_supplies(live: Live) -> Iterator[Note]:
 def _of_suspects(live: Live) -> Iterator[Note]:
     for suspicion in {each.line or each.mer: each for each in live.state.suspects}.values():
         name, face = suspicion.line or suspicion.mer or "", _face(live, suspicion)
-        what = (
-            f"The site at bus {suspicion.buses[0]} is"
-            if suspicion.site
-            else "The lines that it fed are"
-        )
+        what = "The lines that it fed are suspect, and will not be lit"
+        if suspicion.site:
+            what = f"The site at bus {suspicion.buses[0]} is suspect, and must stay off its feeder"
         how = "tripped" if suspicion.tripped else "was opened with no order"
-        message = f"{name} {how} at {face}. {what} suspect, and will not be lit. {frees(suspicion)}"
+        message = f"{name} {how} at {face}. {what}. {frees(suspicion)}"
         yield "suspect", name, "warning", message
 
 
@@ -175,9 +183,9 @@ def frees(suspicion: Suspicion) -> str:
 def _of_switches(safety: Safety) -> Iterator[Note]:
     live, state, feeder = safety.live, safety.live.state, safety.feeder
     suspected = {each.line for each in state.suspects}  # whose own alert says what frees them
-    for line in (line for line in state.locked if line not in suspected):
-        message = f"Switch {line} is locked open. Report it closed, or send `release` for it."
-        yield "locked", line, "warning", message
+    fuses = live.names(feeder.switches & ~feeder.unlocked & feeder.normal & ~live.closed)
+    for line in dict.fromkeys(line for line in (*state.locked, *fuses) if line not in suspected):
+        yield "locked", line, *_of_a_lock(safety, line)
     for line in live.given_up:
         message = (
             f"{line} is not ordered again, since it was declined or went unanswered when last "
@@ -192,29 +200,45 @@ def _of_switches(safety: Safety) -> Iterator[Note]:
         first = (
             f"`ack` step {withdrawal.step} once its crew has heard, and then " if withdrawal else ""
         )
+        how = "report how it stands"
+        if step.ends_outage:
+            how = "send its `repair` if it is closed, or its `fault` if it is still out"
         joins = step.action == "close" and not feeder.beside(feeder.edges([line])) & ~may_be_live
         message = (
             f"{line} may be open or closed, since step {step.step} was withdrawn. "
             + "If it is closed, it joins two supplies. " * joins
-            + f"To settle it, {first}report how it stands."
+            + f"To settle it, {first}{how}."
         )
         yield "unsettled", line, "danger" if joins else "warning", message
+
+
+def _of_a_lock(safety: Safety, line: str) -> tuple[Rank, str]:
+    own, frees_it = safety.feeder.edges([line]), "report it closed, or send `release` for it"
+    if not own & safety.feeder.unlocked:
+        frees_it = "have it closed by hand and report that, since no step can close it"
+    for hazard in (each for each in safety.hazards if each.foreseen):
+        if own & safety.feeder.touching(safety.around(hazard)):
+            message = f"Switch {line} is locked open, and must stay open for {hazard.words}."
+            return "notice", f"{message} After that, {frees_it}."
+    return "warning", f"Switch {line} is locked open. To free it, {frees_it}."
 
 
 def _of_ready_lines(safety: Safety) -> Iterator[Note]:
     live = safety.live
     for each in reclosings(safety):
-        if each.line in live.state.steps and not each.obstacle:
-            continue
         waits = [f"{line} to be reported open" for line in live.names(each.opens)]
         waits += [f"{mer} to be confirmed off" for mer in live.mers_on(each.blocks)]
-        why = each.obstacle or f"it waits for {' and '.join(waits or ['its step'])}"
-        yield (
-            "ready",
-            each.line,
-            "notice",
-            f"Line {each.line} is ready, and is not to be closed yet: {why}.",
-        )
+        if each.by_hand:
+            message = (
+                f"Line {each.line} is ready, and gets no step, since {each.obstacle}. Once every "
+                "clearance on it is lifted, have it put back as it was, and send its `repair`."
+            )
+            yield "ready", each.line, "warning", message
+        elif live.feeder.edges([each.line]) & live.closing:
+            continue
+        elif why := each.obstacle or (waits and f"it waits for {' and '.join(waits)}"):
+            message = f"Line {each.line} is ready, and is not to be closed yet: {why}."
+            yield "ready", each.line, "notice", message
 
 
 def _capital(words: str) -> str:

@@ -9,11 +9,12 @@ from dispatcher.district.model import Mer
 from dispatcher.district.settings import Mode
 
 FORMAT = 1
+_STAYS = 3  # kept for each MER, since the state is saved at every change
 Action = Literal["go", "serve", "charge", "standby"]
 StepAction = Literal["open", "close", "attend"]
 Rank = Literal["danger", "warning", "notice"]
 _DANGERS = ("live_island", "breach", "limits")
-_NOTICES = ("dark", "overdue", "late", "channel")
+_NOTICES = ("dark", "overdue", "late", "channel", "blocked")
 
 
 class Frozen(BaseModel):
@@ -123,6 +124,13 @@ class Move(Frozen):
     station: str
 
 
+class Stay(Frozen):
+    """From when a MER has had orders to serve at a station."""
+
+    since: datetime
+    station: str
+
+
 class Pinned(Frozen):
     station: str
     until: datetime | None = None
@@ -212,6 +220,7 @@ class MerState(Frozen):
     spot: Spot | None = None  # it stands here, away from any station
     halted: bool = False  # it is at `spot` because its trip was called off
     served: str | None = None  # the station of its last `serve`, unless it has charged since
+    serves: tuple[Stay, ...] = ()  # the last few, so that a late report of a trip finds its lines
     sighting: Sighting | None = None
     held_fix: Fix | None = None  # it waits for the next one to confirm it
     gauge: Gauge | None = None
@@ -232,6 +241,14 @@ class MerState(Frozen):
     def expected(self, now: datetime) -> bool:
         """Whether it should be at `station` by now, though nothing has said that it is."""
         return self.parked(now) and not self.arrived
+
+    def put_to_work(self, order: Order) -> "MerState":
+        """Note where a `serve` or a `charge` has it work."""
+        if order.action != "serve":
+            return self.but(served=None)
+        moved = not self.serves or self.serves[-1].station != order.station
+        stays = *self.serves, *[Stay(since=order.time, station=order.station)] * moved
+        return self.but(served=order.station, serves=stays[-_STAYS:])
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now
@@ -293,6 +310,7 @@ class Failure(Frozen):
 
     switches: tuple[str, ...] = ()  # between it and its source, for as long as they have not moved
     mers: tuple[str, ...] = ()
+    cut_off: datetime | None = None  # when one of those switches was opened on purpose
     taken_as_tripped: tuple[str, ...] = ()  # they fed its section in the normal way
 
 

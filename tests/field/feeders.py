@@ -112,7 +112,7 @@ def seeded(seed):
 
 
 def with_model(data, folder):
-    """The same feeder in OpenDSS, with wires so long that the voltage limits what a tie can take."""
+    """The same feeder in OpenDSS, with wires so long that voltage limits what a tie can take."""
     text = [
         "new circuit.field bus1=S1 basekv=4.16 pu=1.02",
         "new vsource.two bus1=S2 basekv=4.16 pu=1.02",

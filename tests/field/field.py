@@ -303,7 +303,7 @@ class Field:
                 yield from (move(self.open_by_hand, line, planned) for planned in (False, True))
 
     def may_arrive(self):
-        """The places of the reports that could come next. Only those of switches overtake their own."""
+        """The reports that could come next. Only a switch's may overtake another about it."""
         seen = set()
         for place, (report, _) in enumerate(self.on_the_way):
             subject = report.get("line") or report.get("bus") or report.get("mer")

@@ -172,7 +172,12 @@ class Reports:
         self.reported_at[line] = max(time, self.reported_at.get(line, time))
         live = self._live()
         self.closed = self.closed - {line} if opened else self.closed | {line}
-        if opened and not event.get("planned") and (tripped or not as_ordered):
+        if (
+            opened
+            and not event.get("planned")
+            and (tripped or not as_ordered)
+            and live - self._live()
+        ):
             self._suspect(line, time, live - self._live())
         for fault in self.faults.values():
             if opened and line in fault["above"]:

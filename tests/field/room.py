@@ -136,9 +136,7 @@ class Room:
             reports.ordered(step)
             self.field.step(step)
         for command in map(_plain, batch.commands):
-            self.story.append(
-                f"    < {command['seq']}: {command['mer']} {command['action']} {command['station']}. {command['reason']}"
-            )
+            self.story.append("    < {seq}: {mer} {action} {station}. {reason}".format(**command))
             reports.commanded(command)
             self.field.command(command)
         for command in batch.commands:

@@ -11,7 +11,7 @@ _WEIGHTS = {"work": 8, "report": 12, "slip": 0.7, "mend": 0.8}
 _MISHAPS = {"fail": 6, "clear": 3, "lose": 1, "trip": 1, "poll": 2, "open_by_hand": 1}
 
 
-def storm(seed, data=None, protected=None):
+def storm(seed, data=None, protected=None, seen_out=True):
     """Things go wrong at random, people are late or silent, and then the storm is seen out."""
     if data is None:
         data, protected = feeders.seeded(seed)
@@ -38,7 +38,8 @@ def storm(seed, data=None, protected=None):
                 [Move("room", "take over", room.take_over)] * 2 + [Move("room", "hold", hold)]
             )
         room.make(move)
-    room.calm_down()
+    if seen_out:
+        room.calm_down()
     return room
 
 
@@ -58,7 +59,7 @@ def _mishap(rng, field):
 
 
 def _choices(room, mishaps):
-    """Each thing that could happen next. What a person does is reported at once, or else not yet."""
+    """Each thing that could happen next. A person's deed is reported at once, or not yet."""
     for move in room.moves():
         yield move.name, False
         if move.kind in ("work", "mend") and not move.name.startswith("approve"):

@@ -32,13 +32,13 @@ class Room(Desk):
     def obeyed(self, minutes, *texts):
         """All that is published, when each step and stand-down is carried out at once."""
         said = self.tell(minutes, *texts)
-        while answers := self._answers():
+        while answers := self.answers_due():
             said += self.tell(minutes, answers[0])
         return said
 
-    def _answers(self):
+    def answers_due(self):
         answers = [self.ack(mer) for mer, unit in self.state.fleet.items() if _to_confirm(unit)]
-        for step in self.state.steps.values():
+        for step in sorted(self.state.steps.values(), key=lambda step: step.line in ("s1", "s3")):
             reports = {"open": opened(step.line), "close": closed(step.line)}
             reports |= {"close": f"repair line={step.line}"} if step.ends_outage else {}
             answers.append(reports.get(step.action, f"ack step={step.step} there=true"))

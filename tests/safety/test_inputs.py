@@ -97,7 +97,7 @@ def test_a_clearance_on_lines_that_our_tie_feeds_opens_it_with_a_danger_alert():
 def test_so_does_a_close_that_is_carried_out_after_its_withdrawal():
     desk = room("clearance-opens-nothing", "district-live.json")
     assert desk.tell(0, "fault line=s1 eta_min=300") == ["close tie"]
-    assert desk.tell(1, "clearance line=lc crew=x", solve=False) == ["withdraw tie"]
+    assert desk.tell(1, "clearance line=lc crew=x", solve=False) == ["withdraw tie", "open s2"]
     assert "may be live" in desk.alert("clearance lc").message
     assert desk.tell(2, closed("tie"), solve=False) == ["open tie"]
     (danger,) = (alert for alert in desk.batch.alerts if alert.rank == "danger")
@@ -134,7 +134,7 @@ def test_and_if_nobody_opens_them_the_repair_raises_a_new_danger():
     desk = room("repair-livens-crew")
     desk.tell(0, "fault line=la eta_min=60")
     assert desk.tell(20, "clearance line=lc crew=line-8") == ["open s2"]
-    assert desk.tell(59) == []  # however late it is, this step is not withdrawn
+    assert desk.tell(59) == ["open s1", "open cb1"]  # and the late step is not withdrawn
     desk.tell(60, "repair line=la", solve=False)
     (danger,) = (alert for alert in desk.batch.alerts if alert.rank == "danger")
     assert "line-8 at line lc is live from source S1" in danger.message

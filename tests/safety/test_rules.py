@@ -5,7 +5,7 @@ import pytest
 import dispatcher
 from dispatcher.errors import InputError, Refusal
 from tests.safety.rig import NO_TIE, Room, ten_loads
-from tests.support import event, folded, log, plan, replay, tiny, transcript
+from tests.support import EXAMPLES, event, folded, log, plan, replay, tiny, transcript
 from tests.switched import closed, opened
 
 LA = "fault line=la eta_min=600"
@@ -23,8 +23,9 @@ def test_the_whole_life_of_a_fault():
     assert desk.alert("clearance la").message.endswith("by the open points cb1, s1.")
     assert desk.obeyed(90, "fault line=la ready=true") == []
     assert "a crew has a clearance" in desk.alert("ready la").message
-    assert desk.obeyed(95, "clearance line=la crew=north active=false") == ["close la"]
-    assert desk.obeyed(96, "release line=cb1") == ["close cb1", "attend s1", "open tie", "close s1"]
+    lifted = "clearance line=la crew=north active=false"
+    assert desk.obeyed(95, lifted) == ["close la", "close s1"]
+    assert desk.obeyed(96, "release line=cb1") == ["open tie", "close cb1"]
     assert (desk.state.switched, desk.state.faults) == ({}, {})
     assert [alert for alert in desk.state.alerts.values() if alert.mark is not None] == []
 
@@ -46,6 +47,8 @@ def test_the_whole_life_of_a_fault():
         ([(10, "tripped line=cb1"), (4, "fault line=le")], ["cb1"]),
         ([(0, "fault line=le"), (9, "fault line=le eta_min=9"), (10, opened("cb1"))], ["cb1"]),
         ([(0, "fault line=le"), (10, opened("cb1")), (12, "fault line=le eta_min=9")], ["cb1"]),
+        ([(0, "tripped line=cb1"), (10, "fault line=le"), (18, "tripped line=cb1")], ["cb1"]),
+        ([(0, "fault line=le"), (1, f"{opened('s3')} planned=true"), (4, opened("cb1"))], ["cb1"]),
         ([(10, "tripped line=cb1"), (20, "release line=cb1")], []),
         ([(10, "tripped line=cb1"), (5, "release line=cb1")], ["cb1"]),
         ([(10, "tripped line=cb1"), (20, closed("cb1"))], []),
@@ -252,3 +255,66 @@ def test_a_single_plan_lights_nothing_that_is_suspect_and_says_why():
     assert made.switching == ()
     assert {leg.station for leg in made.routes[0].legs if any(leg.power_kw or ())} == {"hosp"}
     assert "send `release` for s1" in made.warnings[0]
+
+
+def test_a_remote_transfer_does_not_wait_for_someone_to_attend_another_switch():
+    desk = Room(district=dispatcher.load_district(EXAMPLES / "ieee123.json"))
+    desk.obeyed(0, "tripped line=l52", "fault line=l58")
+    desk.obeyed(35)
+    desk.obeyed(75, "repair line=l58")
+    said = desk.tell(80, "release line=l52")
+    while remote := [answer for answer in desk.answers_due() if "there" not in answer]:
+        said += desk.tell(80, *remote)
+    assert {"attend l61", "open sw7", "open sw9", "close l52", "close sw5"} <= set(said)
+
+
+def test_a_planned_close_that_safety_holds_up_says_why():
+    desk = Room(lines={"s1": {"operate_min": 30}}, estimate_spread=0, isolate_sections=False)
+    desk.obeyed(0, "fault line=la eta_min=60", "hold")
+    desk.obeyed(1, "clearance line=lb crew=north", "hold active=false")
+    assert "close s1" not in desk.tell(35)
+    assert "a crew has a clearance at line lb" in desk.alert("blocked s1").message
+
+
+@pytest.mark.parametrize("line", ["la", "s2"])
+def test_a_ready_line_that_is_reported_closed_is_never_taken_to_be_out_for_sure(line):
+    desk = Room(isolate_sections=False)
+    desk.obeyed(0, f"fault line={line} eta_min=600")
+    desk.tell(30, f"fault line={line} ready=true")
+    assert desk.tell(31, opened("tie")) + desk.tell(35, closed(line)) == [f"close {line}"]
+    assert "`repair`" in desk.alert(f"doubt {line}").message
+    assert desk.tell(50)[0] == f"withdraw {line}"
+    desk.tell(51, f"ack step={desk.step(line)}", closed(line))
+    assert "or its `fault` if it is still out" in desk.alert(f"unsettled {line}").message
+    desk.tell(52, opened(line))
+    assert (desk.state.unsettled, desk.state.suspects) == ({}, ())
+
+
+def test_the_ready_lines_of_one_section_are_closed_in_turn():
+    desk = Room(lines=NO_TIE | {"s1": {"switch": False, "operate_min": 0}})
+    desk.tell(0, LA, "fault line=lb")
+    assert desk.tell(30, "fault line=la ready=true") == []
+    assert desk.tell(31, "fault line=lb ready=true") == ["close la"]
+    assert desk.tell(32, "repair line=la") == ["close lb"]
+
+
+def test_a_faulted_switch_is_ordered_open_so_that_its_repair_livens_no_crew():
+    desk = Room(lines=NO_TIE)
+    assert desk.tell(0, "fault line=s2") + desk.tell(9, "clearance line=lc") == ["open s2"]
+
+
+def test_a_late_report_of_a_trip_is_about_where_the_mer_was_then():
+    desk = Room(400, NO_TIE)
+    desk.obeyed(0, LA)
+    desk.obeyed(10, "pin mer=g1 station=hosp")
+    assert desk.tell(30) == ["g1 serve hosp 60"]
+    assert desk.tell(31, (8, "tripped mer=g1")) == []
+    assert "b1" in desk.state.suspects[0].buses
+
+
+def test_a_fuse_that_is_open_is_asked_for_until_it_is_closed_but_not_under_a_crew():
+    desk = Room(lines={"s3": {"locked": True}})
+    desk.tell(0, "fault line=le", "clearance line=le", "switch line=s3 open=true planned=true")
+    assert "must stay open for the clearance" in desk.alert("locked s3").message
+    desk.tell(60, "clearance line=le active=false", "repair line=le", "release line=s3")
+    assert "have it closed by hand" in desk.alert("locked s3").message

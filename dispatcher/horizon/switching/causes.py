@@ -56,11 +56,14 @@ def danger_of(problem: Problem, buses: Ints) -> str | None:
         if safety.keep_dead(~epoch.operable, [hazard]) & island:
             joining = near & live.closed & feeder.touching(hazard.blocks) & ~hazard.spared
             if lines := live.names(joining):
-                return f"switch {lines[0]} joins it to {hazard.words}, and is not reported open"
+                cause = f"switch {lines[0]} joins it to {hazard.words}, and is not reported open"
+                return cause + ". It must be opened by hand" * (not joining & safety.orderable)
             return f"no switch that is reported open parts it from {hazard.words}"
     to_grid = near & feeder.touching(live.circuit.fed) & ~live.closed
+    if fuses := live.names(to_grid & feeder.normal & ~feeder.unlocked):
+        return f"switch {fuses[0]}, which could feed it, is open and must be closed by hand"
     for line in (*state.locked, *live.stuck):
-        if feeder.edges([line]) & to_grid:
+        if feeder.edges([line]) & to_grid & feeder.unlocked:
             how = "locked" if line in state.locked else "left alone, since its last step failed"
             return f"switch {line}, which could feed it, is {how}. Send `release` for it to free it"
     return None

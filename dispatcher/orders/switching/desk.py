@@ -30,6 +30,7 @@ class Done:
     steps: list[Step] = field(default_factory=list)
     proposals: list[StepProposal] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
+    blocked: dict[str, str] = field(default_factory=dict)  # switch: why a planned close must wait
 
     def issue(self, wish: Wish) -> None:
         self._publish(Step(step=self.state.step + 1, time=self.now, **wish.fields))
@@ -109,6 +110,7 @@ def carry_out(situation: Situation, sequence: Sequence, withdrawing: bool) -> Do
     """Publish or propose what may go out, and perhaps withdraw what the plan has given up."""
     state, live, done = situation.state, situation.live, Done(situation.state, situation.now)
     feeder, wishes = live.feeder, list(steps.wishes(situation.safety, sequence))
+    done.blocked = sequence.blocked
     at_hazards = feeder.touching(situation.safety.hazardous) & live.opening
     wanted = sequence.wanted | situation.remedies.kept | at_hazards
     for step in (state.attended | state.steps).values() if withdrawing else ():
@@ -142,6 +144,12 @@ def power_flow(warning: str | None, unsound: str | None, now: datetime) -> Stand
     if warning:
         message = f"{warning} Until that is mended, switching is proposed and not ordered."
         yield warning, Alert(time=now, kind="model", subject="power flow", message=message)
+
+
+def blocked(done: Done) -> Standing:
+    for line, why in done.blocked.items():
+        message = f"The plan closes {line}, but that is not ordered, since {why}."
+        yield why, Alert(time=done.now, kind="blocked", subject=line, message=message)
 
 
 def surprises(situation: Situation, before: State, event: events.Event) -> Done:

@@ -51,7 +51,7 @@ def _without_new_steps(live: Live, intent: Intent, remote: bool) -> Intent:
 
     def goes_out(move: Operation) -> bool:
         edge, step = live.feeder.edge(move.line), live.state.steps.get(move.line)
-        under_way = step is not None and not step.withdraws
+        under_way = move.line in live.state.step_proposals or bool(step and not step.withdraws)
         urgent = move.action == "open" and has(live.breached, edge)
         return under_way or urgent or (remote and not live.operate_min(edge))
 

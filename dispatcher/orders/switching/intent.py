@@ -20,6 +20,7 @@ class Intent:
     due: tuple[Operation, ...]  # to be ordered now, so as to be done in time
     later: tuple[Operation, ...]  # the first of each other switch
     first_span: dict[str, bool]  # as `State.switched`, in the plan's first span
+    switched: dict[str, bool]  # the same once all that is due, and all that goes with it, is done
     outages: tuple[set[str], set[str]]  # the lines and the sources that it takes to be out
     restraints: object
     exact: bool  # it holds for no other outages, since a power flow has passed it for these
@@ -37,13 +38,6 @@ class Intent:
         """Whether the plan itself moves these switches."""
         return {move.line for move in (*self.due, *self.later)}.issuperset(lines)
 
-    @property
-    def switched(self) -> dict[str, bool]:
-        """Once all that is due has been done, and all that goes with it."""
-        last = max((move.span for move in self.due), default=0)
-        moves = *self.due, *(move for move in self.later if move.span == last)
-        return self.first_span | {move.line: move.action == "open" for move in moves}
-
 
 def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) -> Intent:
     held, index = held_spans(district, state, now, plan.spans), district.grid.lines.names.index
@@ -59,9 +53,18 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     outages, until = (set(state.faults), set(state.lost_sources)), after(now, plan.span_min)
     checked = plan.checked if district.has_model else None
     due += tuple(m.but(checked=checked) for m in _regangings(live))
-    due += tuple(_reclosings(Safety(live)))
-    switched = state.switched | at_once
-    return Intent(due, later, switched, outages, _restraints(state), bool(checked), until)
+    last = max((move.span for move in due), default=0)
+    done = {m.line: m.action == "open" for m in (*due, *(m for m in later if m.span == last))}
+    return Intent(
+        (*due, *_reclosings(Safety(live))),
+        later,
+        state.switched | at_once,
+        state.switched | done,
+        outages,
+        _restraints(state),
+        bool(checked),
+        until,
+    )
 
 
 def _restraints(state: State) -> object:

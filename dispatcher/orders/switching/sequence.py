@@ -1,6 +1,8 @@
 """The steps that may be published now, and the MERs that must stop for the rest."""
 
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from dispatcher.bits import Bits, bits, has, members
@@ -19,6 +21,7 @@ class Sequence:
     planned: Bits = 0  # every switch that is to be moved, now or later
     then_open: dict[int, str] = field(default_factory=dict)  # by close, in a brief parallel
     stop: dict[str, str] = field(default_factory=dict)  # MER: what waits for it to be off
+    blocked: dict[str, str] = field(default_factory=dict)  # switch: why no open makes it safe
     figures: dict[int, dict[str, Any]] = field(default_factory=dict)  # by edge, of the power flow
 
 
@@ -35,9 +38,10 @@ class _Sequencing:
         self._found = Sequence(figures=figures, planned=bits(figures))
         opens = feeder.edges(move.line for move in intent.due if move.action == "open")
         self._opens = opens & self._live.closed & ~feeder.edges(self._live.state.unsettled)
-        # These opens would drop lit load before whatever is to take it over is ready.
         steps = self._live.state.steps.values()
-        self._held_back = feeder.edges(step.then_open for step in steps if step.then_open)
+        self._after_a_close = feeder.edges(step.then_open for step in steps if step.then_open)
+        self._needs: dict[int, Bits] = {}  # by close: the opens that must come first
+        self._unattended: Bits = 0  # the closes that wait for someone to reach a switch
 
     def run(self, serving: list[str]) -> Sequence:
         live, feeder, found = self._live, self._live.feeder, self._found
@@ -53,7 +57,7 @@ class _Sequencing:
             self._opens |= self._safety.needed_first(0, self._opens, serving) or 0
 
         found.wanted |= self._opens
-        for edge in members(self._opens & ~self._held_back):
+        for edge in members(self._opens & ~self._after_a_close & ~self._too_soon()):
             if not self._under_way(edge, "open"):
                 mers = parted_by(live, found.opens | 1 << edge)
                 self._stop(mers, f"switch {feeder.name(edge)} is to be opened")
@@ -71,18 +75,21 @@ class _Sequencing:
         """Add the close, or else whatever has to come before it."""
         safety, live, found = self._safety, self._live, self._found
         if (first := self._opens_before(move, edge)) is None:
+            if not has(live.cut.edges, edge):  # else it is only ahead of the repair that it follows
+                why = against_closing(safety, edge, self._opens, found.closes, charging=False)
+                found.blocked[move.line] = why or "a repair could then liven a crew or a fault"
             return
         self._opens |= first
-        drops = bits(e for e in members(first) if not live.feeder.beside(1 << e) & ~live.lit)
+        self._needs[edge], drops = first, self._dropping(first)
         # A MER that the opens will cut off from it need not stop.
         mers = live.mers_on(joins(safety, edge, self._opens, found.closes))
         opener = self._ends_a_parallel(edge, drops)
         at_work = any(command.mer in mers for command in live.working)
         attended = live.district.settings.attend and (drops or at_work)
         awaited = opener or (1 << edge & ~live.cut.lines if attended else 0)
-        self._held_back |= opener
+        self._after_a_close |= opener
         if any(map(live.operate_min, members(awaited))):  # nobody is at that switch yet
-            self._held_back |= drops & ~live.breached
+            self._unattended |= 1 << edge
             found.attends |= awaited
             return
         if first & ~opener:
@@ -99,6 +106,27 @@ class _Sequencing:
             found.closes |= 1 << edge
             if opener:
                 found.then_open[edge] = live.feeder.name(next(members(opener)))
+
+    def _dropping(self, opens: Bits) -> Bits:
+        """Those of these switches that are carrying power."""
+        live = self._live
+        return bits(e for e in members(opens) if not live.feeder.beside(1 << e) & ~live.lit)
+
+    def _too_soon(self) -> Bits:
+        """The opens that would leave lit load dark while its close waits for something else."""
+        live, needs, held = self._live, self._needs, 0
+        if self._unattended:
+            relit = live.circuit_with(bits(needs) & ~self._unattended, self._opens).fed
+            for edge in (e for c in members(self._unattended) for e in members(needs[c])):
+                dropped = live.circuit.fed & ~live.still_fed(1 << edge)
+                held |= (not dropped or bool(dropped & ~relit)) << edge
+            held = self._dropping(held)
+        for _ in needs if held else ():  # a close that needs one of those has to wait as well
+            held = reduce(or_, (self._dropping(first) for first in needs.values() if first & held))
+        for first in needs.values():
+            slowest = max(map(live.operate_min, members(first)), default=0)
+            held |= bits(e for e in members(self._dropping(first)) if live.operate_min(e) < slowest)
+        return held & ~live.breached
 
     def _ends_a_parallel(self, edge: int, drops: Bits) -> Bits:
         """The open that may come after a close, so that a transfer leaves nobody dark; or none."""

@@ -84,7 +84,9 @@ def is_retraced(district: DistrictIndex, event: events.Event) -> bool:
 def _ordered(unit: MerState, past: MerState) -> MerState:
     """The second reading brings its crew's answers, but not the trip that ended a `serve`."""
     stopped = past.command and past.command.power_kw and past.answer == "decline"
-    kept = {name: getattr(past, name) for name in ("command", "live_at", "served", "declined")}
+    kept = {
+        name: getattr(past, name) for name in ("command", "live_at", "served", "serves", "declined")
+    }
     return unit.but(**kept, answer="decline" if stopped else None)
 
 
@@ -118,7 +120,7 @@ def _commanded(district: DistrictIndex, state: State, entry: Entry) -> State:
     live_at = live_after(district, state, command) or unit.live_at
     if command.power_kw:
         station = current_name(state, "station", command.station)
-        unit = unit.but(served=station if command.action == "serve" else None)
+        unit = unit.put_to_work(command.but(station=station))
     unit = unit.but(command=command, answer=None, live_at=live_at)
     return state.with_unit(command.mer, unit).but(seq=command.seq)
 

@@ -115,6 +115,7 @@ def _switch_reported(
         if newly_locked if is_switch else is_open and not was_open:
             state = suspects.opened(district, state, line, state.stamps[f"switch {line}"])
 
+    on_purpose = isinstance(event, events.Switch) and (event.planned or own & old.may_open)
     new = Live(district, state, event.time)
     for fault, failure in failures.items():
         current = not outdated(state, f"switch {line}", event.time)
@@ -122,6 +123,8 @@ def _switch_reported(
         denied = line in failure.taken_as_tripped and event.time > state.faults[fault].since
         if current and (denied or (is_open and line in failure.switches)):
             failure = failure.but(taken_as_tripped=())
+        if is_open and on_purpose and line in failure.switches:
+            failure = failure.but(cut_off=failure.cut_off or event.time)
         if was_open and not is_open:  # if it trips now, that is for some new cause
             failure = failure.but(switches=tuple(s for s in failure.switches if s != line))
         failures[fault] = failure

@@ -30,10 +30,11 @@ def tripped(district: DistrictIndex, state: State, event: events.Tripped) -> Sta
     line, state = named_line(district, state, event.line or "")
     order, was_open = switches.order_of(state, line), switches.is_open(district, state, line)
     closed_since = outdated(state, f"switch {line}", event.time) and not was_open
-    told_before = f"tripped {line}" in state.stamps and line in state.locked and not order
-    if closed_since or told_before or outdated(state, f"release line {line}", event.time):
+    if closed_since or outdated(state, f"release line {line}", event.time):
         return state
-    if was_open and order and order.action == "close" and event.time >= order.time:
+    if order and order.ends_outage:  # it was closed, and has opened again
+        state = switches.done(state, order, event.time)
+    elif was_open and order and order.action == "close" and event.time >= order.time:
         state, was_open = switches.done(state, order, event.time), False  # it closed, and tripped
     state = switches.switch(district, state, events.Switch(time=event.time, line=line, open=True))
     state = revise(state, f"tripped {line}", event.time)
@@ -63,13 +64,14 @@ def opened(
     supplies = live.supplies
     if not (ends & feeder.reach(supplies, live.conducting) or tripped):
         return state
-    cut_off = ends & ~feeder.reach(supplies, live.conducting & live.closed & ~own)
-    if tripped and not cut_off:  # a MER that may be live beyond it does not prove those lines sound
-        cut_off = ends & ~live.still_fed(own)
-    if cut_off == ends:  # the reports have both sides dark, so it fed the one that it normally does
+    still_fed = live.still_fed(own)
+    cut_off = ends & ~still_fed
+    if cut_off == ends:  # the grid is on neither side, so it fed the one that has no MER
+        cut_off = ends & ~feeder.reach(supplies, live.conducting & live.closed & ~own) or ends
+    if cut_off == ends:  # failing that, it fed the side that it normally does
         sources = bits(feeder.of_bus[district.grid.sources])
         cut_off = ends & ~feeder.reach(sources, feeder.normal & feeder.closed({}) & ~own) or ends
-    suspicion = _behind(live, cut_off, own, live.still_fed(own)).but(line=line, tripped=tripped)
+    suspicion = _behind(live, cut_off, own, still_fed).but(line=line, tripped=tripped)
 
     def fed_through_it(fault: str, failure: Failure) -> bool:
         if has(feeder.switches, own.bit_length() - 1):
@@ -85,7 +87,8 @@ def _mer_tripped(district: DistrictIndex, state: State, mer: str, time: datetime
     if outdated(state, f"release mer {mer}", time):
         return state
     live, unit = Live(district, state, time), state.fleet[mer]
-    station = live.live_at.get(mer) or unit.served
+    begun = [serve.station for serve in unit.serves if serve.since <= time]
+    station = begun[-1] if begun else live.live_at.get(mer) or unit.served
     if (command := unit.command) and command.power_kw and command.time <= time:
         # It no longer carries that command out, which is all that a `decline` says too.
         unit = settled(spec(district, state, mer), unit, time).but(answer="decline")
@@ -126,7 +129,8 @@ def _suspecting(
     earliest = after(suspicion.time, -EXPLAINS_MIN)
     for line, fault in state.faults.items():
         failure = state.failures.get(line)
-        if fault.since >= earliest and failure and fed_it(line, failure):
+        cut_off = failure and failure.cut_off and failure.cut_off < suspicion.time
+        if fault.since >= earliest and failure and not cut_off and fed_it(line, failure):
             return state
         if fault.since >= located_since and _is_among(district, suspicion, line):
             return state

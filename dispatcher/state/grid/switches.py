@@ -46,6 +46,8 @@ def published(state: State, step: Step) -> State:
 
 def switch(district: DistrictIndex, state: State, event: events.Switch) -> State:
     line, state = named_line(district, state, event.line)
+    if (order := order_of(state, line)) and order.ends_outage:
+        return _of_a_ready_line(state, line, event)
     grid, number = district.grid, district.grid.lines.names.index[line]
     was_open, late = is_open(district, state, line), outdated(state, f"switch {line}", event.time)
     position = None if event.open == grid.normally_open[number] else event.open
@@ -53,7 +55,7 @@ def switch(district: DistrictIndex, state: State, event: events.Switch) -> State
     if not (district.settings.switching and grid.is_switch[number]):
         return told
 
-    order, moved = order_of(state, line), was_open != event.open
+    moved = was_open != event.open
     if order and moved and (order.action == "open") == event.open:
         if late and event.time < order.time:
             return told
@@ -65,9 +67,15 @@ def switch(district: DistrictIndex, state: State, event: events.Switch) -> State
         return told
     if not moved:
         return position_known(told, line, event.time)
-    if order is None:
-        told = done(told, state.steps.get(line), event.time, line)
-    return locking(told, line, event.open)
+    return locking(done(told, state.steps.get(line), event.time, line), line, event.open)
+
+
+def _of_a_ready_line(state: State, line: str, event: events.Switch) -> State:
+    """Open means that it is still out. Closed may be a routine poll, so it proves nothing."""
+    if event.open:
+        return position_known(state, line, event.time)
+    message = f"Line {line} was reported closed, but counts as out until its `repair` is sent."
+    return state.doubting(line, message)
 
 
 def locking(state: State, line: str, locked: bool) -> State:

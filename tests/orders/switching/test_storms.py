@@ -90,6 +90,6 @@ def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
     assert [step.step for step in result.switching] == list(range(1, state.step + 1))
     # A district whose normal state is over a rating is never left in it.
     normal = Live(district, state.but(switched={}, fleet={}), at(END))
-    if not normal.overloads(normal.circuit, 60) and not state.locked:
+    if not normal.overloads(normal.circuit, 60) and not (state.locked or state.suspects):
         assert not state.switched
         assert not state.steps
