@@ -101,7 +101,7 @@ class SwitchedGrid:
     def light(self, trucks: Sequence[SimulatedMer], now: datetime) -> Floats:
         """The kW lit at each bus. Each truck's `kw` becomes what it really gives."""
         self.harms.judge(self._serving(trucks, now))
-        self._judge_loops()
+        self._judge_loops(now)
         wiring, kw = self._wiring, self.demand(now)
         lit, flows = kw * wiring.lit, np.zeros(len(kw))
         teams: dict[tuple[bool, int], list[SimulatedMer]] = defaultdict(list)
@@ -133,18 +133,19 @@ class SwitchedGrid:
                 self._breach(f"{name} was overloaded by MERs")
         return lit
 
-    def _judge_loops(self) -> None:
-        """Two supplies that a repair has joined through a tie must be ordered apart."""
-        wiring, drawing = self._wiring, self._drawing
-        if (
-            (wiring.sound & ~drawing.normal).any()
-            and not self.harms.ordered.steps
-            and wiring.loops.any()
-        ):
-            looped = (wiring.fed & (wiring.loops[wiring.part] > 0))[drawing.ends[:, 0]]
-            for line in np.flatnonzero(wiring.sound & looped & ~drawing.normal):
-                if self.harms.could_be_opened(np.arange(len(looped)) == line):
-                    self._breach("two supplies were left joined")
+    def _judge_loops(self, now: datetime) -> None:
+        """Two supplies that a tie joins must be ordered apart, unless that overloads a line."""
+        wiring, drawing, lines = self._wiring, self._drawing, self._drawing.file.lines
+        ties = wiring.sound & ~drawing.normal & wiring.fed[drawing.ends[:, 0]]
+        if not ties.any() or self.harms.ordered.steps or not wiring.loops.any():
+            return
+        for gang in map(drawing.side_by_side, np.flatnonzero(ties).tolist()):
+            opened = self._state.switched | {lines[line].id: True for line in gang}
+            then = wiring_of(self._district, self._state, opened)
+            ends_one = then.loops.sum() < wiring.loops.sum()
+            free = all(self.harms.could_be_opened(np.arange(len(lines)) == line) for line in gang)
+            if ends_one and free and not then.overloads(self.demand(now) * then.fed):
+                self._breach("two supplies were left joined")
 
     def _carry(self, team: list[SimulatedMer], buses: Ints, kw: Floats, now: datetime) -> Floats:
         """The MERs share what their load draws as they were told to share it."""

@@ -9,7 +9,7 @@ from dispatcher.district.model import Mer
 from dispatcher.district.settings import Mode
 
 FORMAT = 1
-_STAYS = 3  # kept for each MER, since the state is saved at every change
+_STAYS = 4  # kept for each MER, since the state is saved at every change
 Action = Literal["go", "serve", "charge", "standby"]
 StepAction = Literal["open", "close", "attend"]
 Rank = Literal["danger", "warning", "notice"]
@@ -125,10 +125,11 @@ class Move(Frozen):
 
 
 class Stay(Frozen):
-    """From when a MER has had orders to serve at a station."""
+    """The time for which a MER may have served at a station."""
 
     since: datetime
     station: str
+    until: datetime | None = None  # when its crew acknowledged an order to do something else
 
 
 class Pinned(Frozen):
@@ -246,9 +247,21 @@ class MerState(Frozen):
         """Note where a `serve` or a `charge` has it work."""
         if order.action != "serve":
             return self.but(served=None)
-        moved = not self.serves or self.serves[-1].station != order.station
-        stays = *self.serves, *[Stay(since=order.time, station=order.station)] * moved
+        again = any(stay.station == order.station and not stay.until for stay in self.serves)
+        stays = *self.serves, *[Stay(since=order.time, station=order.station)] * (not again)
         return self.but(served=order.station, serves=stays[-_STAYS:])
+
+    def heeding(self, command: Order, time: datetime) -> "MerState":
+        """Its crew has acknowledged a command, and so has stopped serving anywhere else."""
+        here = command.station if command.action == "serve" else None
+        ended = (s if s.station == here else s.but(until=s.until or time) for s in self.serves)
+        return self.but(serves=tuple(ended))
+
+    def may_have_served(self, time: datetime) -> list[str]:
+        """The stations at which it may have been serving then; or else the last one before."""
+        begun = [stay for stay in self.serves if stay.since <= time]
+        stays = [stay for stay in begun if time <= (stay.until or time)] or begun[-1:]
+        return [stay.station for stay in stays]
 
     def travelling(self, now: datetime) -> bool:
         return self.arrive is not None and self.arrive > now

@@ -251,6 +251,8 @@ class Field:
         if command["action"] != "serve":
             self.running.pop(mer, None)
             self.may_start.pop(mer, None)
+        elif self.running.get(mer) != command["station"]:
+            self.running.pop(mer, None)
         self.say("ack", seq=command["seq"], mer=mer)
 
     # All that could happen next

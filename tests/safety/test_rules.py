@@ -287,7 +287,7 @@ def test_a_ready_line_that_is_reported_closed_is_never_taken_to_be_out_for_sure(
     desk.tell(51, f"ack step={desk.step(line)}", closed(line))
     assert "or its `fault` if it is still out" in desk.alert(f"unsettled {line}").message
     desk.tell(52, opened(line))
-    assert (desk.state.unsettled, desk.state.suspects) == ({}, ())
+    assert line not in desk.state.unsettled and not desk.state.suspects
 
 
 def test_the_ready_lines_of_one_section_are_closed_in_turn():

@@ -121,7 +121,8 @@ def answer(district: DistrictIndex, state: State, event: events.Answer) -> State
     if event.type == "ack":
         if unit.connected(max(event.time, command.time)):  # a crew that takes up work is there
             unit = unit.but(seen_at=command.station)
-        unit, off = unit.but(stopping_at=None), command.action == "standby"
+        unit = unit.but(stopping_at=None).heeding(command, event.time)
+        off = command.action == "standby"
         return state.with_unit(command.mer, unit.but(live_at=None) if off else unit)
     if command.action == "standby":
         raise Refusal("a standby cannot be declined; pin the MER or take it out of service")

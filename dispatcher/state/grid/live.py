@@ -98,13 +98,15 @@ class Live:
         Each has failed too often, or has failed to close and could be tried again only by dropping
         customers who are lit.
         """
-        failed, feeder = self.state.failed, self.feeder
-        lit = self.lit if failed else 0
+
+        def is_a_transfer(line: str) -> bool:
+            ends = self.feeder.beside(self.feeder.edges([line]))
+            return bool(ends & ~self.normally_fed) and not ends & ~self.lit
+
         return [
             line
-            for line, actions in failed.items()
-            if len(actions) >= MOST_TRIES
-            or ("close" in actions and not feeder.beside(feeder.edges([line])) & ~lit)
+            for line, actions in self.state.failed.items()
+            if len(actions) >= MOST_TRIES or ("close" in actions and is_a_transfer(line))
         ]
 
     @cached_property

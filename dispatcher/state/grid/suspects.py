@@ -87,26 +87,28 @@ def _mer_tripped(district: DistrictIndex, state: State, mer: str, time: datetime
     if outdated(state, f"release mer {mer}", time):
         return state
     live, unit = Live(district, state, time), state.fleet[mer]
-    begun = [serve.station for serve in unit.serves if serve.since <= time]
-    station = begun[-1] if begun else live.live_at.get(mer) or unit.served
+    stations = unit.may_have_served(time) or [live.live_at.get(mer) or unit.served or ""]
+    stations = [s for s in stations if s in district.stations.index and live.block(s) != DEPOT]
     if (command := unit.command) and command.power_kw and command.time <= time:
         # It no longer carries that command out, which is all that a `decline` says too.
         unit = settled(spec(district, state, mer), unit, time).but(answer="decline")
         state = state.with_unit(mer, unit, news=True)
-    if station not in district.stations.index or live.block(station) == DEPOT:
+    if not stations:
         return state.doubting(mer, f"{mer} tripped, but is not known to have fed any load.")
-    if site := district.feeds_site(station):
-        bus = district.grid.buses.ids[district.bus_of(station)]
-        suspicion = Suspicion(time=time, buses=(bus,), site=True)
-    else:
-        suspicion = _behind(live, 1 << live.block(station), 0, live.circuit.fed)
     served_anew = command.time if command and command.action == "serve" else None
 
     def fed_by_it(fault: str, failure: Failure) -> bool:
-        since = state.faults[fault].since
-        return mer in failure.mers and not site and (served_anew or since) <= since
+        since = live.state.faults[fault].since
+        return mer in failure.mers and (served_anew or since) <= since
 
-    return _suspecting(district, state, suspicion.but(mer=mer), fed_by_it, time)
+    for station in stations:
+        if district.feeds_site(station):
+            bus = district.grid.buses.ids[district.bus_of(station)]
+            state = _adding(state, Suspicion(time=time, buses=(bus,), mer=mer, site=True))
+        else:
+            suspicion = _behind(live, 1 << live.block(station), 0, live.circuit.fed).but(mer=mer)
+            state = _suspecting(district, state, suspicion, fed_by_it, time)
+    return state
 
 
 def _behind(live: Live, blocks: Bits, opened: Bits, still_fed: Bits) -> Suspicion:
@@ -134,6 +136,10 @@ def _suspecting(
             return state
         if fault.since >= located_since and _is_among(district, suspicion, line):
             return state
+    return _adding(state, suspicion)
+
+
+def _adding(state: State, suspicion: Suspicion) -> State:
     place = suspicion.line, suspicion.mer, suspicion.buses
     others = [each for each in state.suspects if (each.line, each.mer, each.buses) != place]
     return _with(state, [*others, suspicion])

@@ -73,11 +73,11 @@ def replayed(seed):
 
 
 @pytest.mark.slow
-def test_a_loop_that_no_plan_can_end_yet_is_left_to_the_operator():
-    """One phase of a gang is out, and a manual tie has been closed with no order."""
+def test_an_overload_through_a_manual_tie_is_ended_at_once_by_a_remote_gang():
+    """One phase of that gang is out, and the tie has been closed with no order."""
     *_, result = replayed(626)
-    said = {alert.message.partition(":")[0] for alert in result.alerts if alert.kind == "solver"}
-    assert said == {"This plan leaves a breach to be ended by hand"}
+    urgent = [step for step in result.switching if step.reason.startswith("End the overload")]
+    assert [(step.line, step.done) for step in urgent] == [(f"l5{p}", at(105)) for p in "abc"]
     assert not result.violations
 
 
@@ -90,6 +90,7 @@ def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
     assert [step.step for step in result.switching] == list(range(1, state.step + 1))
     # A district whose normal state is over a rating is never left in it.
     normal = Live(district, state.but(switched={}, fleet={}), at(END))
-    if not normal.overloads(normal.circuit, 60) and not (state.locked or state.suspects):
+    awaits_release = state.locked or state.suspects or Live(district, state, at(END)).given_up
+    if not normal.overloads(normal.circuit, 60) and not awaits_release:
         assert not state.switched
         assert not state.steps
