@@ -5,7 +5,7 @@ LOWEST ?= build/lowest
 # Left out of the first install, so that the demo starts sooner. As in pip, a file that fails is skipped.
 BYTE_COMPILE = $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true
 
-.PHONY: demo test test-slow lint bench chaos lowest install
+.PHONY: demo test test-slow lint bench chaos field lowest install
 
 demo: $(VENV)/.product
 	$(BIN)/dispatcher demo
@@ -28,6 +28,9 @@ bench: $(VENV)/.test
 
 chaos: $(VENV)/.test
 	$(BIN)/python -m tests.chaos
+
+field: $(VENV)/.test
+	$(BIN)/python -m tests.field
 
 # The extras come last, since pandapower needs newer networkx and scipy than the package does.
 lowest:

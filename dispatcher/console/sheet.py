@@ -15,11 +15,7 @@ from dispatcher.times import after, iso
 def coming(safety: Safety, plan: Plan | None) -> list[Json]:
     """In the plan's order. `at` is when it should be in force; `waits` is what else it needs."""
     live = safety.live
-    rows, feeder, known = (
-        list(_ready_lines(live)),
-        live.feeder,
-        live.district.grid.lines.names.index,
-    )
+    rows, feeder = list(_ready_lines(live)), live.feeder
     moves = [m for m in (plan.switching if plan else None) or () if feeder.edges([m.line])]
     seen: set[str] = set()
     for move in moves if plan else ():
@@ -33,7 +29,7 @@ def coming(safety: Safety, plan: Plan | None) -> list[Json]:
             move.model_dump(mode="json", exclude_none=True, exclude={"span"})
             | {
                 "at": iso(after(plan.time, (move.span - 1) * plan.span_min)),
-                "operate_min": float(feeder.grid.operate_min[known[move.line]]),
+                "operate_min": feeder.operate_min(feeder.edge(move.line)),
                 "waits": _waits(safety, move, moves) if first else [],
             }
         )
@@ -44,9 +40,10 @@ def _ready_lines(live: Live) -> Iterator[Json]:
     """Each is closed as soon as it can be, so it has no time. Its alert says `why` it waits."""
     state = live.state
     for line in (line for line, fault in state.faults.items() if fault.ready):
-        if line not in state.steps and (alert := state.alerts.get(f"ready {line}")):
-            row = {"line": line, "action": "close", "ends_outage": True, "why": alert.message}
-            yield row | {"waits": _approval(state, line)}
+        alert, waits = state.alerts.get(f"ready {line}"), _approval(state, line)
+        if line not in state.steps and (alert or waits):
+            row = {"line": line, "action": "close", "ends_outage": True, "waits": waits}
+            yield row | {"why": alert and alert.message}
 
 
 def _approval(state: State, line: str) -> list[str]:

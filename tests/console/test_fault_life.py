@@ -117,6 +117,7 @@ def test_a_fault_from_its_trip_to_normal_switching(rig, page):
     assert not room.stream("rejected")
 
 
+@pytest.mark.slow
 def test_in_advisory_mode_a_ready_line_and_an_attend_wait_for_approval(rig, page):
     known(page)
     room = rig.open(page, "advised")
@@ -150,6 +151,7 @@ def test_in_advisory_mode_a_ready_line_and_an_attend_wait_for_approval(rig, page
     shows(page, "#steps", "Someone is waiting at bc")
 
 
+@pytest.mark.slow
 def test_a_crew_reports_its_trip_and_only_the_control_room_releases_the_site(rig, page, phone):
     known(page)
     room = rig.open(page, "site")
@@ -199,6 +201,7 @@ def test_a_what_if_shows_what_would_be_ordered_at_once(rig, page):
     assert (len(room.stream("events")), room.steps) == (1, [])
 
 
+@pytest.mark.slow
 def test_an_opening_is_asked_about_and_a_lost_source_is_cut_clear(rig, page):
     known(page)
     room = rig.open(page, "held")
@@ -218,6 +221,7 @@ def test_an_opening_is_asked_about_and_a_lost_source_is_cut_clear(rig, page):
     assert room.state["lost_sources"]["grid"]["cut_clear"]
 
 
+@pytest.mark.slow
 def test_the_report_words_the_close_of_a_ready_line_and_an_attend(tmp_path, page):
     district, log, report = (tmp_path / name for name in ("d.json", "e.jsonl", "r.html"))
     district.write_text(json.dumps(sectioned().as_data()))

@@ -175,14 +175,13 @@ class Room:
         self.send({"type": "hold", "active": False}, think=False)
         for _ in range(60):
             for _ in range(400):
-                moves = [move for move in self.moves() if move.kind != "slip"]
-                if not moves:
-                    break
-                if field.on_the_way:
-                    while field.on_the_way:
-                        self.deliver(0, think=len(field.on_the_way) == 1)
-                else:
+                if moves := [move for move in self.moves() if move.kind in ("work", "mend")]:
                     self.make(min(moves, key=lambda move: move.kind != "work"))
+                elif not field.on_the_way:
+                    break
+                while field.on_the_way and not any(move.kind == "work" for move in self.moves()):
+                    for _ in field.on_the_way[:]:
+                        self.deliver(0, think=len(field.on_the_way) == 1)
             else:
                 self._check(["it never stops giving orders"])
             if not (left := self._left()):

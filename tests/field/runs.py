@@ -7,6 +7,7 @@ from tests.field import feeders
 from tests.field.field import Move
 from tests.field.room import Room
 
+_LONG_STORMS = 2_000  # those with later seeds are half as long, so that many can be run
 _WEIGHTS = {"work": 8, "report": 12, "slip": 0.7, "mend": 0.8}
 _MISHAPS = {"fail": 6, "clear": 3, "lose": 1, "trip": 1, "poll": 2, "open_by_hand": 1}
 
@@ -17,7 +18,7 @@ def storm(seed, data=None, protected=None, seen_out=True):
         data, protected = feeders.seeded(seed)
     rng, room = random.Random(f"storm {seed}"), Room(data, protected, hurried=seed % 4 == 0)
     field, silent, silence = room.field, {}, rng.choice([0, 0.1, 0.3])
-    for turn in range(rng.randint(25, 55)):
+    for turn in range(rng.randint(25, 55) // (1 if seed < _LONG_STORMS else 2)):
         moves = [
             m for m in room.moves() if not silent.setdefault(_who(room, m), rng.random() < silence)
         ]

@@ -28,7 +28,7 @@ def test_the_field_shares_no_code_with_the_product():
         assert not {module.partition(".")[0] for module in modules} & {"dispatcher", "tests"}
 
 
-@pytest.mark.parametrize("seed", seeds(range(10), [*FOUND, *range(10, 40), *range(41, 100)]))
+@pytest.mark.parametrize("seed", seeds(range(5), [*FOUND, *range(5, 40), *range(41, 100)]))
 def test_no_order_in_a_storm_could_do_harm_and_the_grid_ends_as_normal(seed):
     room = storm(seed)
     assert room.field.closed == room.field.net.normal

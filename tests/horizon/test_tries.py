@@ -74,6 +74,7 @@ def test_a_plan_repeats_exactly_but_for_its_real_seconds(on_two_machines, name, 
 
 @pytest.mark.parametrize("two_stage", [False, True])
 @pytest.mark.parametrize("switching", [False, True])
+@pytest.mark.slow
 def test_a_replay_repeats_exactly(on_two_machines, switching, two_stage):
     file = random_feeder(2, buses=9, mers=3, spans=8)
     settings = file.settings.model_copy(update={"switching": switching, "first_answer_s": 0.005})
@@ -90,6 +91,7 @@ def test_a_replay_repeats_exactly(on_two_machines, switching, two_stage):
     assert one.commands and bool(one.switching) == switching
 
 
+@pytest.mark.slow
 def test_what_the_power_flow_cuts_down_repeats_exactly(on_two_machines, tmp_path):
     district = modelled(tmp_path, {"power_kw": 1000})
     one, other = on_two_machines(lambda: plan(district, (0, FAULT), tries=20).but(solve_s=0))
@@ -98,6 +100,7 @@ def test_what_the_power_flow_cuts_down_repeats_exactly(on_two_machines, tmp_path
 
 
 @pytest.mark.parametrize("policy", ["dispatcher", "single plan", "foresight"])
+@pytest.mark.slow
 def test_a_score_in_a_study_repeats_exactly(on_two_machines, policy):
     district = tiny({"span_min": 30}, fleet=[mer(power_kw=100, capacity_kwh=200)])
     options = make_options(district.settings, solver="highs", tries=10)
@@ -113,6 +116,7 @@ def test_kernels_that_are_not_ready_are_waited_for(monkeypatch):
     assert planned("battery-mid-trip", 50).but(solve_s=0) == ready.but(solve_s=0)
 
 
+@pytest.mark.slow
 def test_another_process_makes_the_same_plan_and_ignores_a_time_limit():
     files = (CASES / "switch-generators" / name for name in ("district.json", "events.jsonl"))
     flags = "--json", "--solver", "highs", "--tries", 60, "--time-limit", 1e-6

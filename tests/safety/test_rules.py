@@ -318,3 +318,10 @@ def test_a_fuse_that_is_open_is_asked_for_until_it_is_closed_but_not_under_a_cre
     assert "must stay open for the clearance" in desk.alert("locked s3").message
     desk.tell(60, "clearance line=le active=false", "repair line=le", "release line=s3")
     assert "have it closed by hand" in desk.alert("locked s3").message
+
+
+def test_the_proposed_close_of_a_ready_line_is_stale_once_the_line_is_reported_open():
+    desk = Room(lines=NO_TIE, mode="advisory")
+    desk.tell(0, LA, "fault line=la ready=true")
+    with pytest.raises(Refusal, match="reported open"):
+        desk.tell(1, opened("la"), f"approve proposal={desk.state.step_proposals['la'].proposal}")

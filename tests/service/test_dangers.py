@@ -18,6 +18,7 @@ from tests.support import mer
 
 
 @pytest.mark.parametrize("way", ["stream", "channel", "send", "http"])
+@pytest.mark.slow
 def test_each_report_comes_in_by_each_way(room, tmp_path, way):
     (file := tmp_path / "tiny.json").write_text(json.dumps(feeders_data(6)))
 
@@ -108,6 +109,7 @@ ENERGISING = {
 
 @pytest.mark.parametrize("mode", ["auto", "advisory"])
 @pytest.mark.parametrize("action", ENERGISING)
+@pytest.mark.slow
 def test_nothing_is_energised_past_an_unread_trip(room, monkeypatch, action, mode):
     keys, faults = ENERGISING[action]
     monkeypatch.setattr(leadership, "_PATIENCE", 0)
@@ -128,6 +130,7 @@ def test_nothing_is_energised_past_an_unread_trip(room, monkeypatch, action, mod
 
 
 @pytest.mark.parametrize("hidden", ["in a reason", "behind a burst"])
+@pytest.mark.slow
 def test_a_close_waits_for_a_trip_that_is_hard_to_see(room, monkeypatch, hidden):
     def send():
         if hidden == "in a reason":

@@ -67,6 +67,7 @@ def test_all_of_it_outlives_a_takeover_and_a_restore_from_memory(room, before):
 
 
 @pytest.mark.parametrize("lost", [["state"], ["state", "status"]], ids=" ".join)
+@pytest.mark.slow
 def test_all_of_it_is_rebuilt_from_the_streams(room, before, lost):
     steps = room.steps
     room.redis.delete(*map(room.key, lost))
@@ -77,6 +78,7 @@ def test_all_of_it_is_rebuilt_from_the_streams(room, before, lost):
     assert int(room.status["applied"]) == len(room.stream("events"))
 
 
+@pytest.mark.slow
 def test_a_rebuild_that_is_cut_short_is_finished_by_the_next_leader(room, before, monkeypatch):
     room.redis.delete(room.key("state"), room.key("checkpoint"))
     turn = Leadership.turn
@@ -95,6 +97,7 @@ def test_a_rebuild_that_is_cut_short_is_finished_by_the_next_leader(room, before
     assert remembered(room) == before
 
 
+@pytest.mark.slow
 def test_what_was_unread_when_the_state_was_lost_is_taken_as_news(room, before):
     room.redis.delete(room.key("state"))
     room.send("release line=head1")
@@ -104,6 +107,7 @@ def test_what_was_unread_when_the_state_was_lost_is_taken_as_news(room, before):
     assert [each["line"] for each in room.state["suspects"]] == ["middle2", "tie9", "middle7"]
 
 
+@pytest.mark.slow
 def test_a_rebuild_under_other_names_says_which_trips_it_could_not_place(room, before):
     state = rebuild(room, feeders(names={"head1": "x1", "tie3": "x3"}))
     assert [each["line"] for each in state["suspects"]] == ["middle2", "tie9"]
@@ -112,6 +116,7 @@ def test_a_rebuild_under_other_names_says_which_trips_it_could_not_place(room, b
 
 @pytest.mark.parametrize("name", ["m1", "aid"])
 @pytest.mark.parametrize("feeds", ["lines", "site"])
+@pytest.mark.slow
 def test_the_trip_of_a_mer_is_rebuilt(room, name, feeds):
     fleet = [mer(start="d") if name == "m1" else mer(power_kw=5)]
     district = tied(fleet=fleet, stations=stations(d={"feeds": feeds}))
@@ -129,6 +134,7 @@ def test_the_trip_of_a_mer_is_rebuilt(room, name, feeds):
     assert room.commands.count(f"{name} serve d") == 1
 
 
+@pytest.mark.slow
 def test_the_trip_of_a_mer_that_a_fault_has_explained_does_not_come_back(room):
     district = tied(fleet=[mer(start="c")])
     with quick_daemon(room.url, district):
@@ -142,6 +148,7 @@ def test_the_trip_of_a_mer_that_a_fault_has_explained_does_not_come_back(room):
     assert room.state["suspects"] == rebuild(room, district)["suspects"] == []
 
 
+@pytest.mark.slow
 def test_a_step_that_went_unanswered_has_failed_after_a_rebuild_too(room):
     district = tied({"unanswered_min": 0.01})
     with quick_daemon(room.url, district):
@@ -160,6 +167,7 @@ def renamed(value, names):
 
 
 @pytest.mark.parametrize("stems", [("head", "line", "middle", "tie"), "ac"], ids=["lines", "buses"])
+@pytest.mark.slow
 def test_all_of_it_follows_new_names(room, before, stems):
     names = {f"{stem}{n}": f"{stem}{n}-new" for stem in stems for n in range(1, 10)}
     steps = room.steps
@@ -171,6 +179,7 @@ def test_all_of_it_follows_new_names(room, before, stems):
     assert len(room.state["suspects"]) == 2
 
 
+@pytest.mark.slow
 def test_a_removed_switch_frees_no_lines_and_whoever_waits_at_one_is_told(room, before):
     with quick_daemon(room.url, feeders(without=["head1", "tie3", "tie6"])):
         wait_for_alert(room, "district", "the doubt about the position of switch tie3")
@@ -214,6 +223,7 @@ def test_what_a_removed_mer_fed_stays_suspect_until_it_is_released(room):
         wait_for_commands(room, "m2 serve d")
 
 
+@pytest.mark.slow
 def test_an_export_holds_the_new_events_and_its_replay_keeps_suspect_lines_dark(
     room, before, tmp_path
 ):

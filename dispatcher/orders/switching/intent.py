@@ -68,7 +68,7 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
 
 
 def _restraints(state: State) -> object:
-    ready = [line for line, fault in state.faults.items() if fault.ready]
+    ready = [(line, state.switched.get(line)) for line, out in state.faults.items() if out.ready]
     return state.hold, state.locked, state.stuck, state.suspects, ready
 
 

@@ -117,6 +117,8 @@ def approved(situation: Situation, number: int) -> list[Wish]:
     proposal = next((p for p in proposals if p.proposal == number), None)
     if proposal is None:
         return []
+    if not live.feeder.edges([proposal.line]):
+        raise Refusal(f"proposal {number} is stale: the line has been reported open")
     edge, closing = live.feeder.edge(proposal.line), proposal.action == "close"
     if proposal.expires <= situation.now:
         why: str | None = f"it expired at {situation.face(proposal.expires)}"

@@ -9,6 +9,7 @@ from datetime import datetime
 from dispatcher.bits import Bits, bits, has, members
 from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
+from dispatcher.state.forecast import outages
 from dispatcher.state.grid import suspects, switches
 from dispatcher.state.grid.clearances import covered_buses, is_placed
 from dispatcher.state.grid.live import Live
@@ -20,9 +21,8 @@ from dispatcher.times import after
 
 def aftermath(district: DistrictIndex, before: State, state: State, event: events.Event) -> State:
     """`state` is what the event's own rule made of `before`."""
-    if not (
-        isinstance(event, events.OfTheGrid) and (district.settings.switching or state.suspects)
-    ):
+    remembers = district.settings.switching or state.suspects
+    if not (remembers and isinstance(event, events.OfTheGrid)):
         return state
     old = Live(district, before, event.time)
     line = None
@@ -106,19 +106,19 @@ def _switch_reported(
 ) -> State:
     district, before = old.district, old.state
     was_open, is_open = (switches.is_open(district, each, line) for each in (before, state))
-    own, failures = old.feeder.edges([line]), dict(state.failures)
+    own, opened = old.feeder.edges([line]), is_open and not was_open
     if isinstance(event, events.Switch) and event.planned and is_open:
         state = suspects.planned(state, line)
     elif isinstance(event, events.Switch) and not own & old.taken_as_tripped:
-        newly_locked = line in state.locked and line not in before.locked
+        # A switch that opens with no step is locked. Other lines have neither steps nor locks.
         is_switch = district.grid.is_switch[district.grid.lines.names.index[line]]
-        if newly_locked if is_switch else is_open and not was_open:
+        newly_locked = line in state.locked and line not in before.locked
+        if newly_locked or (opened and not is_switch):
             state = suspects.opened(district, state, line, state.stamps[f"switch {line}"])
 
     on_purpose = isinstance(event, events.Switch) and (event.planned or own & old.may_open)
-    new = Live(district, state, event.time)
-    for fault, failure in failures.items():
-        current = not outdated(state, f"switch {line}", event.time)
+    current, failures = not outdated(state, f"switch {line}", event.time), {}
+    for fault, failure in state.failures.items():
         # A switch need not have tripped if one above it is open, and has not if it says so itself.
         denied = line in failure.taken_as_tripped and event.time > state.faults[fault].since
         if current and (denied or (is_open and line in failure.switches)):
@@ -128,41 +128,38 @@ def _switch_reported(
         if was_open and not is_open:  # if it trips now, that is for some new cause
             failure = failure.but(switches=tuple(s for s in failure.switches if s != line))
         failures[fault] = failure
-    state = state.but(failures=failures, news=state.news + _differ(state.failures, failures))
-    return _without_trips_behind(old, new, state) if is_open and not was_open else state
+    state = _with_failures(state, failures)
+    return _without_trips_behind(old, state) if opened else state
 
 
 def _failed_together(old: Live, state: State, time: datetime) -> State:
     """Reports come in any order, so a line may have been dead already when it failed."""
-    if old.state.faults.keys() | old.state.lost_sources.keys() >= {
-        *state.faults,
-        *state.lost_sources,
-    }:
+    if len(outages(state)) <= len(outages(old.state)):
         return state
-    new = Live(old.district, state, time)
-    return _without_trips_behind(old, new, state, since=after(time, -suspects.EXPLAINS_MIN))
+    return _without_trips_behind(old, state, since=after(time, -suspects.EXPLAINS_MIN))
 
 
-def _without_trips_behind(
-    old: Live, new: Live, state: State, since: datetime | None = None
-) -> State:
-    """No switch is taken to have tripped that the event has cut off from the grid."""
+def _without_trips_behind(old: Live, state: State, since: datetime | None = None) -> State:
+    """A switch that the event has cut off from the grid is no longer taken to have tripped.
+
+    With `since`, that holds only for the faults that came then or later.
+    """
     reached_before, reached = (
         set(live.names(live.feeder.touching(live.normally_fed) & live.taken_as_tripped))
-        for live in (old, new)
+        for live in (old, Live(old.district, state, old.now))
     )
-    failures = {
-        line: failure.but(taken_as_tripped=())
-        if (reached_before - reached).intersection(failure.taken_as_tripped)
-        and (since is None or line not in state.faults or state.faults[line].since >= since)
-        else failure
-        for line, failure in state.failures.items()
-    }
-    return state.but(failures=failures, news=state.news + _differ(state.failures, failures))
+    failures = dict(state.failures)
+    for line, failure in state.failures.items():
+        recent = since is None or state.faults[line].since >= since
+        if recent and (reached_before - reached).intersection(failure.taken_as_tripped):
+            failures[line] = failure.but(taken_as_tripped=())
+    return _with_failures(state, failures)
 
 
-def _differ(old: dict[str, Failure], new: dict[str, Failure]) -> bool:
-    return any(old[line].taken_as_tripped != new[line].taken_as_tripped for line in old)
+def _with_failures(state: State, failures: dict[str, Failure]) -> State:
+    old = state.failures
+    news = any(old[line].taken_as_tripped != failures[line].taken_as_tripped for line in old)
+    return state.but(failures=failures, news=state.news + news)
 
 
 def brought_up_to_date(district: DistrictIndex, state: State, now: datetime) -> State:
@@ -186,6 +183,7 @@ def brought_up_to_date(district: DistrictIndex, state: State, now: datetime) -> 
         dead_work=tuple(sorted(dead_work)),
         locked=locked,
         failed=failed,
+        paralleled=tuple(live.names(feeder.edges(state.paralleled) & live.closed)),
         fed_by_tie=_fed_by_tie(live),
         news=state.news + (locked != state.locked),
     )
