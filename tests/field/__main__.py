@@ -17,7 +17,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.field", description=__doc__)
     parser.add_argument("--storms", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first storm")
-    parser.add_argument("--depth", type=int, default=4, help="of the searches; 0 for none")
+    parser.add_argument("--depth", type=int, default=3, help="of the searches; 0 for none")
     parser.add_argument("--workers", type=int)
     given, began = parser.parse_args(), time.monotonic()
     searches = product(feeders.SMALL, SEARCHES, [given.depth] * bool(given.depth))

@@ -209,7 +209,8 @@ class Reports:
         elif mer in self.may_be_live:
             part = self.net.reach([self.may_be_live[mer]], self.conducting())
             self._suspect(mer, event["time"], part - self.lit_by_grid())
-        self.serves.pop(mer, None)
+        if mer in self.serves and self.serves[mer]["time"] <= event["time"]:
+            del self.serves[mer]
         return False
 
     def _release(self, event):

@@ -135,6 +135,21 @@ def test_it_is_not_taken_to_have_tripped_if_something_else_may_have(news):
     assert "open s1" in said
 
 
+@pytest.mark.parametrize(
+    ("later", "taken"),
+    [
+        (closed("s1"), ()),
+        ("repair line=la", ()),
+        ("source bus=S1 available=true", ()),
+        ("repair line=ld", ("s1",)),
+        (closed("s2"), ("s1",)),
+    ],
+)
+def test_nor_if_its_fault_is_reported_late_behind_news_of_the_way_to_it(later, taken):
+    _, state = folded(ten_loads(), (20, later), (0, "fault line=lb"))
+    assert state.failures["lb"].taken_as_tripped == taken
+
+
 def test_a_fuse_is_asked_for_by_hand_and_its_feeder_is_not_dropped():
     desk = Room(lines={"s3": {"locked": True}})
     assert desk.tell(0, "fault line=le") + desk.tell(10, "clearance line=le") == []

@@ -4,6 +4,7 @@ The reports that stand do not say how a line was being fed when it failed, or wh
 its clearance on live lines. Those facts are noted here, as each event is applied.
 """
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from dispatcher.bits import Bits, bits, has, members
@@ -81,13 +82,32 @@ def _failure(old: Live, state: State, line: str) -> Failure:
     edges = bits(edge for edge in way if edge >= 0)
     new = Live(old.district, state, old.now)
     feeding = new.tripped_for(_section(new, line))  # by an earlier fault in the same section
-    if ends & old.normally_fed and not edges & old.may_open:
+    if ends & old.normally_fed and not edges & old.may_open and not _overtaken(old, edges):
         feeding |= _feeding(new, line)
     return Failure(
         switches=tuple(old.names(edges)),
         mers=tuple(old.mers_on(old.feeder.reach(ends, old.conducting))),
         taken_as_tripped=tuple(new.names(feeding)),
     )
+
+
+def _overtaken(old: Live, way: Bits) -> bool:
+    """Whether the way from the source has a report that is later than a fault's own.
+
+    The line may then have been dead when it failed, or its switch is known to have stayed closed.
+    """
+    feeder, grid, on_way = old.feeder, old.district.grid, old.feeder.beside(way)
+    for subject, time in old.state.stamps.items():
+        kind, _, name = subject.removeprefix("back ").partition(" ")
+        if time <= old.now or (kind != "switch" and not subject.startswith("back ")):
+            continue
+        if kind == "source":
+            buses: Sequence[str] = [name] * (name in grid.buses.index)
+        else:
+            buses = grid.lines.ends_of(name) if name in grid.lines.names.index else ()
+        if buses and not feeder.blocks(buses) & ~on_way:
+            return True
+    return False
 
 
 def _section(live: Live, line: str) -> Bits:
