@@ -116,6 +116,8 @@ def _show_hazards(situation: Situation) -> None:
             say(title)
         elif (points := found["open_points"]) is None:
             say(f"{title}: NOT isolated.", "red")
+        elif found["untagged"]:
+            say(f"{title}: isolated for now by {', '.join(points)}, which may yet change.")
         else:
             say(f"{title}: isolated{' by the open points ' * bool(points)}{', '.join(points)}.")
     for each in hazards.suspects():

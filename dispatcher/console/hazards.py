@@ -82,6 +82,7 @@ class Hazards:
         if district.settings.switching:
             rank, words = clearance_standing(safety, hazard)
             row |= {"open_points": safety.open_points(hazard), "rank": rank, "standing": words}
+            row["untagged"] = safety.untagged(hazard)
         return row
 
     def marked(self, supply: str) -> str:

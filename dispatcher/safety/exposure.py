@@ -176,10 +176,18 @@ class Safety:
         """The switches that are known to isolate it. None if it is not isolated."""
         if hazard.live_buses or any(each.hazard is hazard for each in self.exposures):
             return None
-        edges = self.later(hazard).edges
-        return self.live.names(
-            self.feeder.touching(self.feeder.reach(hazard.blocks, edges)) & ~edges
-        )
+        return self.live.names(self.within_points(hazard) & ~self.later(hazard).edges)
+
+    def within_points(self, hazard: Hazard) -> Bits:
+        """The edges of the lines that a repair could join to it, with the open ones around them."""
+        return self.feeder.touching(self.feeder.reach(hazard.blocks, self.later(hazard).edges))
+
+    def untagged(self, clearance: Hazard) -> list[str]:
+        """Its open points that a step could still close, once nearer switches have been opened."""
+        live, feeder = self.live, self.feeder
+        tagged = (line for line, places in live.state.tagged.items() if clearance.place in places)
+        kept = feeder.edges(tagged) | feeder.touching(clearance.blocks)
+        return live.names(feeder.edges(self.open_points(clearance) or ()) & feeder.unlocked & ~kept)
 
     def keep_dead(self, held: Bits, hazards: Sequence[Hazard]) -> Bits:
         """The blocks that no plan may light for these hazards, while `held` edges cannot be opened.

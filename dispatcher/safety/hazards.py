@@ -19,6 +19,7 @@ class Hazard:
     blocks: Bits
     spared: Bits = 0  # the edges by which nothing is taken to reach it
     live_buses: tuple[str, ...] = ()  # of a clearance: live ever since it was taken
+    place: str = ""  # of a clearance
 
     @property
     def foreseen(self) -> bool:
@@ -52,6 +53,7 @@ def _clearances(live: Live) -> Iterator[Hazard]:
             feeder.blocks(buses.keys() - lit),
             spared=feeder.edges([sites[0].line or ""]) & live.cut.lines & ~live.conducting,
             live_buses=tuple(lit),
+            place=place,
         )
 
 

@@ -46,6 +46,8 @@ def against_closing(
     locked = has(feeder.edges(live.state.locked), edge) or feeder.grid.locked[feeder.line[edge]]
     if locked and not ready:
         return "it is locked"
+    if has(feeder.edges(live.state.tagged), edge):
+        return "a crew has been given it as an open point"
     if has(feeder.edges(live.state.unsettled), edge):
         return "it has not been reported since its last step was withdrawn"
     if not ready and (has(live.cut.edges, edge) or live.cut.gaps.intersection(feeder.lines[edge])):

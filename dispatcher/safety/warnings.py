@@ -76,7 +76,12 @@ def clearance_standing(safety: Safety, hazard: Hazard) -> tuple[Rank, str]:
             message += f" Closing {hazard.name} would liven its other end, so leave it open."
         return "warning", message
     by = f", by the open points {', '.join(points)}" if points else ": no supply is joined to it"
-    return "notice", f"{_capital(hazard.words)} is isolated{by}."
+    message = f"{_capital(hazard.words)} is isolated{by}."
+    if untagged := " and ".join(safety.untagged(hazard)):
+        message += (
+            f" Do not give them to the crew yet: nearer switches may take the place of {untagged}."
+        )
+    return "notice", message
 
 
 def _exposed(safety: Safety, exposures: list[Exposure], advice: str = "") -> str:

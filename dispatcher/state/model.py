@@ -421,6 +421,7 @@ class State(Frozen):
     outcomes: tuple[Outcome, ...] = ()  # of the latest steps
     step_proposals: dict[str, StepProposal] = {}
     locked: tuple[str, ...] = ()  # switches that were opened without our order
+    tagged: dict[str, tuple[str, ...]] = {}  # open point: the places of the crews that rely on it
     stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then
     failed: dict[str, tuple[str, ...]] = {}  # switch: what was ordered in vain since it last moved
     unsettled: dict[str, WithdrawnStep] = {}  # by line, until its position is known again

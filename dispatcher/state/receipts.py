@@ -35,6 +35,8 @@ def receive(district: DistrictIndex, state: State, event: Event, repeat: bool = 
     watched = "news", "fleet", "steps", "acknowledged", "unsettled", "left_live", "alerts"
     if any(getattr(after, name) != getattr(state, name) for name in watched):
         return Receipt(after, None, doubts)
+    if isinstance(event, events.Switch) and event.line in after.unsettled:
+        return Receipt(after, "it stays unsettled until it is reported after the `ack`", doubts)
     noted = after.stamps != state.stamps or event.time in state.stamps.values()
     return Receipt(after, "it was known already" if noted else "a later report stands", doubts)
 

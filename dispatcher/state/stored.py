@@ -224,6 +224,7 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
         acknowledged=tuple(sorted({s.step for s in steps.values()} & set(state.acknowledged))),
         step_proposals=keep("the proposal for switch", state.step_proposals, switches),
         locked=tuple(keep("the lock on switch", dict.fromkeys(state.locked), switches)),
+        tagged=keep("the tag on switch", state.tagged, switches),
         stuck=keep("the wait before another step for switch", state.stuck, switches),
         failed={line: actions for line, actions in state.failed.items() if line in switches},
         unsettled=keep("the doubt about the position of switch", state.unsettled, switches),

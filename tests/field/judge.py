@@ -21,6 +21,8 @@ def harms_of_closing(reports, step):
     mended = {line} if step.get("ends_outage") else set()
     own = net.section(line) if mended else set()
     others = [other for other in reports.faulted_sections() if other != line]
+    if any(line in points for points in reports.given.values()):
+        yield f"closing {line} takes an open point from a crew"
     for before in reports.states(but=line):
         before = before - {line}
         after = reports.after(step, before)

@@ -21,6 +21,7 @@ class Reports:
         self.faults, self.lost = {}, {}
         self.suspects, self.tripped_sites = {}, {}
         self.clearances, self.dead_work = {}, set()
+        self.given = {}  # a clearance's line: the open points that its crew was told to rely on
         self.troubled = set()  # buses that have been without their normal supply
 
     def ordered(self, step):
@@ -41,6 +42,11 @@ class Reports:
             if command["station"] not in self.net.sites:
                 self.may_be_live[mer] = self.net.bus_of[command["station"]]
 
+    def alerted(self, alert):
+        _, _, points = alert.message.partition("is isolated, by the open points ")
+        if points and "Do not give them" not in points:
+            self.given.setdefault(alert.subject, set()).update(points.rstrip(".").split(", "))
+
     def told(self, event):
         lit = self.lit_by_grid()
         if rule := getattr(self, f"_{event['type']}", None):
@@ -49,6 +55,12 @@ class Reports:
                 suspect["buses"] -= self.lit_by_grid() - lit
         dark = set(self.net.load) - self.lit_by_grid(self.net.normal)
         self.troubled |= dark
+        freed = {event.get("line")} if event["type"] == "release" else set()
+        self.given = {
+            n: points - self.closed - freed
+            for n, points in self.given.items()
+            if n in self.clearances
+        }
         self.dead_work = {b for b in self.covered if b in dark or b in self.dead_work}
 
     # What follows from the reports

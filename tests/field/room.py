@@ -149,6 +149,7 @@ class Room:
             self.proposals[proposal.proposal] = proposal
         for alert in batch.alerts:
             self.story.append(f"    ! {alert.rank} {alert.kind}: {alert.message}")
+            reports.alerted(alert)
             wrong += [alert.message] * (
                 "failed the check" in alert.message or alert.kind == "model"
             )

@@ -107,6 +107,7 @@ RULES = {
         lambda o, s, *_: s,
     ),
     "a clearance stays dead": (hazards, "_clearances", nothing),
+    "its open points are tagged": (Safety, "untagged", lambda *_: []),
     "a repair may come at any time": (Safety, "later", Safety.now),
     "harm is ended with no solve": (desk, "protect", lambda s: desk.Done(s.state, s.now)),
     "so is a loop": (remedies, "_ending_loops", lambda *_: {}),

@@ -57,8 +57,9 @@ function tieLine({ ties }) {
 }
 
 // Only a district with switching says whether a clearance is isolated.
-function describeIsolation({ open_points: points }) {
+function describeIsolation({ open_points: points, untagged }) {
   if (!points) return "Not isolated.";
+  if (untagged.length) return `Isolated for now by ${points.join(", ")}. Do not give these to the crew yet, since they may change.`;
   return points.length ? `Isolated by the open points ${points.join(", ")}.` : "Isolated: no supply is joined to it.";
 }
 

@@ -45,13 +45,21 @@ def danger_of(problem: Problem, buses: Ints) -> str | None:
     for each in state.suspects:
         if feeder.blocks(each.buses) & island:
             what = f"its site at bus {each.buses[0]}" if each.site else "it"
-            return f"{what} is suspect, since {each.line or each.mer} opened. {frees(each)[:-1]}"
+            cause = f"{each.line} opened" if each.line else f"{each.mer} tripped"
+            return f"{what} is suspect, since {cause}. {frees(each)[:-1]}"
     for line in state.unsettled:
         if feeder.edges([line]) & near:
             return f"{line} is unsettled: it may be open or closed until its position is reported"
     for ready in reclosings(safety):
         if ready.blocks & island:
             return f"line {ready.line} is about to be closed onto it"
+    to_grid = near & feeder.touching(live.circuit.fed) & ~live.closed
+    for line, places in state.tagged.items():
+        if feeder.edges([line]) & to_grid:
+            return (
+                f"switch {line} is tagged as an open point of the clearance at {places[0]}. "
+                "If the crew can do without it, tell them, and send `release` for it"
+            )
     for hazard in safety.hazards if island & epoch.barred else ():
         if safety.keep_dead(~epoch.operable, [hazard]) & island:
             joining = near & live.closed & feeder.touching(hazard.blocks) & ~hazard.spared
@@ -59,7 +67,6 @@ def danger_of(problem: Problem, buses: Ints) -> str | None:
                 cause = f"switch {lines[0]} joins it to {hazard.words}, and is not reported open"
                 return cause + ". It must be opened by hand" * (not joining & safety.orderable)
             return f"no switch that is reported open parts it from {hazard.words}"
-    to_grid = near & feeder.touching(live.circuit.fed) & ~live.closed
     if fuses := live.names(to_grid & feeder.normal & ~feeder.unlocked):
         return f"switch {fuses[0]}, which could feed it, is open and must be closed by hand"
     for line in (*state.locked, *live.stuck):

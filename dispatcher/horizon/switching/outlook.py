@@ -100,7 +100,7 @@ def held_spans(district: DistrictIndex, state: State, now: datetime, spans: int)
     if state.hold:  # only what is under way, and opening to end a breach
         free = live.names(live.feeder.edges(ordered) | (live.breached & live.closed))
         minutes[np.setdiff1d(np.arange(len(minutes)), [index[line] for line in free])] = math.inf
-    fixed = [*state.locked, *live.given_up, *state.unsettled.keys() - ordered]
+    fixed = [*state.locked, *state.tagged, *live.given_up, *state.unsettled.keys() - ordered]
     minutes[[index[line] for line in (*fixed, *_on_healthy_side(live))]] = math.inf
     minutes[grid.locked | ~grid.is_switch] = math.inf
     for gang in grid.gangs.values():

@@ -56,7 +56,9 @@ def _why_open(safety: Safety, edge: int) -> str:
     if has(live.circuit.sound & live.breached, edge):
         return "End a loop or an overload."
     if not has(feeder.normal, edge) and all(fault.ready for fault in live.state.faults.values()):
-        return "Bring it back to normal."
+        drops = live.circuit.fed & ~live.circuit_with(opened=1 << edge).fed
+        then = " The load beyond it is dark until a later step closes." * bool(drops)
+        return f"Bring it back to normal.{then}"
     if feeder.beside(1 << edge) & live.circuit.fed:
         return "Part the lines here: those beyond are not to be fed this way."
     return "Bound the load that is to be picked up."
@@ -74,7 +76,9 @@ def _why_close(live: Live, sequence: Sequence, edge: int) -> str:
     if dark := then.fed & ~live.with_closed(then.sound & ~(1 << edge)).fed & ~live.circuit.fed:
         load = live.load_kw()
         kw = sum(load[block] for block in members(dark))
-        return f"Bring the grid to {kw:,.0f} kW at bus {feeder.label(dark)}.{up_to(live, dark)}"
+        others = ", together with other steps" * bool(dark & ~live.circuit_with(1 << edge).fed)
+        bus = feeder.label(dark)
+        return f"Bring the grid to {kw:,.0f} kW at bus {bus}{others}.{up_to(live, dark)}"
     if state.faults or state.lost_sources or not has(feeder.normal, edge):
         return "Join the lines that are to be lit together."
     return "Bring it back to normal."

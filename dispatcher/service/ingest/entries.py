@@ -107,6 +107,8 @@ def doubts_of_rejection(entry: Entry, reason: str) -> list[Doubt]:
     words = [word.strip().lower() for word in entry[1]]
     fields = dict(zip(words[::2], words[1::2], strict=False))
     why = reason.encode(errors="replace").decode()
+    if fields.get(b"type") == b"decline" and b"tripped" in fields.get(b"reason", b""):
+        fields[b"type"], why = b"tripped", f"{why}. Send it as a `tripped` event"
     return [
         Doubt(subject=kind, message=f"{what} was rejected and has no effect: {why}.")
         for kind, what in _VITAL.items()

@@ -29,7 +29,7 @@ _OF_THE_GRID = (  # the parts of the state that those events and the orders deci
     *("faults", "lost_sources", "disputed", "switched", "clearances", "ends", "stamps"),
     *("step", "steps", "acknowledged", "outcomes", "unsettled", "attended", "paralleled"),
     *("locked", "stuck", "failed", "suspects", "failures", "dead_work", "fed_by_tie"),
-    *("seq", "aid", "left_live"),
+    *("tagged", "seq", "aid", "left_live"),
 )
 _RENEW_S = 0.5
 

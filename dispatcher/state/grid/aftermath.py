@@ -203,6 +203,7 @@ def brought_up_to_date(district: DistrictIndex, state: State, now: datetime) -> 
         dead_work=tuple(sorted(dead_work)),
         locked=locked,
         failed=failed,
+        tagged={n: p for n, p in state.tagged.items() if not feeder.edges([n]) & live.closed},
         paralleled=tuple(live.names(feeder.edges(state.paralleled) & live.closed)),
         fed_by_tie=_fed_by_tie(live),
         news=state.news + (locked != state.locked),

@@ -40,7 +40,14 @@ def clearance(district: DistrictIndex, state: State, event: Clearance) -> State:
         else:
             message = f"was lifted at {that}, so one dated {this} does not stand; ask the crew"
         state = state.doubting(site.line or site.bus or "", f"The clearance at {site} {message}.")
-    return revise(_forgetting(state, event.time), subject_of(site), event.time, clearances=sites)
+    state = revise(_forgetting(state, event.time), subject_of(site), event.time, clearances=sites)
+    return state if str(site) in map(str, state.clearances) else _untagged(state, str(site))
+
+
+def _untagged(state: State, place: str) -> State:
+    """A tag for a place that has since been renamed goes with the last clearance."""
+    left = {line: tuple(p for p in places if p != place) for line, places in state.tagged.items()}
+    return state.but(tagged={line: p for line, p in left.items() if p and state.clearances})
 
 
 def may_be_retaken(

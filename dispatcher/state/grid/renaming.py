@@ -62,6 +62,11 @@ class Renaming:
             switched=_under(lines, state.switched),
             steps=_on_lines(lines, state.steps),
             step_proposals=_on_lines(lines, state.step_proposals),
+            tagged={
+                line: places
+                for old, places in state.tagged.items()
+                for line in self._heirs(district, state, old)
+            },
             stuck=_under(lines, state.stuck),
             failed=_under(lines, state.failed),
             unsettled=_on_lines(lines, state.unsettled),
@@ -165,7 +170,7 @@ def switches_in(state: State) -> set[str]:
     openers = (step.then_open for by_line in orders for step in by_line.values())
     ordered |= {*filter(None, openers), *state.paralleled}
     ordered |= {line for tie, fed in state.fed_by_tie.items() for line in (tie, *fed)}
-    return {*ordered, *state.locked, *state.stuck, *state.failed, *tripped}
+    return {*ordered, *state.locked, *state.tagged, *state.stuck, *state.failed, *tripped}
 
 
 def with_switches_noted(district: DistrictIndex, state: State) -> State:
