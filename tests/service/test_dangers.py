@@ -175,9 +175,11 @@ def test_a_trip_dated_in_the_wrong_zone_stands_and_one_that_is_lost_raises_an_al
         assert not room.state["suspects"]
         room.tell("tripped line=b-c", time=ago(30))
         room.tell("tripped line=nowhere")
+        room.tell("decline seq=99 reason=tripped")
         room.redis.publish(room.key("events"), '{"type": "tripped", "line": ["b-c"]}')
         wait_for_alert(room, "doubt", "not nested")
-    stands, overruled, rejected, _ = room.alerts("doubt")
+    stands, overruled, rejected, declined, _ = room.alerts("doubt")
+    assert "command 99 is not in force. Send it as a `tripped` event" in declined
     assert "The trip of b-c is dated" in stands
     assert "dated before its release" in overruled
     assert "trip was rejected" in rejected and "nowhere" in rejected
