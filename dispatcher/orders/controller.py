@@ -120,9 +120,9 @@ class Controller:
         for mer, why in immediate.spoilt_trips(self._at(now)).items():
             self._call_off(mer, why, now)
         if self.district.settings.switching:
-            while (done := desk.take_back(self._at(now))).state is not self._state:
-                self._note(done)
+            self._take_back(now)
             self._note(desk.protect(self._at(now)))
+            self._take_back(now)  # a new `open` can make a `close` that is in force unsafe
         for order in immediate.stand_downs(self._at(now)):
             self._issue(order, now)
         self._warn_of_dangers(now)
@@ -221,6 +221,10 @@ class Controller:
         if last is None or last.state is not self._state or last.now != now:
             last = self._situation = Situation(self.district, self._state, now)
         return last
+
+    def _take_back(self, now: datetime) -> None:
+        while (done := desk.take_back(self._at(now))).state is not self._state:
+            self._note(done)
 
     def _warn_of_dangers(self, now: datetime) -> None:
         state = self._state

@@ -180,7 +180,8 @@ class Field:
         if not any(self.net.ends[other][0] in section for other in others):
             blown = self.blown & set(self.net.bounding(section))
             normal = self.net.reach(self.net.sources, self.net.normal - blown)
-            again = {name for name in blown if not normal & section}
+            feeding = {name for name in blown if normal & set(self.net.ends[name])}
+            again = set() if normal & section else feeding
             self.closed, self.blown = self.closed | again, self.blown - again
 
     # What switching crews do

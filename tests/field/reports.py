@@ -14,7 +14,7 @@ class Reports:
 
     def __init__(self, network):
         self.net = network
-        self.closed, self.reported_at = set(network.normal), {}
+        self.closed, self.reported_at, self.closed_at = set(network.normal), {}, {}
         self.steps = {}  # line: the open or close that someone may yet carry out
         self.tried = set()  # switches with a step that was withdrawn or declined, or is late
         self.serves, self.may_be_live, self.standby = {}, {}, {}  # each by MER
@@ -173,6 +173,8 @@ class Reports:
         step, late = self.steps.get(line), time < self.reported_at.get(line, time)
         if event.get("planned"):
             self.suspects.pop(line, None)
+        if not opened:
+            self.closed_at[line] = max(time, self.closed_at.get(line, time))
         as_ordered = step and (step["action"] == "open") == opened
         if as_ordered and (not late or time >= step["time"]):
             del self.steps[line]
@@ -180,6 +182,9 @@ class Reports:
             del self.steps[line]  # it was closed, and tripped at once
             self.closed.add(line)
         elif late:
+            if tripped and line in self.suspects and time > self.closed_at.get(line, -1):
+                suspect = self.suspects[line]  # the later report only found it open still
+                suspect["time"] = min(suspect["time"], time)
             return False
         self.reported_at[line] = max(time, self.reported_at.get(line, time))
         live = self._live()

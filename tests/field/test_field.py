@@ -17,7 +17,7 @@ from tests.field.runs import SEARCHES, search, storm
 from tests.support import seeds
 
 # Each of these once found a fault in the dispatcher.
-FOUND = (40, 297, 496, 656, 731, 971, 1043, 1143, 1665, 1674)
+FOUND = (40, 297, 496, 656, 731, 971, 1043, 1143, 1665, 1674, 4898, 6751)
 
 
 def test_the_field_shares_no_code_with_the_product():

@@ -9,7 +9,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
 from dispatcher.safety.exposure import Safety
-from dispatcher.safety.remedies import reclosings
+from dispatcher.safety.remedies import Reclosing, reclosings
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 from dispatcher.times import after
@@ -42,8 +42,10 @@ class Intent:
 def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) -> Intent:
     held, index = held_spans(district, state, now, plan.spans), district.grid.lines.names.index
     firsts = {move.line: move for move in reversed(plan.switching or ())}
-    moves = sorted(firsts.values(), key=lambda move: (move.span, move.line))
     live = Live(district, state, now)
+    ready = [each for each in reclosings(Safety(live)) if not each.obstacle]
+    wanted = (move for move in firsts.values() if not _is_in_the_way(live, ready, move))
+    moves = sorted(wanted, key=lambda move: (move.span, move.line))
     due = tuple(m for m in moves if m.span <= held[index[m.line]] + 1 and m.line not in live.stuck)
     next_up = (move for move in moves if move.span == held[index[move.line]] + 2 > 2)
     due += tuple(m for m in next_up if m.line not in live.stuck and _is_harmless(live, plan, m))
@@ -56,7 +58,7 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
     last = max((move.span for move in due), default=0)
     done = {m.line: m.action == "open" for m in (*due, *(m for m in later if m.span == last))}
     return Intent(
-        (*due, *_reclosings(Safety(live))),
+        (*due, *_reclosings(live, ready)),
         later,
         state.switched | at_once,
         state.switched | done,
@@ -82,10 +84,17 @@ def _completes_a_transfer(live: Live, due: tuple[Operation, ...], move: Operatio
     )
 
 
-def _reclosings(safety: Safety) -> Iterator[Operation]:
+def _is_in_the_way(live: Live, ready: list[Reclosing], move: Operation) -> bool:
+    """Whether it closes a tie that a line which is ready may have to open again."""
+    feeder = live.feeder
+    ends = feeder.beside(feeder.edges([move.line]) & ~feeder.normal) & ~live.normally_fed
+    return move.action == "close" and any(each.blocks & ends for each in ready)
+
+
+def _reclosings(live: Live, ready: list[Reclosing]) -> Iterator[Operation]:
     """No plan has these, since a plan takes a line to be out until its repair."""
-    for each in (each for each in reclosings(safety) if not each.obstacle):
-        for line in safety.live.names(each.opens):
+    for each in ready:
+        for line in live.names(each.opens):
             yield Operation(span=1, line=line, action="open")
         yield Operation(span=1, line=each.line, action="close")
 
