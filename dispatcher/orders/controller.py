@@ -121,8 +121,10 @@ class Controller:
             self._call_off(mer, why, now)
         if self.district.settings.switching:
             self._take_back(now)
+            before = self._state
             self._note(desk.protect(self._at(now)))
-            self._take_back(now)  # a new `open` can make a `close` that is in force unsafe
+            if self._state is not before:
+                self._take_back(now)  # a new `open` can make a `close` that is in force unsafe
         for order in immediate.stand_downs(self._at(now)):
             self._issue(order, now)
         self._warn_of_dangers(now)
