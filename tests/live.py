@@ -20,6 +20,7 @@ from dispatcher.runs import make_options
 from dispatcher.service.daemon import Daemon, Setup
 from dispatcher.service.redis.connection import parse_url
 from dispatcher.service.redis.embedded import Embedded, server_binary
+from dispatcher.service.redis.keyspace import position
 from tests.support import COMMAND, tiny_data
 
 
@@ -85,8 +86,9 @@ class Room:
 
     def tell(self, text, **fields):
         """Send an event, and wait until it has been consumed."""
-        entry = self.send(text, **fields)
-        eventually(lambda: self.status.get("cursor") == entry)
+        entry = position(self.send(text, **fields))
+        # A page or a crew may send more in the meantime, so the cursor can pass the entry unseen.
+        eventually(lambda: position(self.status.get("cursor", "0-0")) >= entry)
 
     def stream(self, name):
         return [fields for _, fields in self.redis.xrange(self.key(name))]
