@@ -294,6 +294,11 @@ class Answer(BaseEvent):
         return self
 
 
+def tells_of_trip(reason: str | None) -> bool:
+    """Whether the reason for a `decline` reports a trip. The commit's Lua script asks the same."""
+    return "tripped" in (reason or "").casefold()
+
+
 class Snapshot(BaseEvent):
     """The state that earlier, trimmed events led to. Only `export` writes one, into a file."""
 

@@ -62,7 +62,7 @@ def _answer(district: DistrictIndex, state: State, event: events.Answer) -> Stat
 
 def _trip_told_by(state: State, event: events.Answer) -> events.Tripped | None:
     """A `serve` or a `close` that is declined because it "tripped" is the report of a trip."""
-    if event.type != "decline" or "tripped" not in (event.reason or "").casefold():
+    if event.type != "decline" or not events.tells_of_trip(event.reason):
         return None
     for mer, unit in state.fleet.items():
         if unit.command and (unit.command.seq, unit.command.action) == (event.seq, "serve"):

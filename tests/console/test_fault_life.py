@@ -21,6 +21,7 @@ from tests.console.desk import (
     shows,
 )
 from tests.console.rig import Rig, ask
+from tests.live import eventually
 from tests.support import at
 from tests.switched import NO_TIE, OUT, feeder, generator
 
@@ -44,6 +45,7 @@ def rig(tmp_path_factory):
     districts = [
         named("life", sectioned()),
         named("advised", sectioned()),
+        named("points", sectioned()),
         named("site", at_the_site),
         named("trying", feeder(generator(kw=250), lines=NO_TIE)),
         named("held", feeder(lines=NO_TIE)),
@@ -136,6 +138,7 @@ def test_in_advisory_mode_a_ready_line_and_an_attend_wait_for_approval(rig, page
     room.tell("clearance line=be")
     press(page, "Acknowledge step 4")
     press(page, "Report be still out")
+    eventually(lambda: not room.state["unsettled"])
     shows(page, "#conditions", "Isolated by the open points")
     room.tell("clearance line=be active=false")
     press(page, "Approve proposal 2")
@@ -149,6 +152,18 @@ def test_in_advisory_mode_a_ready_line_and_an_attend_wait_for_approval(rig, page
     press(page, approve)
     carry_out(page, "Send someone to bc")
     shows(page, "#steps", "Someone is waiting at bc")
+
+
+@pytest.mark.slow
+def test_open_points_are_not_offered_to_a_crew_while_they_may_change(rig, page):
+    room = rig.open(page, "points")
+    for text in ("tripped line=ab", "fault line=be eta_min=600"):
+        room.tell(text)
+    shows(page, "#steps", "Open bc")
+    room.tell("clearance line=be")
+    shows(page, "#conditions", "Isolated for now by ab, tie. Do not give these to the crew yet")
+    room.tell("switch line=bc open=true")
+    shows(page, "#conditions", "Isolated by the open points ab, bc.")
 
 
 @pytest.mark.slow

@@ -191,6 +191,28 @@ def test_a_removed_switch_frees_no_lines_and_whoever_waits_at_one_is_told(room, 
         awaited(room, "close", "tie1")
 
 
+@pytest.mark.parametrize("after", ["a takeover", "a rebuild", "a renaming"])
+@pytest.mark.slow
+def test_a_tag_outlives(room, after):
+    with quick_daemon(room.url, feeders(1)):
+        room.tell("tripped line=head1")
+        room.tell("clearance line=line1")
+        eventually(lambda: room.state["tagged"])
+        room.tell("fault line=line1 eta_min=600")
+        room.tell("switch line=middle1 open=true planned=true")
+    if after == "a rebuild":
+        room.redis.delete(room.key("state"), room.key("checkpoint"))
+    names = {"line1": "span", "tie1": "link"} if after == "a renaming" else {}
+    line, tie = names.values() or ("line1", "tie1")
+    with quick_daemon(room.url, feeders(1, names)):
+        room.tell("load bus=a1 weight=2")
+        heartbeats(room, 1)
+        assert room.state["tagged"] == {tie: [f"line {line}"]}
+        assert f"close {tie}" not in room.steps
+        room.tell(f"release line={tie}")
+        awaited(room, "close", tie)
+
+
 def carried(district, edited, *rows):
     indexed, state = folded(district, *rows)
     return carry_over(DistrictIndex(edited), with_switches_noted(indexed, state))

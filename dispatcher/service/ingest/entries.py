@@ -8,7 +8,7 @@ from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.documents import parse_json
 from dispatcher.service.redis.keyspace import Entry, flatten, position
-from dispatcher.state.events import Clearance, Event, Snapshot, Tripped, parse_event
+from dispatcher.state.events import Clearance, Event, Snapshot, Tripped, parse_event, tells_of_trip
 from dispatcher.state.fleet.controls import resolve_mer
 from dispatcher.state.fold import redated
 from dispatcher.state.grid.clearances import may_be_retaken
@@ -107,7 +107,8 @@ def doubts_of_rejection(entry: Entry, reason: str) -> list[Doubt]:
     words = [word.strip().lower() for word in entry[1]]
     fields = dict(zip(words[::2], words[1::2], strict=False))
     why = reason.encode(errors="replace").decode()
-    if fields.get(b"type") == b"decline" and b"tripped" in fields.get(b"reason", b""):
+    given = fields.get(b"reason", b"").decode(errors="replace")
+    if fields.get(b"type") == b"decline" and tells_of_trip(given):
         fields[b"type"], why = b"tripped", f"{why}. Send it as a `tripped` event"
     return [
         Doubt(subject=kind, message=f"{what} was rejected and has no effect: {why}.")

@@ -11,6 +11,8 @@ from itertools import repeat, takewhile
 from pydantic import ValidationError
 
 from dispatcher.district.index import DistrictIndex
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.remedies import tags_of
 from dispatcher.service.ingest.entries import dated
 from dispatcher.service.ingest.ids import Sent
 from dispatcher.service.ingest.ledger import Ledger
@@ -75,7 +77,7 @@ def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, ledger: 
 def is_retraced(district: DistrictIndex, event: events.Event) -> bool:
     """Whether `retraced` has done all that an event does, so that a second time could do harm."""
     if isinstance(event, events.Answer):
-        about_the_grid = bool(event.step) or "tripped" in (event.reason or "").casefold()
+        about_the_grid = bool(event.step) or events.tells_of_trip(event.reason)
     else:
         about_the_grid = isinstance(event, events.OfTheGrid | events.Release)
     return district.settings.switching and about_the_grid
@@ -144,4 +146,7 @@ def _told(district: DistrictIndex, state: State, entry: Entry, seen: set[str | N
         return state
     state = apply(district, state, event).but(doubts=())
     seen.update(sent.marks.both if sent.marks else ())
-    return state
+    if not state.clearances:
+        return state
+    # The streams do not say which open points a crew was given, so each that it had is tagged.
+    return state.but(tagged=tags_of(Safety(Live(district, state, sent.entered))))

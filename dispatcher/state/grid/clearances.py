@@ -45,7 +45,7 @@ def clearance(district: DistrictIndex, state: State, event: Clearance) -> State:
 
 
 def _untagged(state: State, place: str) -> State:
-    """A tag for a place that has since been renamed goes with the last clearance."""
+    """No tag outlasts the last clearance, whatever an edit of the district did to its place."""
     left = {line: tuple(p for p in places if p != place) for line, places in state.tagged.items()}
     return state.but(tagged={line: p for line, p in left.items() if p and state.clearances})
 

@@ -57,14 +57,16 @@ class Renaming:
             for name, unit in state.fleet.items()
         }
         subjects = {f"{kind} {old}": f"{kind} {new}" for kind, old, new in self._subjects(state)}
+        sites = tuple(self._site(district, state, site) for site in state.clearances)
+        work_places = {str(old): str(new) for old, new in zip(state.clearances, sites, strict=True)}
         renamed = state.but(
             faults=_under(lines, state.faults),
             switched=_under(lines, state.switched),
             steps=_on_lines(lines, state.steps),
             step_proposals=_on_lines(lines, state.step_proposals),
             tagged={
-                line: places
-                for old, places in state.tagged.items()
+                line: tuple(work_places.get(place, place) for place in held)
+                for old, held in state.tagged.items()
                 for line in self._heirs(district, state, old)
             },
             stuck=_under(lines, state.stuck),
@@ -96,7 +98,7 @@ class Renaming:
             left_live={mer: stations.get(at, at) for mer, at in state.left_live.items()},
             lost_sources=_under(buses, state.lost_sources),
             loads=_under(buses, state.loads),
-            clearances=tuple(self._site(district, state, site) for site in state.clearances),
+            clearances=sites,
             stamps=_under(subjects, state.stamps),
             disputed=tuple(subjects.get(subject, subject) for subject in state.disputed),
             ends={},
