@@ -199,9 +199,16 @@ def _report(findings: list["Finding"], as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps([asdict(finding) for finding in findings]))
     else:
+        failed, warned, ok = (
+            sum(finding.level == level for finding in findings)
+            for level in ("failed", "warning", "ok")
+        )
+        typer.echo(f"{failed} failed, {warned} with a warning, and {ok} ok.")
+        # There is a row for each tie and station, which must not bury the others.
+        rows = sorted(findings, key=lambda f: (f.subject == "carries") * (1 + (f.level == "ok")))
         show_table(
             ["", "Check", "Found", "To mend it"],
-            ((f.level, f.subject, f.found, f.mend) for f in findings),
+            ((f.level, f.subject, f.found, f.mend) for f in rows),
         )
     if any(finding.level == "failed" for finding in findings):
         raise typer.Exit(1)

@@ -24,9 +24,7 @@ def note_solver(options: Options, used: str, warnings: tuple[str, ...] = ()) -> 
 
 def in_figures(found: Checked) -> str:
     """Empty if it was not checked."""
-    figures = [f"lowest {found.min_pu:.3f} pu"] if found.min_pu else []
-    figures += [f"highest loading {100 * found.max_loading:.0f} %"] if found.max_loading else []
-    return ", ".join(figures or ["checked"]) if found.checked else ""
+    return (found.in_words or "checked") if found.checked else ""
 
 
 def show_plan(plan: Plan, zone: tzinfo) -> None:

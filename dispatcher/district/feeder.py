@@ -57,6 +57,9 @@ class Feeder:
         self.switches = bits(np.flatnonzero(blocks.is_switch[leads]))
         self.unlocked = self.switches & ~bits(np.flatnonzero(grid.locked[self.line]))
         self.ganged = bits(self.edge_of[line] for line in grid.gangs)
+        # Switches between unlike phases. A loop through one is a short circuit.
+        unlike = np.ptp(grid.phases.at_ends[self.line], axis=1) if grid.phases else ()
+        self.crossed = bits(np.flatnonzero(unlike)) & self.switches
         self.normal = bits(np.flatnonzero(~grid.normally_open[self.line])) | self.transfers
         self._at_rest = bits(np.flatnonzero(blocks.closed[leads])) | self.transfers
         self.neighbours: list[list[tuple[int, int]]] = [[] for _ in range(self.count)]
@@ -118,6 +121,9 @@ class Feeder:
 
     def names(self, edge: int) -> list[str]:
         return [self.grid.lines.names.ids[line] for line in self.lines[edge]]
+
+    def lines_of(self, edges: Bits) -> tuple[str, ...]:
+        return tuple(name for edge in members(edges) for name in self.names(edge))
 
     def operate_min(self, edge: int) -> float:
         return float(self.grid.operate_min[self.line[edge]])

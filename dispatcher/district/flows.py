@@ -22,6 +22,8 @@ class Case:
     mers: tuple[int, ...] = ()  # their buses. If there are any, every source is off
     charging: tuple[tuple[int, float], ...] = ()  # a bus, and the kW that chargers draw there
     short: tuple[int, ...] = ()  # lit buses that have lost a phase: they draw, and are not judged
+    cold: tuple[int, ...] = ()  # buses that have been dark, and draw `cold_load` times as much
+    no_order: Bools | None = None  # `closed` as the faults leave it, where that is not as normal
 
 
 class Output(NamedTuple):
@@ -32,14 +34,37 @@ class Output(NamedTuple):
     phase_kva: float  # on the phase that carries most
 
 
+class Figure(NamedTuple):
+    """A voltage in per unit, or a loading as a share of a rating, and where it is found."""
+
+    value: float
+    place: (
+        str  # such as "bus 83" or "line l115". If it is outside its limit, this says why it may be
+    )
+
+
 @dataclass(frozen=True)
 class Flow:
-    min_pu: float | None  # over the lit loads; None if there are none, or it did not converge
-    max_loading: float  # as a share of an emergency rating; 0 if nothing lit has one
+    """The worst of a case, whether its loads are cold or warm and its generation on or off."""
+
+    lowest: Figure | None = None  # over the lit loads, if there are any and it converged
+    highest: Figure | None = None  # over all that is lit and has a rating
     outputs: tuple[Output, ...] = ()  # for each of the case's `mers`
     voltage: str | None = None  # the worst breach of a voltage limit, such as "bus 83 at 0.84 pu"
     rating: str | None = None  # the same for current, such as "line l115 at 118 % of its rating"
-    weak: tuple[int, ...] = ()  # some of the buses whose voltage is outside its limits, worst first
+    doubt: str | None = None  # why the solve, though it found no breach, does not show it sound
+
+    @property
+    def min_pu(self) -> float | None:
+        return self.lowest.value if self.lowest else None
+
+    @property
+    def max_loading(self) -> float:
+        return self.highest.value if self.highest else 0
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.voltage or self.rating)
 
 
 class Engine(Protocol):

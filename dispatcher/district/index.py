@@ -14,6 +14,7 @@ from dispatcher.district.matching import LatLon, RoadMap
 from dispatcher.district.model import District, Mer, Station
 from dispatcher.district.roads import Delays, Roads
 from dispatcher.district.settings import MATTER_IF_GIVEN
+from dispatcher.district.unfed import without_unfed
 from dispatcher.district.wiring import Drawing
 from dispatcher.reading.names import Names
 
@@ -29,6 +30,9 @@ class DistrictIndex:
         self.fleet = {mer.id: mer for mer in district.fleet}
         self.has_model = bool(district.model and self.settings.switching)  # else it is not used
         self.grid = Grid(district)
+        self._planned = without_unfed(district, self.grid)
+        if self._planned is not district:
+            self.grid = Grid(self._planned)
         self.sections = lru_cache(8)(partial(Sections, self.grid))
 
         listed = district.stations
@@ -99,7 +103,7 @@ class DistrictIndex:
 
     @cached_property
     def drawing(self) -> Drawing:
-        return Drawing(self.file)
+        return Drawing(self._planned)
 
     @cached_property
     def road_map(self) -> RoadMap:

@@ -74,6 +74,7 @@ class Line(Record):
     operate_min: Minutes | None = None
     max_kw: Positive | None = None
     phases: Phases | None = None  # all three by default
+    to_phases: Phases | None = None  # those that it joins at its `to` bus, where they differ
 
 
 class Station(Place):

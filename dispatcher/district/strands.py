@@ -13,11 +13,11 @@ NONE = 0  # the strand of a phase that a bus does not have, or that a load does 
 class Strands:
     def __init__(self, grid: Grid, phases: Phases, fixed: Bools) -> None:
         """`fixed` has the lines that conduct whatever is switched or repaired."""
-        self._ends, self._carried, size = grid.ends, carried(phases.of_line), len(phases.of_bus)
-        line, phase = np.nonzero(self._carried & fixed[:, None])
-        label = components(3 * size, 3 * grid.ends[line] + phase[:, None]).reshape(size, 3)
+        size, line = len(phases.of_bus), phases.wires[:, 0]
+        self._line, self._nodes = line, 3 * grid.ends[line] + phases.wires[:, 1:]
+        label = components(3 * size, self._nodes[fixed[line]]).reshape(size, 3)
         present = phases.of_bus.copy()
-        np.bitwise_or.at(present, grid.ends, phases.of_line[:, None])
+        np.bitwise_or.at(present, grid.ends, phases.at_ends)
         np.bitwise_or.at(present, phases.share_bus, phases.share_mask)
         keys = np.append(-1, np.where(carried(present), label, -1))
         self.at: Ints = np.unique(keys, return_inverse=True)[1][1:].reshape(size, 3)  # by bus
@@ -27,5 +27,6 @@ class Strands:
 
     def links(self, line: int) -> list[list[int]]:
         """The pairs of strands that a line joins."""
-        pairs: list[list[int]] = self.at[self._ends[line]].T[self._carried[line]].tolist()
+        first, end = np.searchsorted(self._line, [line, line + 1])
+        pairs: list[list[int]] = self.at.ravel()[self._nodes[first:end]].tolist()
         return pairs

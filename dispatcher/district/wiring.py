@@ -7,7 +7,7 @@ islands by which plans are made.
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -35,14 +35,29 @@ class Drawing:
         self._sheddable = np.array([bus.sheddable for bus in file.buses], bool)
         carries = [_has(line.phases) for line in file.lines]
         self.carries: Bools = np.array(carries, bool).reshape(-1, 3)
+        self.delivers: Bools = self.carries.copy()  # the same at its second bus
+        for number, line in enumerate(file.lines):
+            if line.to_phases:
+                self.delivers[number] = _has(line.to_phases)
+
+    @cached_property
+    def conductors(self) -> Ints:
+        """Rows of a line and the two nodes that it joins. Each bus has three nodes in a row."""
+        rows = []
+        for line, (first, second) in enumerate(self.ends.tolist()):
+            near = [3 * first + phase for phase in range(3) if self.carries[line, phase]]
+            far = [3 * second + phase for phase in range(3) if self.delivers[line, phase]]
+            pairs = zip(near, far, strict=True) if len(near) == len(far) else product(near, far)
+            rows += [(line, *pair) for pair in pairs]
+        return np.array(rows, int).reshape(-1, 3)
 
     @cached_property
     def own_phases(self) -> Bools:
         """(bus, phase): those of its normally closed lines, or else of any. A source has all."""
         usual, every = np.zeros((2, len(self.bus), 3), bool)
-        for ends, phases, normal in zip(self.ends, self.carries, self.normal, strict=True):
-            every[ends] |= phases
-            usual[ends] |= phases & normal
+        for buses, phases in zip(self.ends.T, (self.carries, self.delivers), strict=True):
+            np.logical_or.at(every, buses, phases)
+            np.logical_or.at(usual, buses, phases & self.normal[:, None])
         usual[self.sources] = True
         every[~every.any(axis=1)] = True
         return np.where(usual.any(axis=1, keepdims=True), usual, every)
@@ -94,9 +109,12 @@ class Drawing:
         return np.asarray(served)
 
     def parts(self, lines: Bools) -> Ints:
-        size, pairs = len(self.bus), self.ends[lines]
-        graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
-        return connected_components(graph, directed=False)[1].astype(int)
+        return _joined(len(self.bus), self.ends[lines])
+
+
+def _joined(size: int, pairs: Ints) -> Ints:
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(int)
 
 
 def _has(phases: str | None) -> list[bool]:
@@ -138,17 +156,16 @@ class Wiring:
         drawing, feeding = self.drawing, np.array(buses, int)
         if drawing.carries.all():
             return np.isin(self.part, self.part[feeding]).astype(float)
-        live = [
-            np.isin(part, part[feeding[drawing.own_phases[feeding, phase]]])
-            for phase, part in enumerate(self._by_phase)
-        ]
+        live = np.isin(self._by_phase, self._by_phase[feeding][drawing.own_phases[feeding]])
         bus, phases, share = drawing.needs
-        whole = (np.transpose(live)[bus] | ~phases).all(axis=1)
+        whole = (live[bus] | ~phases).all(axis=1)
         return np.bincount(bus, share * whole).round(12).astype(float)
 
     @cached_property
-    def _by_phase(self) -> list[Ints]:
-        return [self.drawing.parts(self.sound & carries) for carries in self.drawing.carries.T]
+    def _by_phase(self) -> Ints:
+        """(bus, phase): a number that is shared by all that is joined."""
+        rows = self.drawing.conductors
+        return _joined(3 * len(self.drawing.bus), rows[self.sound[rows[:, 0]], 1:]).reshape(-1, 3)
 
     @cached_property
     def loops(self) -> Ints:

@@ -48,6 +48,7 @@ class Operation(Checked):
     span: int
     line: str
     action: Literal["open", "close"]
+    after: tuple[str, ...] | None = None  # the closes that the power flow needs to be done first
 
 
 class Plan(Checked):

@@ -27,6 +27,7 @@ from dispatcher.orders.dark import DarkIsland, left_dark
 from dispatcher.orders.divert import best_diversion
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching.intent import Intent, intent_of
+from dispatcher.orders.switching.staging import staged
 from dispatcher.orders.turning import as_if_stopped, freed
 from dispatcher.state.model import Move, State
 from dispatcher.times import after, spans_until
@@ -131,7 +132,7 @@ def _with_switching(
     ]
     draft, plan = plan_switching(problem, request.options, deadline, last)
     moves, turned = _moves(problem.window, draft.routes, planned, free)
-    intent = intent_of(district, state, request.now, plan)
+    intent = staged(problem, intent_of(district, state, request.now, plan))
     switched = state.but(switched=intent.switched)
     causes = partial(cause_of, problem), partial(danger_of, problem)
     dark = left_dark(district, switched, problem.window, plan, *causes)

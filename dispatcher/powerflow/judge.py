@@ -1,87 +1,175 @@
-"""Holding one solve to the limits of voltage and current."""
+"""Holding a case to the limits of voltage and current, under each condition that it may meet."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats
-from dispatcher.district.flows import Case, Flow, Output
+from dispatcher.district.blocks import components
+from dispatcher.district.flows import Case, Figure, Flow, Output
 from dispatcher.powerflow.matching import Match, Outline
 from dispatcher.powerflow.readings import Model, Readings, Unsolved
 
 _PU_SLACK = 1e-4  # the engines' own tolerance
 _LOADING_SLACK = 1e-3
-_DEAD_PU = 0.5  # a load below this in the normal state is dark, and that excuses nothing
-_WEAK = 32
+_DEAD_PU = 0.5  # a load below this with no order is dark, and that excuses nothing
+_DRAW_SHARE, _DRAW_KW = 0.12, 0.5  # by which a load may differ from what its voltage explains
+_EXCUSED = ", which is no better without the orders"
+
+
+class Limits(NamedTuple):
+    low: Floats  # by leg
+    high: Floats
+    most: Floats  # for each rated element
+
+    def eased_to(self, readings: Readings) -> "Limits":
+        """What another state already breaks may not be broken further."""
+        pu, loading = readings.pu, readings.loading
+        return Limits(
+            np.where((pu > _DEAD_PU) & (pu < self.low), pu - _PU_SLACK, self.low),
+            np.where(pu > self.high, pu + _PU_SLACK, self.high),
+            np.where(loading > self.most, loading * (1 + _LOADING_SLACK), self.most),
+        )
 
 
 class Judge:
     def __init__(self, model: Model, district: Outline) -> None:
-        self._model = model
-        self._district = district
+        self._model, self._district, settings = model, district, district.settings
         self._match = Match(district, model.buses, model.lines)
-        self._eased = lru_cache(32)(self._limits_given_normal)
-        self._plain = (
-            np.full(len(model.leg_bus), district.settings.min_pu),
-            np.full(len(model.leg_bus), district.settings.max_pu),
-            np.ones(len(model.lines)),
-        )
+        self._cold_load = settings.cold_load if settings.cold_min else 1
+        self._hidden_kw = self._match.hidden_kw(model.negative_kw)
+        self._baseline = lru_cache(32)(self._solve_baseline)
+        low, high = (limit[model.leg_bus] for limit in model.pu_limits)
+        low, high = np.maximum(low, settings.min_pu), np.minimum(high, settings.max_pu)
+        self._plain = Limits(low, high, np.ones(len(model.rated)))
 
     def flow(self, case: Case) -> Flow:
-        model, case = self._model, self._with_new_loads(self._match.in_model(case))
-        try:
-            readings = model.solve(case)
-        except Unsolved as cause:
-            return Flow(None, 0, (Output(0, 0, 0),) * len(case.mers), voltage=str(cause))
-        charging = np.isin(model.leg_bus, [bus for bus, kw in case.charging if kw > 0])
-        drawing = (case.lit & (case.load_kw > 0))[model.leg_bus]
-        judged = np.where(model.leg_is_load, drawing, charging)
-        judged &= ~np.isin(model.leg_bus, case.short)
-        flow = self._held(readings, judged, *self._plain)
-        if flow.voltage or flow.rating:  # only then does the normal state matter
-            limits = self._eased(case.normal_kw.astype(float).tobytes())
-            return self._held(readings, judged, *limits)
-        return flow
+        flows = []
+        for each, generation, words in self._conditions(self._match.in_model(case)):
+            flow = self._judged(each, generation)
+            if flow.fails:
+                voltage, rating = (text and text + words for text in (flow.voltage, flow.rating))
+                return replace(flow, voltage=voltage, rating=rating)
+            flows.append(flow)
+        outputs = zip(*(flow.outputs for flow in flows), strict=True)
+        return Flow(
+            min(filter(None, (flow.lowest for flow in flows)), default=None),
+            max(filter(None, (flow.highest for flow in flows)), default=None),
+            tuple(Output(*np.max(each, axis=0).tolist()) for each in outputs),
+            doubt=next(filter(None, (flow.doubt for flow in flows)), None),
+        )
 
-    def _with_new_loads(self, case: Case) -> Case:
-        """A load reported where the model has none is drawn as a charger's is."""
+    def _conditions(self, case: Case) -> Iterator[tuple[Case, bool, str]]:
+        """Each is the case, whether customers' generation runs, and the words for it."""
+        yield case, False, ""
+        if case.cold and self._cold_load > 1:
+            factor = np.ones(len(case.lit))
+            factor[list(case.cold)] = self._cold_load
+            cold = replace(case, load_kw=case.load_kw * factor, normal_kw=case.normal_kw * factor)
+            yield cold, False, ", while the load is cold"
+        if self._generating(case).any():
+            yield case, True, ", while customers generate"
+
+    def _generating(self, case: Case) -> Bools:
+        """The buses whose generation may run: those that the grid feeds in the normal way."""
+        match, found = self._match, self._model.has_generation & case.lit & (not case.mers)
+        if not found.any():
+            return found
+        part = components(len(found), match.ends[case.closed & match.normally_closed])
+        return found & np.isin(part, part[np.setdiff1d(match.sources, case.lost)])
+
+    def _solve(self, case: Case, generation: bool) -> tuple[Case, Readings]:
+        """The case as it was solved: a load where the model has none is drawn as a charger's is."""
+        model, drawn = self._model, dict(case.charging)
         new = case.lit & (case.load_kw > 0)
-        new[self._model.leg_bus[self._model.leg_is_load]] = False
-        drawn = dict(case.charging)
+        new[model.leg_bus[model.leg_is_load]] = False
         for bus in np.flatnonzero(new).tolist():
             drawn[bus] = drawn.get(bus, 0) + float(case.load_kw[bus])
-        return replace(case, charging=tuple(drawn.items()))
+        load_kw = (case.load_kw + self._hidden_kw) * ~new
+        case = replace(case, load_kw=load_kw, charging=tuple(drawn.items()))
+        return case, model.solve(case, self._generating(case) & generation)
 
-    def _limits_given_normal(self, kw: bytes) -> tuple[Floats, Floats, Floats]:
-        """What the normal state already breaks may not be broken further."""
-        low, high, most = self._plain
+    def _judged(self, case: Case, generation: bool) -> Flow:
+        model = self._model
+        try:
+            solved, readings = self._solve(case, generation)
+        except Unsolved as cause:
+            return Flow(outputs=(Output(0, 0, 0),) * len(case.mers), voltage=str(cause))
+        charging = np.isin(model.leg_bus, [bus for bus, kw in solved.charging if kw > 0])
+        drawing = (case.lit & (solved.load_kw > 0))[model.leg_bus]
+        judged = np.where(model.leg_is_load, drawing, charging)
+        judged &= ~np.isin(model.leg_bus, case.short)
+
+        limits, flow = self._plain, self._held(readings, judged, self._plain)
+        for closed, lost in ((self._match.normally_closed, ()), (case.no_order, case.lost)):
+            if flow.fails and closed is not None:
+                kw = case.normal_kw.astype(float).tobytes()
+                if baseline := self._baseline(closed.tobytes(), lost, kw, generation):
+                    limits = limits.eased_to(baseline)
+                    flow = self._held(readings, judged, limits)
+        if generation:
+            return flow
+        return replace(flow, doubt=readings.doubt or self._misdrawn(case, readings, judged))
+
+    def _solve_baseline(
+        self, closed: bytes, lost: tuple[int, ...], kw: bytes, generation: bool
+    ) -> Readings | None:
         load_kw = np.frombuffer(kw)
-        normal = Case(self._match.normally_closed, np.ones(len(load_kw), bool), load_kw, load_kw)
-        with suppress(Unsolved):
-            readings = self._model.solve(normal)
-            pu, loading = readings.pu, readings.loading
-            low = np.where((pu > _DEAD_PU) & (pu < low), pu - _PU_SLACK, low)
-            high = np.where(pu > high, pu + _PU_SLACK, high)
-            most = np.where(loading > most, loading * (1 + _LOADING_SLACK), most)
-        return low, high, most
+        lit = np.ones(len(load_kw), bool)
+        try:
+            case = Case(np.frombuffer(closed, bool), lit, load_kw, load_kw, lost)
+            return self._solve(case, generation)[1]
+        except Unsolved:
+            return None
 
-    def _held(
-        self, readings: Readings, judged: Bools, low: Floats, high: Floats, most: Floats
-    ) -> Flow:
-        pu, loading = readings.pu, readings.loading
-        outside = np.where(judged, np.maximum(low - pu, pu - high), 0)
-        legs = np.flatnonzero(outside > 0)
-        legs = legs[np.argsort(-outside[legs], kind="stable")]
-        buses = self._match.district_bus[self._model.leg_bus[legs]]
-        weak = tuple(dict.fromkeys(buses.tolist()))[:_WEAK]
-        voltage = rating = None
-        if weak:
-            voltage = f"bus {self._district.buses[weak[0]]['id']} at {pu[legs[0]]:.3f} pu"
-        if (loading > most).any():
-            worst = int(np.argmax(loading / most))
-            name = self._model.lines[worst]["id"]
-            rating = f"line {name} at {100 * loading[worst]:.0f} % of its rating"
-        min_pu = float(pu[judged].min()) if judged.any() else None
-        return Flow(min_pu, float(loading.max(initial=0)), readings.outputs, voltage, rating, weak)
+    def _held(self, readings: Readings, judged: Bools, limits: Limits) -> Flow:
+        pu, loading, rated = readings.pu, readings.loading, self._model.rated
+        lowest = highest = voltage = rating = None
+        if judged.any():
+            outside = np.where(judged, np.maximum(limits.low - pu, pu - limits.high), 0)
+            if outside[worst := int(outside.argmax())] > 0:
+                voltage = f"{self._bus(self._model.leg_bus[worst])} at {pu[worst]:.3f} pu"
+            leg = int(np.where(judged, pu, np.inf).argmin())
+            is_plain = self._plain.low[leg] <= pu[leg] <= self._plain.high[leg]
+            excused = not (is_plain or outside[leg] > 0)
+            place = self._bus(self._model.leg_bus[leg]) + _EXCUSED * excused
+            lowest = Figure(float(pu[leg]), place)
+        if loading.any():
+            if (loading > limits.most).any():
+                worst = int(np.argmax(loading / limits.most))
+                rating = f"{rated[worst]} at {100 * loading[worst]:.0f} % of its rating"
+            top = int(loading.argmax())
+            excused = bool(1 < loading[top] <= limits.most[top])
+            highest = Figure(float(loading[top]), rated[top] + _EXCUSED * excused)
+        return Flow(lowest, highest, readings.outputs, voltage, rating)
+
+    def _misdrawn(self, case: Case, readings: Readings, judged: Bools) -> str | None:
+        """A sentence if the engine has solved another load than the plan counts on.
+
+        A load may follow its voltage, at most with the square of it.
+        """
+        legs = judged & self._model.leg_is_load
+        at, pu, claimed = self._model.leg_bus[legs], readings.pu[legs], case.load_kw
+        least, most = np.ones((2, len(claimed)))
+        np.minimum.at(least, at, pu**2)
+        np.maximum.at(most, at, pu**2)
+        under = claimed * least * (1 - _DRAW_SHARE) - readings.drawn_kw
+        over = readings.drawn_kw - claimed * most * (1 + _DRAW_SHARE)
+        off = np.maximum(under, over)[at]
+        if off.max(initial=0) <= _DRAW_KW:
+            return None
+        bus = at[off.argmax()]
+        cause = ". That figure is net of generation, so import the model again"
+        return (
+            f"the model draws {readings.drawn_kw[bus]:,.0f} kW at {self._bus(bus)}, where the "
+            f"district has {claimed[bus]:,.0f} kW{cause if self._hidden_kw[bus] else ''}"
+        )
+
+    def _bus(self, place: int) -> str:
+        known = self._match.district_bus[place]
+        return (
+            f"bus {(self._district.buses[known] if known >= 0 else self._model.buses[place])['id']}"
+        )

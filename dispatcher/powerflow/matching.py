@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dispatcher.arrays import Floats
 from dispatcher.district.flows import Case
 from dispatcher.district.model import District
 from dispatcher.district.settings import Settings
@@ -29,6 +30,7 @@ class Outline:
         buses = [{key: getattr(bus, key) for key in keys} for bus in district.buses]
         lines = [
             {"id": ln.id, "from": ln.from_, "to": ln.to, "open": ln.open, "phases": ln.phases}
+            | {"orderable": ln.switch and not ln.locked}
             for ln in district.lines
         ]
         return cls(buses, lines, district.settings)
@@ -51,6 +53,18 @@ class Match:
         self.district_bus[self.bus_at] = np.arange(len(bus_at))
         self.normally_closed = np.zeros(len(lines), bool)  # by the model's line
         self.normally_closed[self.line_at] = [not line["open"] for line in district.lines]
+        place = {bus["id"]: number for number, bus in enumerate(buses)}
+        ends = [(place[line["from"]], place[line["to"]]) for line in lines]
+        self.ends = np.array(ends, int).reshape(-1, 2)
+        self.sources = np.flatnonzero([bus.get("source", False) for bus in buses])
+        self._gross_kw = np.array([bus.get("load_kw", 0) for bus in buses], float)
+        self._file_kw = np.zeros(len(buses))
+        self._file_kw[self.bus_at] = [bus["load_kw"] for bus in district.buses]
+
+    def hidden_kw(self, negative_kw: Floats) -> Floats:
+        """By the model's bus: the load that the district leaves out, as it nets generation off."""
+        is_net = np.isclose(self._file_kw, (self._gross_kw - negative_kw).clip(0), atol=0.01)
+        return np.where(is_net & (negative_kw > 0), self._gross_kw - self._file_kw, 0)
 
     def in_model(self, case: Case) -> Case:
         """The same case, with buses and lines in the model's order."""
@@ -60,6 +74,9 @@ class Match:
             result[places] = values
             return result
 
+        def placed(numbers: Sequence[int]) -> tuple[int, ...]:
+            return tuple(self.bus_at[list(numbers)].tolist())
+
         buses, lines = self._sizes
         return replace(
             case,
@@ -67,9 +84,11 @@ class Match:
             lit=moved(case.lit, self.bus_at, buses),
             load_kw=moved(case.load_kw, self.bus_at, buses),
             normal_kw=moved(case.normal_kw, self.bus_at, buses),
-            lost=tuple(int(self.bus_at[bus]) for bus in case.lost),
-            short=tuple(int(self.bus_at[bus]) for bus in case.short),
-            mers=tuple(int(self.bus_at[bus]) for bus in case.mers),
+            lost=placed(case.lost),
+            short=placed(case.short),
+            mers=placed(case.mers),
+            cold=placed(case.cold),
+            no_order=None if case.no_order is None else moved(case.no_order, self.line_at, lines),
             charging=tuple((int(self.bus_at[bus]), kw) for bus, kw in case.charging),
         )
 
@@ -104,6 +123,8 @@ class Match:
                 self._note("it has other ends for lines", line)
             elif line["phases"] not in (None, theirs[place].get("phases", "abc")):
                 self._note("it has other phases for lines", line)
+            elif line["orderable"] and theirs[place].get("locked"):
+                self._note("it has a lock, or is out of service, at unlocked switches", line)
         for place in sorted(set(range(len(theirs))) - set(places)):
             self._note("it has branches that the district lacks", theirs[place])
 

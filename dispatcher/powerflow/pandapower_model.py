@@ -1,35 +1,23 @@
-"""One case in pandapower: phase by phase if the network has the data, and otherwise balanced."""
+"""One case in pandapower: phase by phase if its loads are unbalanced, and otherwise balanced."""
 
 import copy
 from typing import Any
 
 import numpy as np
 
-from dispatcher.arrays import Floats
+from dispatcher.arrays import Bools, Floats
 from dispatcher.district.flows import Case, Output
 from dispatcher.district.importers.pandapower_net import LOADS, read_net
+from dispatcher.district.importers.pandapower_phases import is_unbalanced, lacking_for_phases
 from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError
+from dispatcher.powerflow.pandapower_ratings import Ratings, add_stub, given
 from dispatcher.powerflow.readings import Readings, Unsolved
 
-_GENERATION = ("gen", "sgen", "asymmetric_sgen", "storage", "dcline")
-_WARD = ["ps_mw", "pz_mw", "qs_mvar", "qz_mvar"]
+_GENERATION = ("gen", "sgen", "asymmetric_sgen", "storage", "svc", "ssc")
 _STIFF = {"s_sc_max_mva": 1e6, "rx_max": 0.1, "x0x_max": 1.0, "r0x0_max": 0.1}
-_SEQUENCE_DATA = {
-    "ext_grid": list(_STIFF),
-    "line": ["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"],
-    "trafo": [
-        "vector_group",
-        "vk0_percent",
-        "vkr0_percent",
-        "mag0_percent",
-        "mag0_rx",
-        "si0_hv_partial",
-    ],
-}
-_BALANCED_ONLY = ("gen", "trafo3w", "impedance", "ward", "xward", "motor", "tcsc", "dcline")
+_BRANCHES = ("line", "trafo", "trafo3w", "impedance", "tcsc")
 _ITERATIONS = 100
-_STUB_PU = 1e-5  # on 1 MVA
 
 
 class PandapowerModel:
@@ -42,29 +30,31 @@ class PandapowerModel:
         buses, lines = read_net(net)
         self.buses, self.lines = list(buses.values()), list(lines.values())
         self._index = np.array(list(buses), int)
+        self._place = {index: place for place, index in enumerate(buses)}
         self._kw = np.array([bus.get("load_kw", 0) for bus in self.buses], float)
-        self._rows: dict[str, tuple[list[int], list[int]]] = {}  # by table: lines, and their rows
-        for line, key in enumerate(lines):
-            table, row, *_ = key.split("_")
-            self._rows.setdefault(table, ([], []))[0].append(line)
-            self._rows[table][1].append(int(row))
-        self._take_over(list(lines))
-        self._by_phase = _has_phase_data(net)
+        self._take_over()
+        self._ratings = Ratings(net, buses, lines)
+        self.rated = self._ratings.names
+        self._rows = self._find_rows(list(lines))
+        self._is_unbalanced = is_unbalanced(net)
         self._list_legs()
+        self._list_generation()
+        low, high = (given(net.bus, key)[self._index] for key in ("min_vm_pu", "max_vm_pu"))
+        self.pu_limits = low.fillna(0).to_numpy(float), high.fillna(np.inf).to_numpy(float)
 
-    def _take_over(self, keys: list[str]) -> None:
-        """Put all in service that a closed line needs, and leave one flag to open each line."""
+    def _take_over(self) -> None:
+        """Put all in service that a closed line needs, and let only sources hold a voltage."""
         net, pp = self._net, self._pp
         dead = net.bus.index[~net.bus["in_service"].astype(bool)]
         for table in (*LOADS, *_GENERATION, "ext_grid"):
-            if table in net and "bus" in net[table]:
-                net[table].loc[net[table]["bus"].isin(dead), "in_service"] = False
+            net[table].loc[net[table]["bus"].isin(dead), "in_service"] = False
+        for table, columns in LOADS.items():
+            net[table].loc[net[table][list(columns)].isna().any(axis=1), "in_service"] = False
         net.bus["in_service"] = True
         net.switch["closed"] = True
-        self._windings = {}  # by line, the switch at one side of a three-winding transformer
-        for line, row in zip(*self._rows.get("trafo3w", ((), ())), strict=True):
-            bus = net.trafo3w.at[row, f"{keys[line][-2:]}_bus"]
-            self._windings[line] = pp.create_switch(net, bus, row, "t3")
+        for row in net.xward[net.xward["in_service"]].to_dict("records"):
+            pp.create_ward(net, *(row[k] for k in ("bus", "ps_mw", "qs_mvar", "pz_mw", "qz_mvar")))
+        net.xward["in_service"] = False
         slack = net.gen[net.gen["slack"].astype(bool) & net.gen["in_service"]]
         held = {*slack["bus"], *net.ext_grid["bus"][net.ext_grid["in_service"]]}
         for index, bus in zip(self._index.tolist(), self.buses, strict=True):
@@ -72,74 +62,111 @@ class PandapowerModel:
                 own = net.gen["vm_pu"][(net.gen["bus"] == index) & net.gen["in_service"]]
                 pp.create_ext_grid(net, index, vm_pu=own.iloc[0] if len(own) else 1)
 
+    def _find_rows(self, keys: list[str]) -> dict[str, tuple[list[int], list[int]]]:
+        """By table: some lines, and the rows whose flag opens each."""
+        rows: dict[str, tuple[list[int], list[int]]] = {}
+        for line, key in enumerate(keys):
+            table, number, *side = key.split("_")
+            row = int(number)
+            if side:  # one side of a three-winding transformer
+                bus = self._net.trafo3w.at[row, f"{side[0]}_bus"]
+                table, row = "switch", self._pp.create_switch(self._net, bus, row, "t3")
+            rows.setdefault(table, ([], []))[0].append(line)
+            rows[table][1].append(row)
+        return rows
+
     def _list_legs(self) -> None:
         """A leg is a bus and two of its phases, where 3 stands for the neutral."""
-        place = {index: place for place, index in enumerate(self._index.tolist())}
-        phases = range(3 if self._by_phase else 1)
-        legs = {(bus, False, phase, 3) for bus in place.values() for phase in phases}
+        phases = range(3 if self._is_unbalanced else 1)
+        legs = {(bus, False, phase, 3) for bus in self._place.values() for phase in phases}
         for table, columns in LOADS.items():
-            for load in self._net[table].to_dict("records") if table in self._net else ():
-                is_split = self._by_phase and len(columns) == 3
-                is_delta = self._by_phase and load.get("type") == "delta"
+            for load in self._net[table].to_dict("records"):
+                kw = [load[column] * load.get("scaling", 1) for column in columns]
+                is_split = self._is_unbalanced and len(columns) == 3
+                is_delta = self._is_unbalanced and load.get("type") == "delta"
                 legs |= {
-                    (place[load["bus"]], True, phase, (phase + 1) % 3 if is_delta else 3)
+                    (self._place[load["bus"]], True, phase, (phase + 1) % 3 if is_delta else 3)
                     for phase in phases
-                    if load["in_service"] and (not is_split or load[columns[phase]])
+                    if load["in_service"] and (kw[phase] if is_split else max(kw)) > 0
                 }
         self.leg_bus, is_load, self._first, self._second = np.array(sorted(legs), int).T
         self.leg_is_load = is_load.astype(bool)
 
-    def solve(self, case: Case) -> Readings:
+    def _list_generation(self) -> None:
+        self.negative_kw: Floats = np.zeros(len(self.buses))
+        for table, columns in LOADS.items():
+            for load in self._net[table].to_dict("records"):
+                kw = sum(min(load[column] * load.get("scaling", 1), 0) for column in columns)
+                self.negative_kw[self._place[load["bus"]]] -= 1000 * kw if load["in_service"] else 0
+        self.has_generation = self.negative_kw > 0
+        for table in _GENERATION:
+            rows = self._net[table]
+            running = rows["bus"][rows["in_service"] & _is_customers(rows)]
+            self.has_generation[[self._place[bus] for bus in running]] = True
+
+    def solve(self, case: Case, generating: Bools) -> Readings:
         net = copy.deepcopy(self._net)
         self._switch(net, case)
-        self._scale_loads(net, case)
-        mers = self._set_sources(net, case)
+        self._scale_loads(net, case, generating)
+        mers = self._set_sources(net, case, generating)
         for bus, kw in case.charging:
             self._pp.create_load(net, self._index[bus], kw / 1000)
         if not (
             net.ext_grid["in_service"].any() or (net.gen["slack"] & net.gen["in_service"]).any()
         ):
-            return Readings(np.zeros(len(self.leg_bus)), np.zeros(len(self.lines)), ())
+            legs, rated, buses = map(np.zeros, map(len, (self.leg_bus, self.rated, self.buses)))
+            return Readings(legs, rated, (), buses)
+        lacking = lacking_for_phases(net) if self._is_unbalanced else None
+        suffix = "_3ph" if self._is_unbalanced and not lacking else ""  # of the tables of results
         with np.errstate(invalid="ignore"):  # dead buses have no voltage to divide by
-            self._run(net, shifts=not case.mers)
-        outputs = tuple(self._output(net, mers[bus]) for bus in case.mers)
-        return Readings(self._voltages(net), self._loading(net) * case.closed, outputs)
+            self._run(net, by_phase=bool(suffix), shifts=not case.mers)
+        pu = self._voltages(net, suffix)
+        return Readings(
+            pu,
+            self._ratings.loading(net, suffix),
+            tuple(_output(net, suffix, mers[bus]) for bus in case.mers),
+            self._drawn_kw(net, suffix, case, pu),
+            lacking and f"its loads are unbalanced, but it was solved as balanced, since {lacking}",
+        )
 
     def _switch(self, net: Any, case: Case) -> None:
         for table, (lines, rows) in self._rows.items():
-            if table == "trafo3w":
-                closed = [row for line, row in zip(lines, rows, strict=True) if case.closed[line]]
-                net.trafo3w["in_service"] = net.trafo3w.index.isin(closed)
-                net.switch.loc[list(self._windings.values()), "closed"] = case.closed[lines]
-            else:
-                flag = "closed" if table == "switch" else "in_service"
-                net[table].loc[rows, flag] = case.closed[lines]
+            flag = "closed" if table == "switch" else "in_service"
+            net[table].loc[rows, flag] = case.closed[lines]
+        windings = net.switch[net.switch["et"] == "t3"].loc[lambda rows: rows["closed"]]
+        ours = windings.index.intersection(self._rows.get("switch", ((), ()))[1])
+        net.trafo3w["in_service"] = net.trafo3w.index.isin(windings.loc[ours, "element"])
+        self._ratings.put_in_stubs(net)
 
-    def _scale_loads(self, net: Any, case: Case) -> None:
-        """A bus whose loads add up to nothing keeps them, but exports only to the grid."""
-        kept = np.where((self._kw < 0) & bool(case.mers), 0.0, 1.0)
-        factors = np.divide(case.load_kw, self._kw, out=kept, where=self._kw > 0) * case.lit
-        by_index = dict(zip(self._index.tolist(), factors.tolist(), strict=True))
-        for table in (table for table in LOADS if table in net and len(net[table])):
+    def _scale_loads(self, net: Any, case: Case, generating: Bools) -> None:
+        """A negative load is generation, and runs as it is or not at all."""
+        factors = np.divide(case.load_kw, self._kw, out=np.ones(len(self._kw)), where=self._kw > 0)
+        for table, columns in LOADS.items():
             rows = net[table]
-            rows.loc[rows[list(LOADS[table])].isna().any(axis=1), "in_service"] = False
-            for column in _WARD if "ward" in table else ["scaling"]:
-                rows[column] = rows[column] * rows["bus"].map(by_index)
+            at = [self._place[bus] for bus in rows["bus"]]
+            for real in columns if at else ():
+                is_negative = rows[real] * rows.get("scaling", 1) < 0
+                factor = np.where(is_negative, generating[at], (factors * case.lit)[at])
+                for column in {real, f"q{real[1:-2]}mvar"}.intersection(rows):
+                    rows[column] = rows[column] * factor
 
-    def _set_sources(self, net: Any, case: Case) -> dict[int, int]:
+    def _set_sources(self, net: Any, case: Case, generating: Bools) -> dict[int, int]:
         """The external grid that stands for the MERs at each of their buses."""
-        lost = self._index[list(case.lost)]
+        off = self._index if case.mers else self._index[list(case.lost)]
         for table in ("ext_grid", *_GENERATION):
-            if case.mers:
-                net[table]["in_service"] = False
-            elif "bus" in net[table]:
-                net[table].loc[net[table]["bus"].isin(lost), "in_service"] = False
+            rows = net[table]
+            is_off = rows["bus"].isin(off)
+            if table != "ext_grid":
+                is_off |= _is_customers(rows) & ~rows["bus"].isin(self._index[generating])
+            rows.loc[is_off, "in_service"] = False
+        if case.mers:
+            net.dcline["in_service"] = False
         return {
             bus: self._pp.create_ext_grid(net, self._index[bus], self._mer_pu, **_STIFF)
             for bus in dict.fromkeys(case.mers)
         }
 
-    def _run(self, net: Any, shifts: bool) -> None:
+    def _run(self, net: Any, by_phase: bool, shifts: bool) -> None:
         """MERs are all at one angle, so in their islands the transformers shift none."""
         pp = self._pp
         options = {"numba": False, "max_iteration": _ITERATIONS}  # compiling would take seconds
@@ -147,11 +174,11 @@ class PandapowerModel:
             net.trafo["shift_degree"] = 0.0
             net.trafo3w[["shift_mv_degree", "shift_lv_degree"]] = 0.0
         try:
-            if self._by_phase:
-                self._add_stubs(net)
+            if by_phase:
+                self._fit_for_phases(net)
                 pp.runpp_3ph(net, **options)
             else:
-                pp.runpp(net, run_control=bool(len(net.controller)), **options)
+                pp.runpp(net, run_control=bool(len(net.controller)), enforce_q_lims=True, **options)
         except pp.auxiliary.ControllerNotConverged as error:
             raise Unsolved("the regulators and capacitors do not settle") from error
         except (pp.LoadflowNotConverged, pp.auxiliary.NetCalculationNotConverged) as error:
@@ -159,58 +186,60 @@ class PandapowerModel:
         except (UserWarning, ValueError, FloatingPointError, NotImplementedError) as error:
             raise InputError(f"pandapower says: {' '.join(str(error).split())[:200]}") from error
 
-    def _add_stubs(self, net: Any) -> None:
-        """`runpp_3ph` needs a line at each source, and leaves out the load at a source's bus."""
-        net.ext_grid = net.ext_grid[net.ext_grid["in_service"]].copy()
-        for row, bus in net.ext_grid["bus"].to_dict().items():
-            kv = net.bus.at[bus, "vn_kv"]
-            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, kv)
-            ohms = _STUB_PU * kv**2
-            zero = dict(zip(_SEQUENCE_DATA["line"], (0, ohms, 0), strict=True))
-            self._pp.create_line_from_parameters(net, end, bus, 1, 0, ohms, 0, 1, **zero)
+    def _fit_for_phases(self, net: Any) -> None:
+        """`runpp_3ph` trips over what is out of service, and has no generator that holds a voltage.
 
-    def _voltages(self, net: Any) -> Floats:
+        It needs a line at each source too, since it leaves out the load at a source's bus.
+        """
+        for row in net.gen[net.gen["in_service"]].to_dict("records"):
+            self._pp.create_sgen(net, row["bus"], row["p_mw"] * row["scaling"])
+        net.gen["in_service"] = False
+        for table in ("ext_grid", "gen", "ward", "xward", "motor", *_BRANCHES):
+            net[table] = net[table][net[table]["in_service"]].copy()
+        net.switch = net.switch[net.switch["et"] == "b"].copy()  # the others are all closed
+        for row, bus in net.ext_grid["bus"].to_dict().items():
+            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, net.bus.at[bus, "vn_kv"])
+            add_stub(net, end, bus)
+
+    def _voltages(self, net: Any, suffix: str) -> Floats:
+        found = net[f"res_bus{suffix}"].loc[self._index]
+        if not suffix:
+            return np.asarray(found["vm_pu"].fillna(0), float)[self.leg_bus]
         volts = np.zeros((4, len(self._index)), complex)
-        if self._by_phase:
-            found = net.res_bus_3ph.loc[self._index]
-            for row, phase in enumerate("abc"):
-                angle = np.radians(found[f"va_{phase}_degree"].to_numpy(float))
-                volts[row] = found[f"vm_{phase}_pu"].to_numpy(float) * np.exp(1j * angle)
-        else:
-            volts[0] = net.res_bus.loc[self._index, "vm_pu"].to_numpy(float)
+        for row, phase in enumerate("abc"):
+            angle = np.radians(found[f"va_{phase}_degree"].to_numpy(float))
+            volts[row] = found[f"vm_{phase}_pu"].to_numpy(float) * np.exp(1j * angle)
         across = np.abs(volts[self._first, self.leg_bus] - volts[self._second, self.leg_bus])
         pu: Floats = np.nan_to_num(across / np.where(self._second == 3, 1, np.sqrt(3)))
         return pu
 
-    def _loading(self, net: Any) -> Floats:
-        loading = np.zeros(len(self.lines))
-        for table, (lines, rows) in self._rows.items():
-            results = net.get(f"res_{table}{'_3ph' if self._by_phase else ''}")
-            if results is not None and "loading_percent" in results:
-                loading[lines] = results["loading_percent"].reindex(rows).to_numpy(float) / 100
-        return np.nan_to_num(loading, posinf=0)
+    def _drawn_kw(self, net: Any, suffix: str, case: Case, pu: Floats) -> Floats:
+        """What the sources gave, less what went elsewhere, shared out over the loads.
 
-    def _output(self, net: Any, row: int) -> Output:
-        if self._by_phase:
-            found = net.res_ext_grid_3ph.loc[row]
-            powers = [1000 * complex(found[f"p_{p}_mw"], found[f"q_{p}_mvar"]) for p in "abc"]
-        else:
-            found = net.res_ext_grid.loc[row]
-            powers = [1000 * complex(found["p_mw"], found["q_mvar"]) / 3] * 3
-        return Output(sum(powers, 0j).real, abs(sum(powers)), max(map(abs, powers)))
+        The results for loads only repeat what was asked of them.
+        """
+
+        def total(*tables: str) -> float:
+            found = (net.get(f"res_{table}{suffix}") for table in tables)
+            real = (rows.filter(regex=r"^p_(?!.*l_mw).*mw$") for rows in found if rows is not None)
+            return 1000 * sum(float(np.nansum(rows.to_numpy(float))) for rows in real)
+
+        is_live = np.bincount(self.leg_bus, pu, len(self.buses)) > 0
+        asked = case.load_kw * case.lit * is_live * (self._kw > 0)
+        drawn = total("ext_grid", "gen") - total(*_BRANCHES, "dcline", "shunt")
+        drawn -= sum(kw for bus, kw in case.charging if is_live[bus])
+        return np.asarray(asked * drawn / (asked.sum() or 1))
 
 
-def _has_phase_data(net: Any) -> bool:
-    """Whether it has asymmetric loads, and `runpp_3ph` has the data and models that it needs."""
-    if not net.asymmetric_load["in_service"].any() or len(net.controller):
-        return False
-    if any(len(net[table]) for table in _BALANCED_ONLY if table in net):
-        return False
-    if len(net.trafo) and not {*net.trafo.get("vector_group", [None])} <= {"Dyn", "YNyn", "Yzn"}:
-        return False
-    return all(
-        column in net[table] and net[table][column].notna().all()
-        for table, columns in _SEQUENCE_DATA.items()
-        if len(net[table])
-        for column in columns
-    )
+def _is_customers(rows: Any) -> Any:
+    """For each generator, whether it is no source."""
+    return ~rows["slack"].astype(bool) if "slack" in rows else rows["bus"] >= 0
+
+
+def _output(net: Any, suffix: str, row: int) -> Output:
+    found = net[f"res_ext_grid{suffix}"].loc[row]
+    if suffix:
+        powers = [1000 * complex(found[f"p_{p}_mw"], found[f"q_{p}_mvar"]) for p in "abc"]
+    else:
+        powers = [1000 * complex(found["p_mw"], found["q_mvar"]) / 3] * 3
+    return Output(sum(powers, 0j).real, abs(sum(powers)), max(map(abs, powers)))

@@ -15,8 +15,10 @@ class Unsolved(Exception):
 @dataclass(frozen=True)
 class Readings:
     pu: Floats  # by leg; 0 where it is dead
-    loading: Floats  # by line, as a share of its emergency rating; 0 where it has none
+    loading: Floats  # for each of the model's `rated`, as a share of its rating
     outputs: tuple[Output, ...]
+    drawn_kw: Floats  # by bus: what its loads took in the engine
+    doubt: str | None = None  # what the engine had to leave out
 
 
 class Model(Protocol):
@@ -24,8 +26,15 @@ class Model(Protocol):
 
     buses: list[Part]  # as the importer reads them
     lines: list[Part]
+    rated: list[str]  # whatever may have a rating, such as "line l115" or "fuse f2"
     leg_bus: Ints
     leg_is_load: Bools
+    pu_limits: tuple[Floats, Floats]  # by bus: the lowest and highest that the model itself allows
+    has_generation: Bools  # by bus
+    negative_kw: Floats  # by bus: its generation that is written as a negative load
 
-    def solve(self, case: Case) -> Readings:
-        """For a case in the model's order. Raises `Unsolved`."""
+    def solve(self, case: Case, generating: Bools) -> Readings:
+        """For a case in the model's order, with the generation at some buses running.
+
+        Raises `Unsolved`.
+        """

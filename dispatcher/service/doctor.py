@@ -54,6 +54,7 @@ def check_district(indexed: DistrictIndex) -> Iterator[Finding]:
     normal = sections.islands(1, [], {}, [])
     unfed = ~normal.fed[0, sections.of_bus] & (grid.load_kw > 0)
     short_kw = grid.load_kw * ~unfed * (1 - sections.lit_shares(normal))
+    short_kw += [bus.load_kw for bus in district.buses] - grid.load_kw  # plans leave that out
     if short := [grid.buses.ids[bus] for bus in np.flatnonzero(short_kw > 1e-6)]:
         found = f"{short_kw.sum():,.0f} kW needs a phase that no line brings, at {some(short)}"
         yield Finding("warning", "phases", found, "correct the `phases` of those buses or lines")

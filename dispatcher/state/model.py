@@ -30,6 +30,20 @@ class Checked(Frozen):
     checked: bool | None = None  # whether they were solved in the district's `model`
     min_pu: float | None = None  # the lowest voltage at a lit load
     max_loading: float | None = None  # of a line or a MER, as a share of its rating
+    min_pu_at: str | None = None  # where each is found, and why it may be outside its limit
+    max_loading_at: str | None = None
+
+    @property
+    def in_words(self) -> str:
+        found = []
+        if self.min_pu:
+            found.append(
+                f"lowest {self.min_pu:.3f} pu" + f" at {self.min_pu_at}" * bool(self.min_pu_at)
+            )
+        if self.max_loading:
+            place = f" on {self.max_loading_at}" * bool(self.max_loading_at)
+            found.append(f"highest loading {100 * self.max_loading:.0f} %{place}")
+        return "; ".join(found)
 
     @property
     def figures(self) -> dict[str, Any]:

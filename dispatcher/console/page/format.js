@@ -74,9 +74,10 @@ function describeOrder(order) {
 }
 
 // What the power flow found of a step or a plan. Nothing, where the district has no model.
-function describeCheck({ checked, min_pu: volts, max_loading: loading }) {
+function describeCheck({ checked, min_pu: volts, max_loading: loading, min_pu_at: weakest, max_loading_at: fullest }) {
   if (checked === undefined || checked === null) return "";
   if (!checked || checked === "false") return "Not checked in a power flow";
-  const found = [volts && `lowest ${(+volts).toFixed(3)} pu`, loading && `loading ${whole(100 * loading)} %`];
-  return joined(["Power flow checked", joined(found, ", ")], ": ");
+  const lowest = volts && joined([`lowest ${(+volts).toFixed(3)} pu`, weakest], " at ");
+  const highest = loading && joined([`loading ${whole(100 * loading)} %`, fullest], " on ");
+  return joined(["Power flow checked", joined([lowest, highest], "; ")], ": ");
 }

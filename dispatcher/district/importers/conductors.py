@@ -9,7 +9,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from dispatcher.district.importers.raw import Part
+from dispatcher.district.importers.raw import UNCOUNTED, Part
 from dispatcher.reading.notices import notice_each
 
 _ALL = "abc12"
@@ -59,7 +59,8 @@ def label_phases(buses: dict[str, Part], branches: list[Branch], loads: list[Loa
 
     needs: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     moved, dead = [], []
-    for load in loads:
+    notice_each(UNCOUNTED, [load.name for load in loads if load.kw < 0])
+    for load in (load for load in loads if load.kw >= 0):
         phases = _phases(load.conductors, fed.get(load.bus, {}))
         there = "abc" if buses[load.bus].get("source") else present[load.bus] or "abc"
         if set(phases) - set(there):

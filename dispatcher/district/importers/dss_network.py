@@ -18,20 +18,28 @@ from dispatcher.district.importers.dss_phases import (
     label_of,
     phase_keys,
 )
-from dispatcher.district.importers.dss_switches import SWITCHGEAR
-from dispatcher.district.importers.raw import Part
+from dispatcher.district.importers.dss_switches import (
+    SWITCHGEAR,
+    is_yes,
+    part_first_windings,
+    switched_by,
+)
+from dispatcher.district.importers.raw import UNCOUNTED, Part
 
 _DUMMY = re.compile(r"(.+)_open|open_(.+)")
 
 
 class Network:
     def __init__(self, engine: Any) -> None:
+        part_first_windings(engine)
         self.names = names_by_kind(engine)
         engine.Text.Command("makebuslist")
         self.buses: dict[str, Part] = {name: {"id": name} for name in engine.Circuit.AllBusNames()}
         self.notices: dict[str, list[str]] = defaultdict(list)
         self.sources = self._working(engine, "vsource")
-        self.loads = self._working(engine, "load")
+        loads = self._working(engine, "load")
+        self.loads = [load for load in loads if load.kw >= 0]
+        self.negative_loads = [load for load in loads if load.kw < 0]  # they stand for generation
         self.branches: list[Branch] = []
         self.shunts: list[Element] = []  # and whatever else carries no phase from bus to bus
         self.rejoined: list[Element] = []  # taken off a dummy bus, but not yet in the engine
@@ -44,13 +52,14 @@ class Network:
             self._add_branches(read_element(engine, name))
         self._join_dummy_buses()
         self.labels = label_nodes(self.sources, self.branches)
+        self._to_phases: dict[Branch, str] = {}  # where they differ from those at its first bus
         carried = self._carried()
         self.branches = list(carried)
         self.lines = self._lines(carried)  # one for each of `branches`
         self._phase_loads(carried)
         self._read_switchgear(engine)
         generation = [name for kind in GENERATION for name in self.names[kind]]
-        self.notices["generation and storage, which do not count as sources"] = generation
+        self.notices[UNCOUNTED] = generation + [load.name for load in self.negative_loads]
 
     def _working(self, engine: Any, kind: str) -> list[Element]:
         elements = [read_element(engine, name) for name in self.names[kind]]
@@ -116,9 +125,9 @@ class Network:
                 self.notices["neutral conductors, which are left out"].append(branch.element.name)
                 continue
             carried[branch] = near or far
-            if near != far and not branch.element.kv:
-                what = "lines between unlike phases, which are taken to carry their first bus's"
-                self.notices[what].append(branch.element.name)
+            if near and far and near != far and not branch.element.kv:
+                self._to_phases[branch] = far
+                self.notices["lines between unlike phases"].append(branch.element.name)
         return carried
 
     def _lines(self, carried: dict[Branch, str]) -> list[Part]:
@@ -135,6 +144,8 @@ class Network:
             line |= {"from": branch.ends[0], "to": branch.ends[1], "open": branch.is_open}
             if carried[branch] != "abc":
                 line["phases"] = carried[branch]
+            if branch in self._to_phases:
+                line["to_phases"] = self._to_phases[branch]
             if branch.element in self.rejoined:
                 line["switch"] = True
             lines.append(line)
@@ -144,9 +155,10 @@ class Network:
         every: dict[str, str] = defaultdict(str)
         closed: dict[str, str] = defaultdict(str)
         for branch, phases in carried.items():
-            for end in branch.ends:
-                every[end] += phases
-                closed[end] += "" if branch.is_open else phases
+            at_ends = phases, self._to_phases.get(branch, phases)
+            for end, there in zip(branch.ends, at_ends, strict=True):
+                every[end] += there
+                closed[end] += "" if branch.is_open else there
         needs: dict[str, list[tuple[str, float]]] = defaultdict(list)
         for load in self.loads:
             phases = joined(label_of(node, self.labels) for node in load.nodes(0))
@@ -157,13 +169,18 @@ class Network:
             self.buses[bus] |= phase_keys(loads, default if is_plain else None)
 
     def _read_switchgear(self, engine: Any) -> None:
-        value = engine.Properties.Value
-        pairs = zip(self.branches[::-1], self.lines[::-1], strict=True)
-        lines = {branch.element.name: line for branch, line in pairs}
+        places: dict[str, list[int]] = defaultdict(list)
+        for place, branch in enumerate(self.branches):
+            places[branch.element.name].append(place)
         for name in (name for kind in SWITCHGEAR for name in self.names[kind]):
-            engine.Circuit.SetActiveElement(name)
-            line = lines.get((value("switchedobj") or value("monitoredobj")).lower())
-            if line is not None and engine.CktElement.Enabled():
-                line["switch"] = True
-                if name.startswith("fuse."):
-                    line["fuse"] = True
+            element, terminal = switched_by(engine, name)
+            if element not in places or not engine.CktElement.Enabled():
+                continue
+            own = [n for n in places[element] if terminal - 1 in self.branches[n].far]
+            line = self.lines[(own or places[element])[0]]
+            line["switch"] = True
+            if name.startswith("fuse."):
+                line["fuse"] = True
+            elif name.startswith("swtcontrol.") and is_yes(engine.Properties.Value("lock")):
+                line["locked"] = True
+                self.notices["switches with a locked SwtControl, which are locked"].append(element)

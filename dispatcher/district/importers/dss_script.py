@@ -9,12 +9,14 @@ import re
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from dispatcher import limits
+from dispatcher.district.importers.dss_elements import GENERATION
 from dispatcher.district.importers.dss_impedance import mend_impedances
-from dispatcher.district.importers.dss_switches import Switches
+from dispatcher.district.importers.dss_switches import CONTINUING, Switches
 from dispatcher.district.importers.dss_text import (
     COMMAND,
     VALUE,
@@ -49,6 +51,13 @@ _DATA_FILE = re.compile(rf"\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)({VALUE})", re.I
 _PLUG_IN = re.compile(rf"\b(?:userm|shaftm|dynadl)\w*\s*=\s*{VALUE}", re.IGNORECASE)
 _LENGTH_UNIT = re.compile(rf"\b(units?|like)\s*=\s*({VALUE})", re.IGNORECASE)
 _RATING = re.compile(r"\b(norma|emerga|emergh|kva)(?!r|l\b)\w*\s*=", re.IGNORECASE)
+_UNUSED = {  # properties that could bear on safety, by what they are
+    "seasonal ratings": re.compile(r"\bratings\s*=", re.IGNORECASE),
+    "loads' own voltage limits": re.compile(r"\bvmin[ne]\w*\s*=", re.IGNORECASE),
+    "load shapes": re.compile(r"\b(?:yearly|daily|duty|growth)\s*=", re.IGNORECASE),
+}
+_VOLTAGE_LIMITS = ("normvminpu", "normvmaxpu", "emergvminpu", "emergvmaxpu")
+_OF_CUSTOMERS = (*GENERATION, "invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
 _REDEFINED = 266
 _COMMANDS = 5_000_000
 
@@ -89,6 +98,10 @@ class Script:
         self.units: dict[str, str] = {}  # the length unit typed for each line, by its full name
         self.ratings: dict[str, set[str]] = defaultdict(set)  # those typed, such as `emerga`
         self.regulated = False  # it has a `Solve` that would have moved taps and capacitors
+        self.unused: dict[str, list[str]] = defaultdict(list)  # what was given, and for whom
+        self._unread: list[str] = []  # generation that the engine refused, by its place in a file
+        self._is_in_unread = False  # the present command is about such an element
+        self._place = ""
         self._switches = Switches(engine)
         self._count = 0
         executive = engine.Executive
@@ -105,13 +118,14 @@ class Script:
         if skipped:
             notice(f"commands not run, as they build nothing: {', '.join(skipped)}")
         notice_each("elements defined a second time, of which the later holds", self.redefined)
+        notice_each("warning: generation that OpenDSS cannot read, and is left out", self._unread)
 
     def _run_file(self, path: Path, callers: tuple[Path, ...]) -> None:
         if path.resolve() in callers or len(callers) > limits.NESTING:
             raise InputError(f"{path.name} redirects to itself, or too deeply")
         self.folder, callers = path.parent, (*callers, path.resolve())
         for number, line in statements(script_text(path, self.encoding)):
-            self._count += 1
+            self._count, self._place = self._count + 1, f"{path.name} line {number}"
             try:
                 limits.within(self._count, _COMMANDS, "commands")
                 self._run_line(line, callers)
@@ -131,6 +145,9 @@ class Script:
             self.engine.Text.Command("makebuslist")
         if command in ("clear", "clearall"):
             self._forget()
+        self._is_in_unread &= command in CONTINUING
+        if self._is_in_unread:
+            return
         if command in _BUILDING:
             self._build(self._switches.prepared(command, self._localised(line)))
         elif command in _SOLVING:
@@ -154,6 +171,7 @@ class Script:
     def _forget(self) -> None:
         self.units.clear()
         self.ratings.clear()
+        self.unused.clear()
         self.regulated = False
         self._switches = Switches(self.engine)
 
@@ -170,7 +188,9 @@ class Script:
             self.engine.Text.Command(line)
         except self.engine.DSSException as error:
             if error.args[0] != _REDEFINED:
-                raise
+                if self._switches.kind not in _OF_CUSTOMERS:
+                    raise
+                return self._leave_out()
             # OpenDSS warns and then edits the element, but this engine stops at the warning.
             self.engine.Text.Command(f"edit {line.split(maxsplit=1)[1]}")
             self.redefined.append(self.engine.Element.Name().lower())
@@ -178,6 +198,18 @@ class Script:
         self._switches.note(line)
         if typed := _RATING.findall(uncommented(line)):
             self.ratings[self.engine.Element.Name().lower()].update(map(str.lower, typed))
+        for what, pattern in _UNUSED.items():
+            if pattern.search(uncommented(line)) and self._switches.kind not in _OF_CUSTOMERS:
+                self.unused[what].append(self.engine.Element.Name().lower())
+        return None
+
+    def _leave_out(self) -> None:
+        """No state passes for its generation, so the circuit can do without what is half built."""
+        self._unread.append(self._place)
+        self._is_in_unread = True
+        with suppress(self.engine.DSSException):  # it may not even know the class
+            if self.engine.CktElement.Name().lower().startswith(f"{self._switches.kind}."):
+                self.engine.CktElement.Enabled(False)
 
     def _note_unit(self, line: str) -> None:
         """The engine forgets a line's unit when an impedance follows it, and `like` copies none."""
@@ -206,6 +238,10 @@ class Script:
             option = expand(typed.lower(), self._options)
             if option in _OPTIONS:
                 self.engine.Text.Command(f"set {option}={value}")
+            elif option in _VOLTAGE_LIMITS:
+                self.unused["voltage limits (`min_pu` and `max_pu` apply)"].append(
+                    f"{option}={value}"
+                )
             elif option == "datapath":
                 self._change_folder(unquoted(value))
 

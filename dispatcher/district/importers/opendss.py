@@ -14,6 +14,7 @@ from typing import Any
 from dispatcher.district.importers.dss_child import Child, ChildLost
 from dispatcher.district.importers.dss_network import Network
 from dispatcher.district.importers.dss_script import Script, new_engine
+from dispatcher.district.importers.dss_switches import SWITCHGEAR
 from dispatcher.district.importers.raw import (
     ImportOptions,
     Part,
@@ -71,7 +72,11 @@ def answer(
         with collecting() as notices:
             script = Script(engine, options.encoding, tell)
             script.run(path)
-            return _Circuit(engine, options, script.units).read(path, script.coordinates), notices
+            circuit = _Circuit(engine, options, script.units)
+            raw = circuit.read(path, script.coordinates)
+            for what, names in (script.unused | circuit.protection).items():
+                notice_each(f"not used: {what}", list(dict.fromkeys(names)))
+            return raw, notices
     except engine.DSSException as error:
         raise InputError(f"OpenDSS says: {error.args[-1]}") from error
     finally:
@@ -95,11 +100,30 @@ class _Circuit:
         for branch, line in zip(self.network.branches, self.network.lines, strict=True):
             if branch.element.kind == "line":
                 line.update(self._line_details(branch.element.name) | line)
+        what = "loads whose kv does not suit their bus, which the power flow corrects"
+        self.notices[what] = self._misrated_loads()
         for what, names in self.notices.items():
             notice_each(what, names)
         if (factor := self.engine.Solution.LoadMult()) != 1:
             notice(f"loads are as defined; the script's LoadMult of {factor:g} is not applied")
         return network(self.engine.Circuit.Name(), self.buses, self.network.lines)
+
+    @property
+    def protection(self) -> dict[str, list[str]]:
+        devices = [name for kind in SWITCHGEAR[1:] for name in self.network.names[kind]]
+        return {"the curves, ground trips and reclosing of protection": devices}
+
+    def _misrated_loads(self) -> list[str]:
+        found = []
+        for load in self.network.loads:
+            self.engine.Circuit.SetActiveBus(load.terminals[0].bus)
+            base, kv = self.engine.Bus.kVBase(), load.kv[0]
+            if base and abs(self.engine.Bus.puVmagAngle()[0] - 1) > 0.1:
+                continue  # none of the script's voltage bases is this bus's own
+            ratios = (1,) if len(load.nodes(0)) == 1 else (1, 3**0.5, 2)
+            if base and all(abs(kv / base / ratio - 1) > 0.1 for ratio in ratios):
+                found.append(load.name)
+        return found
 
     def _place_buses(self, path: Path, command: str | None) -> None:
         beside = [] if command else sorted(path.parent.iterdir())

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from dispatcher.district.importers.dss_phases import phase_keys
-from dispatcher.district.importers.raw import Part, RawDistrict, network
+from dispatcher.district.importers.pandapower_phases import is_unbalanced, lacking_for_phases
+from dispatcher.district.importers.raw import UNCOUNTED, Part, RawDistrict, network
 from dispatcher.reading.notices import notice, notice_each
 
 _BRANCHES = (  # table, the letter by which a switch names it, and its two ends
@@ -25,16 +26,28 @@ LOADS = {
     "xward": ("ps_mw", "pz_mw"),
     "motor": ("pn_mech_mw",),
 }
-_LEFT_OUT = ("asymmetric_sgen", "storage", "dcline", "vsc", "line_dc", "load_dc")
+_LEFT_OUT = ("dcline", "vsc", "line_dc", "load_dc")
+_UNUSED = {  # columns that could bear on safety
+    "ext_grid": ("min_p_mw", "min_q_mvar", "max_q_mvar"),
+    "line": ("endtemp_degree",),
+}
 
 
 def from_net(net: Any, name: str) -> RawDistrict:
     buses, lines = read_net(net)
+    for table, columns in _UNUSED.items():
+        given = [key for key in columns if key in net[table] and net[table][key].notna().any()]
+        notice_each(f"not used: limits in the {table} table", given)
+    if len(net.get("protection", ())):
+        notice("not used: the protection table")
+    if is_unbalanced(net) and (lacking := lacking_for_phases(net)):
+        notice(f"warning: its loads are unbalanced, but {lacking}, so no order counts as checked")
     return network(str(name), buses, list(lines.values()))
 
 
 def read_net(net: Any) -> tuple[dict[int, Part], dict[str, Part]]:
     """Buses by their index, and lines by their row, such as `line_7` or `trafo3w_0_mv`."""
+    _part_high_windings(net)
     rows = dict(_rows(net, "bus"))
     names = _names(rows)
     if names is None:
@@ -49,6 +62,26 @@ def read_net(net: Any) -> tuple[dict[int, Part], dict[str, Part]]:
     _add_loads(net, buses, dead)
     _add_sources(net, buses, dead)
     return buses, _lines(net, buses, dead)
+
+
+def _part_high_windings(net: Any) -> None:
+    """Give a bus of its own to the high winding of three, where that winding has a switch.
+
+    The transformer's two lines start from there, and go on joining the others when it is open.
+    """
+    import pandapower
+
+    for index, row in list(_rows(net, "trafo3w")):
+        switch = net.switch
+        own = (
+            (switch["et"] == "t3") & (switch["element"] == index) & (switch["bus"] == row["hv_bus"])
+        )
+        if own.any():
+            outer, name = net.bus.loc[row["hv_bus"]], f"{row['name'] or f'trafo3w_{index}'}_hv"
+            inner = pandapower.create_bus(net, outer["vn_kv"], name, in_service=row["in_service"])
+            net.trafo3w.at[index, "hv_bus"] = inner
+            switch.loc[own, ["et", "element"]] = "b", inner
+            switch["name"] = switch["name"].astype(object).mask(own & switch["name"].isna(), name)
 
 
 def _rows(net: Any, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -79,20 +112,24 @@ def _position(geo: Any) -> Part:
 
 
 def _add_loads(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
-    off, blank = [], []
+    off, blank, negative = [], [], []
     shares: dict[int, list[tuple[str, float]]] = defaultdict(list)
     for table, columns in LOADS.items():
         for index, row in _rows(net, table):
-            kw = 1000 * sum(row[column] for column in columns) * row.get("scaling", 1)
+            scale = 1000 * row.get("scaling", 1)
             if table == "motor":
-                kw *= row["loading_percent"] / row["efficiency_percent"]
+                scale *= row["loading_percent"] / row["efficiency_percent"]
+            given = [scale * row[column] for column in columns]
             if not row["in_service"] or row["bus"] in dead:
                 off.append(f"{table} {index}")
-            elif math.isnan(kw):
+            elif math.isnan(sum(given)):
                 blank.append(f"{table} {index}")
             else:
-                buses[row["bus"]]["load_kw"] = buses[row["bus"]].get("load_kw", 0) + kw
-                shares[row["bus"]] += _by_phase(row) if len(columns) == 3 else [("abc", kw)]
+                negative += [f"{table} {index}"] * (min(given) < 0)
+                drawn, bus = [max(kw, 0) for kw in given], buses[row["bus"]]
+                bus["load_kw"] = bus.get("load_kw", 0) + sum(drawn)
+                shares[row["bus"]] += zip(_phases_of(row, len(drawn)), drawn, strict=True)
+    notice_each(UNCOUNTED, negative)
     for index, loads in shares.items():
         buses[index] |= phase_keys(loads, "abc")
     wards = [f"{table} {index}" for table in ("ward", "xward") for index, _ in _rows(net, table)]
@@ -101,10 +138,10 @@ def _add_loads(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
     notice_each("loads with no power given, and so left out", blank)
 
 
-def _by_phase(load: dict[str, Any]) -> list[tuple[str, float]]:
-    sets = ("ab", "bc", "ac") if load.get("type") == "delta" else ("a", "b", "c")
-    kw = [1000 * load[column] * load["scaling"] for column in LOADS["asymmetric_load"]]
-    return list(zip(sets, kw, strict=True))
+def _phases_of(load: dict[str, Any], columns: int) -> tuple[str, ...]:
+    if columns < 3:
+        return ("abc",) * columns
+    return ("ab", "bc", "ac") if load.get("type") == "delta" else ("a", "b", "c")
 
 
 def _add_sources(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
@@ -119,9 +156,12 @@ def _add_sources(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
                 buses[row["bus"]]["source"] = True
             else:
                 off.append(f"{table} {index}")
-    others += [f"{table} {index}" for table in _LEFT_OUT for index, _ in _rows(net, table)]
+    stores = ("asymmetric_sgen", "storage", "svc", "ssc")
+    others += [f"{table} {index}" for table in stores for index, _ in _rows(net, table)]
+    links = [f"{table} {index}" for table in _LEFT_OUT for index, _ in _rows(net, table)]
     notice_each("sources out of service, and so left out", off)
-    notice_each("generation, storage and DC links, which do not count as sources", others)
+    notice_each(UNCOUNTED, others)
+    notice_each("DC links, which do not count as sources", links)
 
 
 def _lines(net: Any, buses: dict[int, Part], dead: set[int]) -> dict[str, Part]:
@@ -129,37 +169,41 @@ def _lines(net: Any, buses: dict[int, Part], dead: set[int]) -> dict[str, Part]:
     for _, switch in _rows(net, "switch"):
         switches.setdefault((switch["et"], switch["element"]), []).append(switch)
 
-    def line(ends: tuple[int, int], closed: bool, **more: Any) -> Part:
-        is_open = not closed or not dead.isdisjoint(ends)
-        return {"from": buses[ends[0]]["id"], "to": buses[ends[1]]["id"], "open": is_open, **more}
+    def line(ends: tuple[int, int], own: list[dict[str, Any]], working: bool) -> Part:
+        """`own` are its switches. What is out of service stays open, whatever they are."""
+        working &= dead.isdisjoint(ends)
+        found = {"from": buses[ends[0]]["id"], "to": buses[ends[1]]["id"], "switch": bool(own)}
+        found |= {"open": not (working and all(switch["closed"] for switch in own))}
+        return found | {"fuse": any(map(_is_fuse, own))} | ({} if working else {"locked": True})
 
     groups: dict[str, dict[str, Part]] = {}
+    assumed = []
     for table, letter, first, second in _BRANCHES:
         for index, row in _rows(net, table):
             ends = row[first], row[second]
             own = [s for s in switches.get((letter, index), ()) if s["bus"] in ends]
             side = f"_{second[:2]}" if table == "trafo3w" else ""
+            # Published test cases have no switches, and show a tie as a line out of service.
+            if table == "line" and not (switches or row["in_service"]):
+                own, row = [{"closed": False}], row | {"in_service": True}
+                assumed.append(f"{table}_{index}")
             length_m = round(1000 * row.get("length_km", 0), 3)
-            groups.setdefault(table, {})[f"{table}_{index}{side}"] = line(
-                ends,
-                row["in_service"] and all(switch["closed"] for switch in own),
-                name=f"{row['name']}{side}" if side and row["name"] else row.get("name"),
-                length_m=0 if math.isnan(length_m) else length_m,
-                switch=bool(own) or not row["in_service"],
-                fuse=any(map(_is_fuse, own)),
-            )
+            groups.setdefault(table, {})[f"{table}_{index}{side}"] = {
+                "name": f"{row['name']}{side}" if side and row["name"] else row.get("name"),
+                "length_m": 0 if math.isnan(length_m) else length_m,
+                **line(ends, own, row["in_service"]),
+            }
     groups["switch"] = {
-        f"switch_{index}": line(
-            (row["bus"], row["element"]),
-            row["closed"],
-            name=row["name"],
-            switch=True,
-            fuse=_is_fuse(row),
-        )
+        f"switch_{index}": {"name": row["name"], **line((row["bus"], row["element"]), [row], True)}
         for index, row in _rows(net, "switch")
         if row["et"] == "b"
     }
-    return _identified(groups)
+    lines = _identified(groups)
+    what = "warning: the network has no switches, so lines out of service are taken as ties"
+    notice_each(what, [lines[key]["id"] for key in assumed])
+    out = [line["id"] for line in lines.values() if "locked" in line]
+    notice_each("branches out of service, which are locked open", out)
+    return lines
 
 
 def _is_fuse(switch: dict[str, Any]) -> bool:

@@ -17,6 +17,7 @@ from dispatcher.reading.tables import Row
 
 Part = dict[str, Any]
 _KEPT = ("encoding", "decimal_mark", "date_order", "repeated_hour", "case_sensitive_ids")
+UNCOUNTED = "generation, storage and negative loads, which are no source and offset no load"
 _ENTRY = re.compile(r"\b(\w+)\[(\d+)\](\.?)")
 
 
@@ -84,7 +85,7 @@ class RawDistrict:
 
 
 def network(name: str, buses: dict[Any, Part], lines: list[Part]) -> RawDistrict:
-    """A district from a model's buses, whose loads are sums that may have come out negative."""
+    """A district from a model's buses. A negative load stands for generation, and is left out."""
     exporting = [bus for bus in buses.values() if bus.get("load_kw", 0) < 0]
     notice_each("negative load, taken as 0 kW, at buses", [bus["id"] for bus in exporting])
     for bus in buses.values():

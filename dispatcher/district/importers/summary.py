@@ -12,6 +12,7 @@ from dispatcher.district.importers.snapping import stations_of
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.model import District
 from dispatcher.district.review import review
+from dispatcher.district.wiring import Drawing, Wiring
 from dispatcher.reading.notices import some
 
 _Linked = Literal["weak", "strong"]
@@ -85,25 +86,12 @@ def _parallel(district: District) -> int:
 
 def _unfed(district: District) -> dict[str, float]:
     """By bus, the kW that lacks one of its phases with the switches as they stand."""
-    live: dict[str, set[str]] = defaultdict(set)
-    wired: dict[str, set[str]] = defaultdict(set)
-    for phase in "abc":
-        lines = [line for line in district.lines if phase in (line.phases or "abc")]
-        for line in lines:
-            wired[line.from_].add(phase)
-            wired[line.to].add(phase)
-        closed = [(line.from_, line.to) for line in lines if not line.open]
-        part = _groups((bus.id for bus in district.buses), closed, "weak")
-        fed = {part[bus.id] for bus in district.buses if bus.source}
-        for name in (name for name, group in part.items() if group in fed):
-            live[name].add(phase)
-    unfed = {}
-    for bus in (bus for bus in district.buses if bus.load_kw):
-        shares = {phases: kw for phases, kw in (bus.phase_kw or {}).items() if kw}
-        shares = shares or {bus.phases or "".join(wired[bus.id]) or "abc": 1}
-        if dark := sum(kw for phases, kw in shares.items() if not live[bus.id].issuperset(phases)):
-            unfed[bus.id] = bus.load_kw * dark / sum(shares.values())
-    return unfed
+    drawing = Drawing(district)
+    lit = Wiring(drawing, drawing.normal, (), ()).lit.tolist()
+    dark = {
+        bus.id: bus.load_kw * (1 - share) for bus, share in zip(district.buses, lit, strict=True)
+    }
+    return {name: kw for name, kw in dark.items() if kw}
 
 
 def _transport(district: District) -> dict[str, str]:

@@ -2,19 +2,23 @@
 
 import hashlib
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.arrays import Floats
-from dispatcher.bits import Bits, members
+from dispatcher.arrays import Bools, Floats
+from dispatcher.bits import Bits, bits, has, members
+from dispatcher.district.blocks import components
+from dispatcher.district.circuit import Circuit
 from dispatcher.district.feeder import Feeder
 from dispatcher.district.flows import Case
 from dispatcher.district.phases import WHOLE
 from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.outlook import Outlook
 from dispatcher.horizon.switching.pickups import Pickup
+from dispatcher.times import after
 
 _STEP = 1.01  # a load that has moved is rounded up to a power of this, so that verdicts last
 Charging = tuple[tuple[int, float], ...]  # a bus, and its chargers' kW
@@ -28,6 +32,7 @@ class Part(NamedTuple):
     mers: tuple[int, ...] = ()  # their buses
     shed_to: float | None = None  # the kW that MERs give, where that is less than the load
     charging: Charging = ()
+    warm: bool = False  # it is as it stands, so none of it is taken to be cold
 
     @classmethod
     def of_grid(cls, epoch: Epoch, tied: Sequence[Pickup], charging: Charging = ()) -> "Part":
@@ -42,7 +47,52 @@ class Part(NamedTuple):
 class Cases:
     def __init__(self, outlook: Outlook, feeder: Feeder) -> None:
         self._outlook, self._feeder, self._grid = outlook, feeder, feeder.grid
-        self._loads, self.shape = cache(self._loads_of), cache(self._shape_of)
+        self._loads, self._shape = cache(self._loads_of), cache(self._shape_of)
+        self._no_order = cache(self._no_order_of)
+
+    def shape(self, epoch: Epoch, part: Part) -> bytes:
+        warm = part.warm and bool(self._broken)
+        return self._shape(epoch, part.blocks, part.closed, part.mers) + bytes(warm)
+
+    @cached_property
+    def _broken(self) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+        """The lines and the sources beyond which load may be cold. None if that draws no more."""
+        outlook, grid, feeder = self._outlook, self._grid, self._feeder
+        live, state, settings = outlook.live, outlook.state, outlook.district.settings
+        if settings.cold_load == 1 or not settings.cold_min:
+            return None
+        since = after(outlook.now, -settings.cold_min)
+        lately = {subject for subject, time in state.stamps.items() if time > since}
+        lines, buses = grid.lines.names.ids, grid.buses.ids
+        moved = feeder.edges(line for line in lines if f"switch {line}" in lately)
+        edges = ~live.circuit.sound | moved & feeder.touching(live.circuit.fed & ~live.normally_fed)
+        broken = [line for line, edge in feeder.edge_of.items() if has(edges, edge)]
+        broken += [n for n, line in enumerate(lines) if f"back line {line}" in lately]
+        lost = {*state.lost_sources, *(subject.removeprefix("back source ") for subject in lately)}
+        return tuple(sorted(broken)), tuple(bus for bus in grid.sources if buses[bus] in lost)
+
+    def _cold(self, part: Part, closed: Bools, lit: Bools) -> tuple[int, ...]:
+        """All that MERs light, and whatever the grid has not been feeding by the same way."""
+        if self._broken is None or part.warm:
+            return ()
+        (lines, lost), steady = self._broken, closed.copy()
+        steady[list(lines)] = False
+        joined = components(len(lit), self._grid.ends[steady])
+        sources = [] if part.mers else [bus for bus in self._grid.sources if bus not in lost]
+        return tuple(np.flatnonzero(lit & ~np.isin(joined, joined[sources])).tolist())
+
+    def _no_order_of(self, epoch: Epoch) -> Bits:
+        """The edges by which the grid feeds what it does with no tie and no close of ours."""
+        feeder, sound = self._feeder, epoch.present & self._feeder.normal & ~epoch.out
+        return sound & feeder.touching(Circuit(feeder, sound, epoch.sources).fed)
+
+    def _lines(self, epoch: Epoch, blocks: Bits, edges: Bits) -> Bools:
+        """Which lines are closed, if of the edges at these blocks only some are."""
+        feeder, closed = self._feeder, self._feeder.wires.copy()
+        for edge in members(feeder.touching(blocks) & ~feeder.transfers):
+            closed[feeder.lines[edge]] = edges >> edge & 1
+        closed[list(epoch.gaps)] = False
+        return closed
 
     def _loads_of(self, epoch: Epoch) -> tuple[Floats, bytes]:
         """By bus, at the epoch's peak; and a digest of that and of any wires reported open."""
@@ -64,15 +114,19 @@ class Cases:
             feeder.ends[edge][1] - feeder.count for edge in members(unusual[0] & feeder.transfers)
         ]
         gaps = sorted(line for line in epoch.gaps if closed >> feeder.edge_of[line] & 1)
-        facts = self._loads(epoch)[1], lines, sites, gaps, mers, () if mers else epoch.sources
+        facts = self._loads(epoch)[1], lines, sites, gaps, mers, self._of_the_grid(epoch, mers)
         return hashlib.blake2s(repr((facts, not blocks & ~feeder.sites)).encode()).digest()[:12]
+
+    def _of_the_grid(self, epoch: Epoch, mers: tuple[int, ...]) -> object:
+        feeder, closed = self._feeder, self._no_order(epoch)
+        fed = feeder.beside(closed) | bits(feeder.of_bus[list(epoch.sources)])
+        left_open = feeder.touching(fed) & feeder.normal & ~closed
+        lines = sorted(feeder.line[edge] for edge in members(left_open & ~feeder.transfers))
+        return () if mers else (epoch.sources, lines, sorted(epoch.gaps), self._broken)
 
     def case(self, epoch: Epoch, part: Part) -> Case:
         feeder, grid, normal_kw = self._feeder, self._grid, self._loads(epoch)[0]
-        closed = feeder.wires.copy()
-        for edge in members(feeder.touching(part.blocks) & ~feeder.transfers):
-            closed[feeder.lines[edge]] = part.closed >> edge & 1
-        closed[list(epoch.gaps)] = False
+        closed = self._lines(epoch, part.blocks, part.closed)
         lit = np.isin(feeder.load_block, list(members(part.blocks)))
         kw = normal_kw * lit
         if not part.blocks & ~feeder.sites:
@@ -80,14 +134,19 @@ class Cases:
         if part.shed_to is not None:
             buses, drawing = np.flatnonzero(lit), self._outlook.district.drawing
             kw[buses] = drawing.served(buses, kw[buses], feeder.bus_weight, part.shed_to)
-        lit &= kw > 0
+        lit &= (kw > 0) | (normal_kw == 0)  # but for what is shed
         short: tuple[int, ...] = ()
         if feeder.conductors and not part.mers:
             live = epoch.reach(feeder.conductors.at(*epoch.sources), part.closed)
-            lacking = lit & (feeder.conductors.lit_shares(live) < WHOLE)
+            lacking = (kw > 0) & (feeder.conductors.lit_shares(live) < WHOLE)
             short = tuple(np.flatnonzero(lacking).tolist())
-        lost = () if part.mers else tuple(b for b in grid.sources if b not in epoch.sources)
-        return Case(closed, lit, kw, normal_kw, lost, part.mers, part.charging, short)
+        cold = self._cold(part, closed, lit)
+        case = Case(closed, lit, kw, normal_kw, (), part.mers, part.charging, short, cold)
+        if part.mers:
+            return case
+        lost = tuple(bus for bus in grid.sources if bus not in epoch.sources)
+        no_order = self._lines(epoch, (1 << feeder.count) - 1, self._no_order(epoch))
+        return replace(case, lost=lost, no_order=no_order)
 
     def normal(self) -> Case:
         """With no bus judged."""

@@ -41,6 +41,7 @@ class Epoch:
     tripped: Bits = 0  # sites that no MER may serve
     # For phases and the power flow
     present: Bits = 0  # the edges that are reported closed
+    out: Bits = 0  # the edges that faults have taken out
     gaps: frozenset[int] = frozenset()  # lines that carry nothing, though their gang does
     withheld: Bits = 0  # switches that the home leaves open, though it would normally close them
     _held_open: dict[Bits, "Epoch"] = field(default_factory=dict, init=False)
@@ -244,6 +245,7 @@ def epochs_of(outlook: Outlook, feeder: Feeder, kw: Floats, firm_kw: Floats) -> 
             no_mer=feeder.reach(risky | looped, joined),
             tripped=tripped,
             present=present,
+            out=cut.edges,
             gaps=gaps,
         )
         yield _without_stranded_sites(_no_worse(epoch, as_is), rolling)

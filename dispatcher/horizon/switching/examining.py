@@ -3,21 +3,24 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from dispatcher.bits import Bits, has
 from dispatcher.district.index import DEPOT
 from dispatcher.horizon.deadline import Deadline
-from dispatcher.horizon.plan import Operation, Plan
+from dispatcher.horizon.plan import Plan
 from dispatcher.horizon.switching.cases import Part
 from dispatcher.horizon.switching.draft import Draft
 from dispatcher.horizon.switching.epochs import Epoch
 from dispatcher.horizon.switching.judge import Judge, fed_by
+from dispatcher.horizon.switching.passing import Passage, Passing
 from dispatcher.horizon.switching.pickups import Pickup
 from dispatcher.horizon.switching.problem import Problem
 from dispatcher.horizon.switching.trimming import trimmed
-from dispatcher.horizon.switching.verdicts import Supply, Verdict
+from dispatcher.horizon.switching.verdicts import Supply, Verdict, worst_of
+from dispatcher.state.model import Checked
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def mended(problem: Problem, judge: Judge, draft: Draft, spare: Deadline) -> Dra
         if verdict and verdict.cause and (lit.pickups or lit.part.charging):
             smaller[lit] = _cut_down(problem, judge, lit, spare)
     if not smaller:
-        return None
+        return draft.copy() if _rule_out_the_unreachable(problem, judge, draft) else None
     draft = draft.copy()
     for span, lit in parts:
         cuts = smaller.get(lit, {})
@@ -70,6 +73,25 @@ def mended(problem: Problem, judge: Judge, draft: Draft, spare: Deadline) -> Dra
         for fed in draft.fed:
             fed[span] = (pickup := fed[span]) and cuts.get(pickup, pickup)
     return draft
+
+
+def _passages(problem: Problem, judge: Judge, draft: Draft) -> Iterator[tuple[int, Passage]]:
+    """For each span in which switches move."""
+    for span, (before, after) in enumerate(pairwise([problem.present, *draft.closed])):
+        if before != after:
+            epoch = problem.epoch_at[span]
+            off = problem.feeder.sites & ~Part.of_grid(epoch, draft.tied[span]).blocks
+            yield span, Passing(judge, epoch, off).between(before, after)
+
+
+def _rule_out_the_unreachable(problem: Problem, judge: Judge, draft: Draft) -> bool:
+    """Whether the draft has ties that no order of its steps can close soundly."""
+    for span, passage in _passages(problem, judge, draft):
+        epoch, tied = problem.epoch_at[span], draft.tied[span]
+        if passage.failure and any(pickup.closed & passage.stuck for pickup in tied):
+            judge.rule_out(epoch, Part.of_grid(epoch, tied), passage.failure)
+            return True
+    return False
 
 
 def _cut_down(problem: Problem, judge: Judge, lit: Lit, spare: Deadline) -> dict[Pickup, Pickup]:
@@ -95,24 +117,26 @@ def _cut_down(problem: Problem, judge: Judge, lit: Lit, spare: Deadline) -> dict
 
 def with_figures(problem: Problem, judge: Judge, draft: Draft, plan: Plan) -> Plan:
     """An operation has those of the first lit part that it bounds or joins."""
-    solved: list[tuple[int, Bits, Verdict]] = []
+    feeder, solved = problem.feeder, list[tuple[int, Bits, Verdict]]()
     for span, lit in _parts(problem, draft):
         if verdict := judge.solve(lit.epoch, lit.part, lit.supply):
-            solved.append((span + 1, problem.feeder.touching(lit.part.blocks), verdict))
-    if not judge.solving:
-        return plan.but(switching=tuple(move.but(checked=False) for move in plan.switching or ()))
-    operations: tuple[Operation, ...] = ()
+            solved.append((span + 1, feeder.touching(lit.part.blocks), verdict))
+    passages = {span + 1: passage for span, passage in _passages(problem, judge, draft)}
+    verdicts = [verdict for *_, verdict in solved]
+    verdicts += [verdict for passage in passages.values() for verdict in passage.verdicts]
+    doubts = [verdict.doubt for verdict in verdicts]
+    failures = filter(None, (passage.failure for passage in passages.values()))
+    doubts += [f"its steps lead through a state that fails ({v.detail})" for v in failures]
+    judge.failure = judge.failure or next(filter(None, doubts), None)
+
+    operations = []
     for move in plan.switching or ():
-        edge = problem.feeder.edge(move.line)
+        edge, figures = feeder.edge(move.line), Checked(checked=False)
         beside = [(span, v) for span, edges, v in solved if span >= move.span and has(edges, edge)]
-        operations += (move.but(**_figures([v for span, v in beside if span == beside[0][0]])),)
-    return plan.but(switching=operations, **_figures([verdict for *_, verdict in solved]))
-
-
-def _figures(verdicts: list[Verdict]) -> dict[str, object]:
-    voltages = [verdict.min_pu for verdict in verdicts if verdict.min_pu is not None]
-    return {
-        "checked": True,
-        "min_pu": round(min(voltages), 4) if voltages else None,
-        "max_loading": round(max(v.max_loading for v in verdicts), 4) if verdicts else None,
-    }
+        if judge.solving and not judge.failure:
+            figures = worst_of([verdict for span, verdict in beside if span == beside[0][0]])
+        first = passages.get(move.span, Passage()).after.get(edge, 0)
+        operations.append(move.but(**figures.figures, after=feeder.lines_of(first) or None))
+    operations.sort(key=lambda move: (move.span, len(move.after or ())))
+    plan = plan.but(switching=tuple(operations))
+    return plan.but(**worst_of(verdicts).figures) if judge.solving and not judge.failure else plan

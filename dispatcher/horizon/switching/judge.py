@@ -46,6 +46,8 @@ class Judge:
         self.refused: dict[Bits, Verdict] = {}  # by the blocks that were to be picked up
         # Parts that were too heavy, and so rule out any that holds them.
         self._heavy: dict[object, set[Part]] = defaultdict(set)
+        self._out_of_reach: set[tuple[Epoch, Part]] = set()  # no order of steps to them passes
+        self._buses = feeder.grid.buses.ids
 
     @property
     def solving(self) -> bool:
@@ -72,20 +74,32 @@ class Judge:
                 self.memory.flows.setdefault(shape, {})[level] = known
         return known
 
-    def solve(self, epoch: Epoch, part: Part, supply: Supply = ()) -> Verdict | None:
-        """None if it is not remembered, and cannot be solved."""
+    def solve(
+        self, epoch: Epoch, part: Part, supply: Supply = (), passing: bool = False
+    ) -> Verdict | None:
+        """None if it is not remembered, and cannot be solved.
+
+        A `passing` state is only on the way to another, so its failure rules out no pickup.
+        """
         level = part.shed_to if supply else part.charging
-        flow = self._flow(self._shape(epoch, part), level, lambda: self._cases.case(epoch, part))
+        flow = self._flow(
+            self._cases.shape(epoch, part), level, lambda: self._cases.case(epoch, part)
+        )
         if flow and supply and level is None and flow.min_pu:
-            known = self.memory.flows.setdefault(self._shape(epoch, _anywhere(part)), {})
+            known = self.memory.flows.setdefault(self._cases.shape(epoch, _anywhere(part)), {})
             known[None] = min(known.get(None, flow), flow, key=lambda each: each.outputs)
+        if flow and passing:
+            return verdict_on(flow, supply, self._settings.min_pu, self._buses)
         return self._noted(epoch, part, supply, flow) if flow else None
 
-    def _shape(self, epoch: Epoch, part: Part) -> bytes:
-        return self._cases.shape(epoch, part.blocks, part.closed, part.mers)
+    def rule_out(self, epoch: Epoch, part: Part, verdict: Verdict) -> None:
+        """For a part that passes, where a state on the way to it does not."""
+        self._out_of_reach.add((epoch, part))
+        detail = f"{verdict.detail}, between its steps"
+        self.refused.setdefault(part.blocks & ~epoch.home.fed, verdict._replace(detail=detail))
 
     def _noted(self, epoch: Epoch, part: Part, supply: Supply, flow: Flow) -> Verdict:
-        verdict = verdict_on(flow, supply, self._settings.min_pu)
+        verdict = verdict_on(flow, supply, self._settings.min_pu, self._buses)
         if verdict.cause and not part.charging:
             self.refused.setdefault(part.blocks & ~epoch.home.fed, verdict)
             if verdict.heavy and not part.shed_to and part.blocks & ~epoch.home.fed:
@@ -93,7 +107,7 @@ class Judge:
         return verdict
 
     def _levels(self, epoch: Epoch, part: Part) -> dict[object, Flow]:
-        return self.memory.flows.get(self._shape(epoch, part), {})
+        return self.memory.flows.get(self._cases.shape(epoch, part), {})
 
     def _outweighs(self, epoch: Epoch, part: Part, supply: Supply) -> bool:
         heavy = self._heavy.get((epoch, supply), ())
@@ -103,7 +117,7 @@ class Judge:
         """What a MER must give hardly depends on its station, so one flow speaks for them all."""
         anywhere = _anywhere(part), (supply[0]._replace(bus=_ANY),)
         if flow := self._levels(epoch, anywhere[0]).get(None):
-            eased = Flow(flow.min_pu, 0, (with_less_loss(flow.outputs[0], kw),))
+            eased = Flow(flow.lowest, None, (with_less_loss(flow.outputs[0], kw),))
             if self._noted(epoch, *anywhere, eased).cause:
                 return True
         return self._outweighs(epoch, *anywhere) or self._outweighs(epoch, part, supply)
@@ -128,6 +142,8 @@ class Judge:
         if not tied:
             return True
         part = Part.of_grid(epoch, tied)
+        if (epoch, part) in self._out_of_reach:
+            return False
         if flow := self._levels(epoch, part).get(()):
             return not self._noted(epoch, part, (), flow).cause
         return not self._outweighs(epoch, part, ())
@@ -136,7 +152,7 @@ class Judge:
         """The most that chargers at a bus may draw, for all that is known."""
         most = math.inf
         for level, flow in self._levels(epoch, Part.of_grid(epoch, tied)).items():
-            if isinstance(level, tuple) and (flow.voltage or flow.rating):
+            if isinstance(level, tuple) and flow.fails:
                 most = min(most, dict(level).get(bus, math.inf) / 2)
         return most if most >= _LEAST_CHARGE_KW else 0
 
@@ -157,7 +173,7 @@ class Judge:
         """On the grid as it stands, if a tie feeds any of it."""
         closed = circuit.sound & epoch.feeder.touching(circuit.fed)
         tied = closed & ~epoch.feeder.normal
-        return self.solve(epoch, Part(circuit.fed, closed)) if tied else None
+        return self.solve(epoch, Part(circuit.fed, closed, warm=True)) if tied else None
 
 
 def _anywhere(part: Part) -> Part:

@@ -1,15 +1,16 @@
 """What each tie and station could carry by the power flow, for `dispatcher check`."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatcher.bits import bits, has, members
-from dispatcher.district.circuit import Circuit
 from dispatcher.district.flows import Engine, EngineFailure
 from dispatcher.district.index import DEPOT, DistrictIndex
 from dispatcher.district.islands import Layout
@@ -22,6 +23,7 @@ from dispatcher.horizon.switching.outlook import outlook_of
 from dispatcher.horizon.switching.pickups import NO_TIE, Pickup, carries
 from dispatcher.horizon.switching.trimming import trimmed
 from dispatcher.horizon.switching.verdicts import Source, Supply, Verdict
+from dispatcher.state.forecast import feeder_of, outages
 from dispatcher.state.model import Outage, State
 
 _EACH_UP_TO = 50  # stations
@@ -41,31 +43,76 @@ class Survey:
     def __init__(self, district: DistrictIndex, engine: Engine, now: datetime) -> None:
         self._district, self._engine, self._now = district, engine, now
         self._feeder = district.feeder(Layout(isolate=district.settings.isolate_sections))
-        outage, names = Outage(since=now, eta=now, cut_clear=True), district.grid.buses.ids
-        lost = {names[bus]: outage for bus in district.grid.sources}
+        self._outage = Outage(since=now, eta=now, cut_clear=True)
+        lost = {district.grid.buses.ids[bus]: self._outage for bus in district.grid.sources}
         self._blackout = self._under(State(lost_sources=lost))
         self._blackout[1].wake()
         self._stop_if_failed(self._blackout[1])
 
-    def ties(self) -> Iterator[Reach]:
-        """Each way: what lies beyond a tie is cut off from its own source as far up as can be."""
-        feeder, names = self._feeder, self._district.grid.buses.ids
-        normal = Circuit(feeder, feeder.normal, feeder.grid.sources)
-        for tie in members(feeder.unlocked & ~feeder.normal):
-            for side in (0, 1):
-                far, near = feeder.ends[tie][side], feeder.ends[tie][1 - side]
-                own = [e for e in normal.way_up(far) if e not in normal.way_up(near)]
-                opened = [
-                    n
-                    for e in [e for e in own if has(feeder.unlocked, e)][-1:]
-                    for n in feeder.names(e)
-                ]
-                state = State(switched=dict.fromkeys(opened, True), locked=tuple(opened))
-                epoch, judge, weight = self._under(state)
-                if epoch.ties.get(tie) == (near, far):
-                    bus = names[feeder.grid.ends[feeder.line[tie], side]]
-                    place = f"tie {feeder.name(tie)}, towards bus {bus}"
-                    yield self._grown(place, epoch, judge, weight, far, tie, ())
+    def normal(self) -> Verdict:
+        epoch, judge, _ = self._under(State())
+        verdict = judge.solve(epoch, Part.of_grid(epoch, ()))
+        self._stop_if_failed(judge)
+        assert verdict is not None
+        return verdict
+
+    def ties(self) -> list[list[Reach]]:
+        """For each open switch, each way in which it could feed some load; or why there is none."""
+        feeder, found = self._feeder, []
+        for tie in members(feeder.switches & ~feeder.normal):
+            name, is_free = feeder.name(tie), has(feeder.unlocked, tie)
+            one, other = feeder.grid.ends[feeder.line[tie]].tolist()
+            ways = [self._towards(name, *ends) for ends in ((one, other), (other, one)) if is_free]
+            why = "no one fault leaves just one side of it dark" if is_free else "it is locked"
+            tried = [way for way in ways if way] or [Reach(f"tie {name}", 0, 0, None, why)]
+            found.append([way for way in tried if way.of_kw] or tried[:1])
+        return found
+
+    def _towards(self, tie: str, far: int, near: int) -> Reach | None:
+        """What lies beyond is cut off as far up as can be: at a switch, or else by a fault."""
+        grid, shared = self._feeder.grid, set(self._way_up(near))
+        own = [line for line in self._way_up(far) if line not in shared]
+        top = [line for line in own if grid.is_switch[line] and not grid.locked[line]] or own
+        names = tuple(grid.lines.names.ids[n] for line in top[-1:] for n in self._beside(line))
+        if top and grid.is_switch[top[-1]]:
+            state = State(switched=dict.fromkeys(names, True), locked=names)
+        else:
+            state = State(faults=dict.fromkeys(names, self._outage))
+        epoch, judge, weight = self._under(state)
+        edge, (first, root) = epoch.feeder.edge(tie), epoch.feeder.of_bus[[near, far]].tolist()
+        if epoch.ties.get(edge) != (first, root):
+            return None
+        place = f"tie {tie}, towards bus {grid.buses.ids[far]}"
+        return self._grown(place, epoch, judge, weight, root, edge, ())
+
+    @cached_property
+    def _tree(self) -> dict[int, tuple[int, int]]:
+        """For each bus that is normally fed, but the sources: the bus and the line above it."""
+        grid, around = self._feeder.grid, defaultdict(list)
+        for line in np.flatnonzero(~grid.normally_open).tolist():
+            one, other = grid.ends[line].tolist()
+            around[one].append((other, line))
+            around[other].append((one, line))
+        above, order = {}, list(grid.sources)
+        for bus in order:
+            for other, line in around[bus]:
+                if other not in above and other not in grid.sources:
+                    above[other] = bus, line
+                    order.append(other)
+        return above
+
+    def _way_up(self, bus: int) -> list[int]:
+        lines = []
+        while bus in self._tree:
+            bus, line = self._tree[bus]
+            lines.append(line)
+        return lines
+
+    def _beside(self, line: int) -> list[int]:
+        """It, and the other closed lines between its buses."""
+        grid = self._feeder.grid
+        alike = (np.sort(grid.ends) == np.sort(grid.ends[line])).all(axis=1)
+        return [int(other) for other in np.flatnonzero(alike & ~grid.normally_open)]
 
     def stations(self) -> Iterator[Reach]:
         """With the largest MER that each takes. Where many are just buses, one for each block."""
@@ -85,11 +132,13 @@ class Survey:
                 yield self._grown(place, *self._blackout, root, NO_TIE, supply)
 
     def _under(self, state: State) -> tuple[Epoch, Judge, list[float]]:
-        district, grid, feeder = self._district, self._district.grid, self._feeder
-        outlook = outlook_of(district, state, self._now, 1, [self._now] * len(state.lost_sources))
+        district, grid = self._district, self._district.grid
+        feeder, ends = feeder_of(district, state), [self._now for _ in outages(state)]
+        outlook = outlook_of(district, state, self._now, 1, ends)
         held = grid.locked | ~grid.is_switch | np.isin(grid.lines.names.ids, state.locked)
         outlook = replace(
             outlook,
+            faults=dict.fromkeys(state.faults, 1),
             lost_sources=dict.fromkeys(state.lost_sources, 1),
             held=held.astype(int),
             factors=np.ones(outlook.factors.shape),
@@ -108,7 +157,7 @@ class Survey:
         tie: int,
         supply: Supply,
     ) -> Reach:
-        feeder, whole, limits = self._feeder, _all_from(epoch, root, tie), list[str]()
+        feeder, whole, limits = epoch.feeder, _all_from(epoch, root, tie), list[str]()
         conductors, site = feeder.conductors, has(feeder.sites, root)
         start = conductors.at(supply[0].bus) if conductors and supply else 0
         start = start if supply else epoch.live_by(tie)

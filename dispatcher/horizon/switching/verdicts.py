@@ -1,11 +1,13 @@
 """What a power flow means for an order, and the flows that are remembered between windows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Literal, NamedTuple
 
-from dispatcher.district.flows import Flow, Output
+from dispatcher.district.flows import Figure, Flow, Output
+from dispatcher.state.model import Checked
 
 _REMEMBERED = 2_000  # parts; they travel with every request
 _POWER_FACTOR = 0.8  # of a MER that gives no `kva`
@@ -28,33 +30,44 @@ Supply = tuple[Source, ...]
 
 
 class Verdict(NamedTuple):
-    min_pu: float | None
-    max_loading: float  # of the lines and the MERs
+    lowest: Figure | None
+    highest: Figure | None  # of the lines and the MERs
     cause: Literal["voltage", "rating"] | None = None
     detail: str = ""
     share: float = 1  # of the load: about what might pass
     heavy: bool = False  # more load would only make it worse
+    doubt: str | None = None  # why it is not known to be sound, though it has no `cause`
 
 
-def verdict_on(flow: Flow, supply: Supply, min_pu: float) -> Verdict:
-    loadings = [(0.0, "", False)]
+def verdict_on(flow: Flow, supply: Supply, min_pu: float, buses: Sequence[str]) -> Verdict:
+    loadings = [(0.0, "", False, "")]
     for source, given in zip(supply, flow.outputs, strict=False):
         real = given.kw > _POWER_FACTOR * given.kva  # or else more load may offset a capacitor
+        mer, phase = f"the MER at bus {buses[source.bus]}", given.phase_kva
         loadings += [
-            (given.kw / source.kw, f"{given.kw:,.0f} kW, with losses", True),
-            (given.kva / source.kva, f"{given.kva:,.0f} kVA", real),
-            (3 * given.phase_kva / source.kva, f"{given.phase_kva:,.0f} kVA on one phase", real),
+            (given.kw / source.kw, f"{given.kw:,.0f} kW, with losses", True, mer),
+            (given.kva / source.kva, f"{given.kva:,.0f} kVA", real, f"the kVA of {mer}"),
+            (3 * phase / source.kva, f"{phase:,.0f} kVA on one phase", real, f"a phase of {mer}"),
         ]
-    loading, what, heavy = max(loadings)
-    figures = flow.min_pu, max(flow.max_loading, loading)
+    loading, what, heavy, place = max(loadings, key=lambda each: round(each[0], 4))
+    figures = flow.lowest, Figure(loading, place) if loading > flow.max_loading else flow.highest
     if flow.voltage:
         low = flow.min_pu is None or flow.min_pu < min_pu
         return Verdict(*figures, "voltage", flow.voltage, _LOWERED * low, low)
     if flow.rating:
         return Verdict(*figures, "rating", flow.rating, _LOWERED, True)
-    if loading > 1 + 1e-6:
+    if (loading := max(loadings)[0]) > 1 + 1e-6:
         return Verdict(*figures, "rating", f"a MER would give {what}", 0.995 / loading, heavy)
-    return Verdict(*figures)
+    return Verdict(*figures, doubt=flow.doubt)
+
+
+def worst_of(verdicts: Sequence[Verdict]) -> Checked:
+    found = Checked(checked=True)
+    if lowest := min(filter(None, (verdict.lowest for verdict in verdicts)), default=None):
+        found = found.but(min_pu=round(lowest.value, 4), min_pu_at=lowest.place)
+    if highest := max(filter(None, (verdict.highest for verdict in verdicts)), default=None):
+        return found.but(max_loading=round(highest.value, 4), max_loading_at=highest.place)
+    return found.but(max_loading=0.0) if verdicts else found
 
 
 def with_less_loss(given: Output, load_kw: float) -> Output:

@@ -1,7 +1,7 @@
 """What a plan wants of the switches now. It holds while the steps are carried out one by one."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from dispatcher.bits import members
@@ -25,6 +25,8 @@ class Intent:
     restraints: object
     exact: bool  # it holds for no other outages, since a power flow has passed it for these
     until: datetime  # the end of its first span, by when there is another plan
+    held: Mapping[str, str] = field(default_factory=dict)  # a close, and why the power flow bars it
+    never_parallel: Container[tuple[str, str]] = ()  # a close, and an open that must come first
 
     def holds_in(self, state: State) -> bool:
         """Other news leaves it worth following, since each step is checked as it goes out."""

@@ -49,7 +49,9 @@ class _Sequencing:
         # The slowest first, so that none is kept waiting by a quick one that could have followed.
         for move in sorted(closes, key=lambda move: -live.operate_min(feeder.edge(move.line))):
             edge = feeder.edge(move.line)
-            if live.to_move(edge, closing=True) and not has(found.wanted, edge):
+            if move.line in self._intent.held:
+                found.blocked[move.line] = self._intent.held[move.line]
+            elif live.to_move(edge, closing=True) and not has(found.wanted, edge):
                 found.wanted |= 1 << edge
                 if not self._under_way(edge, "close"):
                     self._close(move, edge)
@@ -92,7 +94,8 @@ class _Sequencing:
             self._unattended |= 1 << edge
             found.attends |= awaited
             return
-        if first & ~opener:
+        awaits = members(live.feeder.edges(move.after or ()))
+        if first & ~opener or any(live.to_move(other, closing=True) for other in awaits):
             return
 
         self._stop(mers, f"{move.line} is to be closed")
@@ -130,10 +133,13 @@ class _Sequencing:
 
     def _ends_a_parallel(self, edge: int, drops: Bits) -> Bits:
         """The open that may come after a close, so that a transfer leaves nobody dark; or none."""
-        live = self._live
+        live, feeder = self._live, self._live.feeder
         if not live.district.settings.brief_parallel:
             return 0
         for other in members(drops & self._safety.orderable & ~live.opening):
+            unsound = (feeder.name(edge), feeder.name(other)) in self._intent.never_parallel
+            if unsound or (live.closed | 1 << edge) & feeder.crossed:
+                continue
             apart = live.circuit_with(opened=1 << other).fed
             after = live.circuit_with(1 << edge, 1 << other).fed
             if apart != live.circuit.fed and not live.circuit.fed & ~after:

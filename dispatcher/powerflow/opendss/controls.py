@@ -8,6 +8,7 @@ import numpy as np
 
 from dispatcher.arrays import Bools
 from dispatcher.district.importers.dss_network import Network
+from dispatcher.district.importers.dss_switches import is_yes
 from dispatcher.powerflow.opendss.wiring import Enabled
 from dispatcher.powerflow.readings import Unsolved
 
@@ -52,7 +53,7 @@ class Controls:
         value = self._engine.Properties.Value
         is_regulator = name.startswith("regcontrol.")
         for log in ("eventlog", "debugtrace") if is_regulator else ("eventlog",):
-            if value(log).lower().startswith(("y", "t")):  # it would grow with every solve
+            if is_yes(value(log)):  # it would grow with every solve
                 value(log, "no")
         if is_regulator:
             transformer = value("transformer").lower()

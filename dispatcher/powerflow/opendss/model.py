@@ -22,6 +22,7 @@ from dispatcher.powerflow.opendss.controls import Controls
 from dispatcher.powerflow.opendss.guests import Guests
 from dispatcher.powerflow.opendss.loads import Loads
 from dispatcher.powerflow.opendss.nominal import Nominal, Phasors, legs_of, rated_volts
+from dispatcher.powerflow.opendss.ratings import Ratings
 from dispatcher.powerflow.opendss.wiring import GROUND, Attached, Enabled, Wiring
 from dispatcher.powerflow.readings import Readings, Unsolved
 
@@ -40,23 +41,25 @@ class OpenDssModel:
             script.run(path)
             self._take_over(script)
             self._nominal = self._find_nominal()
+            self._loads.mend_kv(self._nominal)
             self._list_legs()
             if script.regulated:  # the script's own solve would have left the controls elsewhere
                 self._regulate()
         except engine.DSSException as error:
             raise InputError(f"OpenDSS says: {' '.join(str(error.args[-1]).split())}") from error
 
-    def solve(self, case: Case) -> Readings:
-        return self._solve(case, self._controls.are_on)
+    def solve(self, case: Case, generating: Bools) -> Readings:
+        return self._solve(case, generating, self._controls.are_on)
 
-    def _solve(self, case: Case, acting: bool) -> Readings:
+    def _solve(self, case: Case, generating: Bools, acting: bool) -> Readings:
         nominal, buses = self._nominal, list(dict.fromkeys(case.mers))
         fed = [nominal.fed_at(bus) for bus in buses]
         held = [(node, self._mer_pu * nominal.phasors[node]) for nodes in fed for node in nodes]
         sources = ~np.isin(self._sources.bus, case.lost) & (not case.mers)
         live, energised = self._energise(case.closed, sources, held)
         self._shunts_on.set(self._shunts.fed(live, energised))
-        self._generation_on.set(self._generation.fed(live, energised) & (not case.mers))
+        running = np.append(generating, False)[self._generation.bus]
+        self._generation_on.set(self._generation.fed(live, energised) & running)
         self._loads.set(case, live, energised)
         self._guests.draw(
             [
@@ -74,7 +77,9 @@ class OpenDssModel:
         pu[(self._wiring.is_phase[self._legs] & ~live[self._legs]).any(axis=0)] = 0
         spans = pairwise(accumulate(map(len, fed), initial=0))
         outputs = dict(zip(buses, (self._guests.output(range(*s)) for s in spans), strict=True))
-        return Readings(pu, self._branches.loading(), tuple(outputs[bus] for bus in case.mers))
+        loading = self._ratings.loading(self._wiring.carrying(case.closed, live))
+        given = tuple(outputs[bus] for bus in case.mers)
+        return Readings(pu, loading, given, self._loads.drawn_kw())
 
     def _take_over(self, script: Script) -> None:
         """Read the circuit, and turn off all that could undo a case or would remember one."""
@@ -83,7 +88,7 @@ class OpenDssModel:
         self.buses, self.lines = list(network.buses.values()), network.lines
         self._bases = self._read_bases()
         others = (read_element(engine, name) for kind in GENERATION for name in network.names[kind])
-        generation = [element for element in others if element.is_on]
+        generation = [element for element in others if element.is_on] + network.negative_loads
         shunts = [element for element in network.shunts if element.enabled]
         self._wiring = wiring = Wiring(
             network, [*network.sources, *network.loads, *shunts, *generation]
@@ -94,7 +99,9 @@ class OpenDssModel:
             for name in () if kind in _USED else (name for name in names if name not in kept):
                 engine.Circuit.Disable(name)
         mend_impedances(engine)
-        self._branches = Branches(engine, network, script.ratings)
+        self._ratings = Ratings(engine, network, script.ratings)
+        self.rated = self._ratings.names
+        self._branches = Branches(engine, network)
         self._loads = Loads(engine, network, wiring)
         self._sources, self._shunts, self._generation = groups = [
             Attached(wiring, elements) for elements in (network.sources, shunts, generation)
@@ -102,6 +109,11 @@ class OpenDssModel:
         self._sources_on, self._shunts_on, self._generation_on = switched = [
             Enabled(engine, group.names) for group in groups
         ]
+        size, negative = len(self.buses), [-min(element.kw, 0) for element in generation]
+        at = np.where(self._generation.bus < 0, size, self._generation.bus)
+        self.has_generation = np.bincount(at, minlength=size + 1)[:size] > 0
+        self.negative_kw: Floats = np.bincount(at, negative, size + 1)[:size].astype(float)
+        self.pu_limits = np.zeros(size), np.full(size, np.inf)
         self._is_capacitor = np.array([shunt.kind == "capacitor" for shunt in shunts], bool)
         self._guests = Guests(engine, wiring)
         self._controls = Controls(engine, network)
@@ -206,7 +218,7 @@ class OpenDssModel:
         wiring, nominal = self._wiring, self._nominal
         legs = [
             (wiring.bus_number[load.terminals[0].bus], True, *ends, volts)
-            for load in self._network.loads
+            for load in self._loads.counted
             for ends in legs_of(load, wiring)
             if (volts := nominal.across(*ends, rated_volts(load)))
         ]
@@ -222,5 +234,6 @@ class OpenDssModel:
     def _regulate(self) -> None:
         kw = self._loads.bus_kw
         with suppress(Unsolved):
-            self._solve(Case(self._closed, np.ones(len(kw), bool), kw, kw), acting=True)
+            lit = np.ones(len(kw), bool)
+            self._solve(Case(self._closed, lit, kw, kw), generating=lit, acting=True)
             self._controls.start_here()

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from dispatcher.arrays import Bools, Ints
+from dispatcher.district.blocks import components
 from dispatcher.district.importers.dss_elements import Element, Node
 from dispatcher.district.importers.dss_network import Network
 from dispatcher.district.importers.dss_phases import label_of
@@ -50,13 +49,21 @@ class Wiring:
 
     def live(self, closed: Bools, feeding: Sequence[int]) -> Bools:
         """By node, whether closed lines join it to one of `feeding`."""
-        used, size = closed[self._line], len(self.nodes)
-        ends = self._first[used], self._second[used]
-        graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
-        _, part = connected_components(graph.tocsr(), directed=False)
+        ends = np.column_stack([self._first, self._second])[closed[self._line]]
+        part = components(len(self.nodes), ends)
         live = np.isin(part, part[list(feeding)])
         live[GROUND] = False
         return live
+
+    def never_fed(self, sources: Iterable[Element], loads: Sequence[Element]) -> Bools:
+        """By load: lines lead from a source to its bus, but none brings a phase that it needs."""
+        feeding = [node for source in sources for node in self.of(source)]
+        live = self.live(np.ones(self._lines, bool), feeding)
+        ends = np.column_stack([self.bus[self._first], self.bus[self._second]])
+        part = components(len(self.at_bus), ends)
+        joined = np.isin(part, part[self.bus[live]])[self.bus]
+        lacking = joined & self.is_phase & ~live
+        return np.array([lacking[self.of(load)].any() for load in loads], bool)
 
     def energised(self, live: Bools) -> Bools:
         """By bus, with one more for what is at no bus."""
