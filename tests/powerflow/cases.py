@@ -1,12 +1,37 @@
 """Districts with a model, and cases in them by name."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
+import pytest
 
-from dispatcher.district.flows import Case
+from dispatcher.district.flows import Case, EngineFailure
 from dispatcher.district.importers.assemble import import_district
 from dispatcher.district.importers.raw import ImportOptions
+from dispatcher.errors import InputError
+from dispatcher.powerflow import worker
+from dispatcher.powerflow.matching import Outline
 from dispatcher.powerflow.process import EngineProcess
+
+
+@pytest.fixture
+def in_this_process(monkeypatch, tmp_path):
+    """The real engines, without the second that it takes to start a child for each model."""
+    judges = {}
+
+    def solve(engine, case, seconds):
+        if engine not in judges:
+            request = Path(engine._district.model), Outline.of(engine._district)
+            try:
+                worker.answer(request, tmp_path, lambda file: None)
+            except InputError as error:
+                raise EngineFailure(f"the model {error}") from error
+            judges[engine] = worker._judges.pop()
+        return judges[engine].flow(case)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(EngineProcess, "solve", solve)
 
 
 class Bench:

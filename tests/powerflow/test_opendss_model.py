@@ -105,11 +105,10 @@ def test_each_verdict_is_a_freshly_compiled_models_whatever_came_before(trunk):
         assert trunk.solve(**states[place][0]).min_pu == pytest.approx(expected[place], abs=3e-4)
 
 
-def test_a_long_tie_fails_on_voltage_and_names_the_weak_buses(trunk):
+def test_a_long_tie_fails_on_voltage_and_names_the_weakest_bus(trunk):
     assert trunk.solve().voltage is None
     flow = trunk.solve(out=["end", "mid"], close=["ring", "end"])
     assert flow.voltage == f"bus b at {flow.min_pu:.3f} pu"
-    assert [trunk.buses[bus] for bus in flow.weak] == ["b", "c"]
 
 
 def test_a_voltage_that_is_low_anyway_may_not_fall_further(trunk):

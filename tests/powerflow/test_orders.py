@@ -183,7 +183,7 @@ def test_the_daemon_publishes_checked_steps_and_finds_the_model_from_the_file(tm
 def test_check_says_what_each_tie_and_station_can_carry(tmp_path):
     district = DistrictIndex(modelled(tmp_path, {"power_kw": 1000}))
     found = [remark.found for remark in review_model(district) if remark.subject == "carries"]
-    assert [text.partition(", at")[0].partition(" (")[0] for text in found] == [
+    assert [text.partition(";")[0].partition(" (")[0] for text in found] == [
         "tie tie, towards bus c: 300 of 1,100 kW",
         "station end, with m1: nothing",
         "station a, with m1: 800 of 1,900 kW",

@@ -87,6 +87,8 @@ class OpenDssModel:
         self._network = network = Network(engine)
         self.buses, self.lines = list(network.buses.values()), network.lines
         self._bases = self._read_bases()
+        self._ratings = Ratings(engine, network, script.ratings)
+        self.rated = self._ratings.names
         others = (read_element(engine, name) for kind in GENERATION for name in network.names[kind])
         generation = [element for element in others if element.is_on] + network.negative_loads
         shunts = [element for element in network.shunts if element.enabled]
@@ -99,8 +101,6 @@ class OpenDssModel:
             for name in () if kind in _USED else (name for name in names if name not in kept):
                 engine.Circuit.Disable(name)
         mend_impedances(engine)
-        self._ratings = Ratings(engine, network, script.ratings)
-        self.rated = self._ratings.names
         self._branches = Branches(engine, network)
         self._loads = Loads(engine, network, wiring)
         self._sources, self._shunts, self._generation = groups = [
