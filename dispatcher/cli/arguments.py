@@ -68,7 +68,34 @@ def index_of(path: Path) -> "DistrictIndex":
     from dispatcher.district.files import load_district
     from dispatcher.district.index import DistrictIndex
 
-    return DistrictIndex(load_district(path))
+    district = load_district(path)
+    if district.columns:
+        _check_columns(district.columns, path)
+    return DistrictIndex(district)
+
+
+def columns_in(path: Path | None) -> dict[str, dict[str, str]]:
+    """The mapping in the file that `--columns` names: a district's `columns`, or a district."""
+    if path is None:
+        return {}
+    from dispatcher.district.files import read_columns
+
+    columns = read_columns(path)
+    _check_columns(columns, path)
+    return columns
+
+
+def _check_columns(given: dict[str, dict[str, str]], path: Path) -> None:
+    """Refuse a wrong mapping at once, even in a part that this command has no use for."""
+    from dispatcher.district.importers import geo_properties, tables
+    from dispatcher.reading.mapping import ColumnMapping
+    from dispatcher.reading.records import at
+    from dispatcher.state.exports.columns import COLUMNS
+
+    known = tables.COLUMNS | {"log": COLUMNS, "geojson": geo_properties.PROPERTIES}
+    with at(path):
+        for table in given:
+            ColumnMapping(table, given, known[table])
 
 
 def gurobi_params(given: list[str] | None) -> dict[str, str]:

@@ -34,6 +34,10 @@ def fit(
     repeated_hour: Annotated[
         Literal["first", "second"] | None, typer.Option(help="Settles a time that occurs twice")
     ] = None,
+    columns: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="JSON or YAML that says what your own headings mean"),
+    ] = None,
 ) -> None:
     """Fit the law of an outage's length to your own past outages."""
     from dispatcher.district.model import District
@@ -45,7 +49,7 @@ def fit(
     # The readers take their conventions from a district, so one with no grid carries them.
     blank = {"name": "fit", "buses": [{"id": "none"}], "timezone": timezone, "settings": settings}
     try:
-        district = validate(District, blank)
+        district = validate(District, blank | {"columns": args.columns_in(columns)})
         outages: Counter[PastOutage] = Counter()
         for log in logs:  # an outage that is in two of them counts once
             outages |= Counter(read_history(log, district))

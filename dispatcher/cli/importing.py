@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from dispatcher.cli import arguments as args
 from dispatcher.errors import InputError
 
 
@@ -74,6 +75,9 @@ def import_(
     case_sensitive_ids: Annotated[
         bool, _settle("Allow ids that differ only in case", None, "--case-sensitive-ids")
     ] = False,
+    columns: Annotated[
+        Path | None, _settle("JSON or YAML that says what your own headings mean", "FILE")
+    ] = None,
 ) -> None:
     """Make a district file from a network model or from tables."""
     from dispatcher.district.files import save_district
@@ -105,6 +109,7 @@ def import_(
         crs=crs,
         snap_m=snap_m,
         load_unit=load_unit,
+        columns=args.columns_in(columns),
     )
     imported = import_district(source, options)
     summary = summarise(imported.district, imported.notices)

@@ -57,6 +57,15 @@ def read_document(path: Path, encoding: str | None = None) -> Any:
     return parse_yaml(text)
 
 
+def read_columns(path: Path) -> dict[str, dict[str, str]]:
+    """A district's `columns`, from a file that holds only those or from a district file."""
+    with at(path):
+        data = read_document(path)
+        given = data.get("columns", data) if isinstance(data, dict) else data
+        bare = {"name": "bare", "buses": [{"id": "none"}], "columns": given}
+        return validate(District, bare).columns
+
+
 def parse_district(data: Any) -> District:
     """Check a district given as plain values."""
     if not isinstance(data, dict):

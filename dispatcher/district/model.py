@@ -13,6 +13,7 @@ from dispatcher.district.settings import MATTER_IF_GIVEN, Settings
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.names import Names, nearest
 from dispatcher.reading.records import Record
+from dispatcher.reading.shapes import respell
 from dispatcher.reading.values import (
     Amount,
     Count,
@@ -184,6 +185,10 @@ class Mer(Record):
 
 
 _NAME = r"^[A-Za-z0-9_-]+$"
+_TABLES = (
+    *("log", "buses", "lines", "stations", "junctions", "roads", "fleet", "priorities"),
+    *("switches", "settings", "geojson"),
+)
 Profile = Annotated[tuple[Amount, ...], Field(min_length=1, max_length=1440)]
 
 
@@ -203,6 +208,8 @@ class District(Record):
     fleet: tuple[Mer, ...] = Field((), max_length=limits.MERS)
     profiles: dict[Name, Profile] = Field(default_factory=dict)
     settings: Settings = Settings()
+    # For each kind of table, the user's own headings and the known ones that they stand for.
+    columns: dict[Name, dict[Name, Name]] = Field(default_factory=dict)
 
     @field_validator("name")
     @classmethod
@@ -223,6 +230,20 @@ class District(Record):
             hint = nearest(name, zones.ids)
             raise ValueError(f"not an IANA time zone such as 'America/Denver'{hint}") from None
         return name
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _tables_exist(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        tables = respell(given, {table: table for table in _TABLES})
+        for table, headings in tables.items():
+            if table not in _TABLES or not isinstance(headings, dict):
+                raise ValueError(
+                    f"{table[:80]!r} is not a kind of table with its headings under it, as in "
+                    f'{{"log": {{"Back At": "restored"}}}}; the kinds are {", ".join(_TABLES)}'
+                )
+        return tables
 
     def as_data(self) -> dict[str, Any]:
         """As a file has it: with no default, but for the settings whose presence matters."""

@@ -37,3 +37,15 @@ def collecting() -> Iterator[list[str]]:
         yield notices
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def held() -> Iterator[list[str]]:
+    """Give the notices from inside at the end, each once, unless the list has been cleared."""
+    notices: list[str] = []
+    try:
+        with collecting() as notices:
+            yield notices
+    finally:
+        for message in notices:
+            notice(message)

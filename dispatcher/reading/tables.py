@@ -1,13 +1,18 @@
 """A sheet's rows as records, keyed by the columns that its header names."""
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Collection, Container
 from typing import Any
 
 from dispatcher.errors import InputError
-from dispatcher.reading import records
 from dispatcher.reading.cells import BadCell
-from dispatcher.reading.columns import Columns, column_keys, guarded_keys, tell_of_guarded
+from dispatcher.reading.columns import (
+    HOW_TO_NAME,
+    Columns,
+    column_keys,
+    guarded_keys,
+    tell_how_taken,
+)
 from dispatcher.reading.conventions import DecimalMark
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.numerals import is_ambiguous, marks_shown, read_number
@@ -16,6 +21,7 @@ from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import HEADER_ROWS, Sheet
 
 __all__ = [
+    "NO_VALUE",
     "Columns",
     "OnError",
     "Row",
@@ -34,7 +40,7 @@ _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
 _WITH_UNIT = re.compile(r"(.{0,40}\d)\s?([A-Za-z/]+)")
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!"}
-_NO_VALUE = {"-", "–", "—", "n/a", "na", "null", "none"}
+NO_VALUE = {"-", "–", "—", "n/a", "na", "null", "none"}
 
 
 def choose_sheet(sheets: list[Sheet], columns: Columns, *titles: str) -> Sheet:
@@ -65,11 +71,11 @@ def read_table(
         return []
     start = find_header(sheet, columns)
     number, header = sheet.rows[start]
-    keys = column_keys(header, columns, sheet.place(number))
+    keys = column_keys(header, columns, sheet.place(number), origin)
     body = [cells for _, cells in sheet.rows[start + 1 :] if not _is_remark(cells)]
     for at, key in guarded_keys(header, body, columns).items():
         keys[at] = key
-        tell_of_guarded(origin, header[at], key)
+        tell_how_taken(origin, header[at], f"`{key}`")
     return read_body(sheet, start, keys, columns, origin, mark)
 
 
@@ -84,7 +90,10 @@ def find_header(sheet: Sheet, columns: Columns) -> int:
         if any(map(columns.find_guarded, cells)):
             return at
     expected = ", ".join([key for key in columns.kinds if key not in columns.guarded][:8])
-    raise InputError(f"no header row; expected columns such as {expected}")
+    raise InputError(
+        f"no header row; expected columns such as {expected}. "
+        f"If a column has another heading, {HOW_TO_NAME}"
+    )
 
 
 def read_body(
@@ -96,11 +105,12 @@ def read_body(
     mark: DecimalMark | None = None,
     *,
     told: Container[int] = (),
-    unchecked: Container[str] = (),
+    unchecked: Collection[str] = (),
     on_error: _OnBadRow | None = None,
 ) -> list[Row]:
     """`told` has the unread columns that need no notice, and `unchecked` the keys whose cells may
-    show an error. `on_error` takes a bad row's error and its cells.
+    show an error. `on_error` takes a bad row's error and its cells. A cell that cannot be read
+    under one of the `newer` keys is given as a `BadCell`.
     """
     header, body = sheet.rows[start][1], sheet.rows[start + 1 :]
     above = [sheet.place(n) for n, cells in sheet.rows[:start] if _width(cells) > 2]
@@ -111,9 +121,10 @@ def read_body(
         for at in unread
         if at not in told and any(at < len(cells) and cells[at] is not None for _, cells in body)
     ]
-    rows = []
+    older = {at: key for at, key in keys.items() if key not in columns.newer}
+    rows, unchecked = [], {*unchecked, *columns.newer}
     for number, cells in body:
-        if _is_remark(cells) or cells == header or _gives_units(cells, keys):
+        if _is_remark(cells) or cells == header or _gives_units(cells, older):
             notice(f"{origin}: {sheet.place(number)}: skipped, as a total, remark or header")
             continue
         try:
@@ -124,15 +135,37 @@ def read_body(
                 raise
             on_error(error, cells)
     notice_each(f"{origin}: columns not read", ignored)
+    for _, row in rows if columns.newer else ():
+        shown = (key for key in columns.newer if row.get(key) in _ERRORS)
+        row |= {key: BadCell(f"the cell shows the error {row[key]}") for key in shown}
     _read_names(rows, columns)
     _clear_numerals(rows, columns, origin)
-    numerals = _numerals(rows, columns)
-    mark = mark or settle_mark([row[key] for _, row, key in numerals], sheet, origin)
-    for place, row, key in numerals:
-        with records.at(f"{place}: {key}"):
+    _read_numbers(rows, columns, mark or _mark_of(rows, columns, sheet, origin))
+    return rows
+
+
+def _mark_of(rows: list[Row], columns: Columns, sheet: Sheet, origin: object) -> DecimalMark | None:
+    """The newer columns may settle the decimal mark, but may not leave the older ones in doubt."""
+    numerals = [(key, row[key]) for _, row, key in _numerals(rows, columns)]
+    older = [text for key, text in numerals if key not in columns.newer]
+    mark = settle_mark([text for _, text in numerals], sheet, origin)
+    if mark is None:
+        return settle_mark(older, sheet, origin) if any(map(is_ambiguous, older)) else None
+    is_by_newer = marks_shown(text for _, text in numerals) and not marks_shown(older)
+    if is_by_newer and (text := next(filter(is_ambiguous, older), None)):
+        notice(f"{origin}: {text!r} is read as {read_number(text, mark):g}, by the other numbers")
+    return mark
+
+
+def _read_numbers(rows: list[Row], columns: Columns, mark: DecimalMark | None) -> None:
+    for place, row, key in _numerals(rows, columns):
+        try:
             if (value := read_number(row[key], mark)) is not None:
                 row[key] = value
-    return rows
+        except InputError as error:
+            if key not in columns.newer:
+                raise InputError(f"{place}: {key}: {error}") from error
+            row[key] = BadCell(str(error))
 
 
 def settle_mark(numerals: list[str], sheet: Sheet, origin: object) -> DecimalMark | None:
@@ -215,7 +248,7 @@ def _clear_numerals(rows: list[Row], columns: Columns, origin: object) -> None:
     """Take the column's own unit off a number, and empty a cell that says it has no value."""
     emptied = []
     for place, row, key in _numerals(rows, columns):
-        if row[key].casefold() in _NO_VALUE:
+        if row[key].casefold() in NO_VALUE:
             del row[key]
             emptied.append(f"{place} ({key})")
         elif (found := _WITH_UNIT.fullmatch(row[key])) and squash(found[2]) == _unit(key):

@@ -13,17 +13,18 @@ from dispatcher.district.model import District
 from dispatcher.errors import InputError
 from dispatcher.reading.clocks import means_no_time
 from dispatcher.reading.instants import order_shown
+from dispatcher.reading.mapping import hinting_at_mapping
 from dispatcher.reading.names import Names
-from dispatcher.reading.notices import notice, notice_each
+from dispatcher.reading.notices import held, notice, notice_each
 from dispatcher.reading.records import Record, at, validate
-from dispatcher.reading.sheets import HEADER_ROWS, Sheet, is_workbook, text_sheet, workbook_sheets
+from dispatcher.reading.sheets import HEADER_ROWS, Sheet, is_workbook, workbook_sheets
 from dispatcher.reading.tables import Columns, choose_sheet, read_table
 from dispatcher.reading.text import decode, read_bytes
 from dispatcher.reading.values import Instant, Name, Text
 from dispatcher.state.events import Event, Fault, Repair, Source
 from dispatcher.state.exports.columns import COLUMNS as LOG_COLUMNS
 from dispatcher.state.exports.table import Reading
-from dispatcher.state.log import read_log
+from dispatcher.state.log import mapping_of, read_log, table_or_entries
 from dispatcher.times import iso, minutes_between
 
 _Stated = tuple[datetime, datetime]  # when an estimate was given, and the end that it gave
@@ -65,7 +66,7 @@ def read_outages(path: Path, district: District) -> list[PastOutage]:
 
     The district says only how text and times are read.
     """
-    with at(path):
+    with at(path), held():  # the file may be read twice
         data = read_bytes(path)
         sheet = _sheet(data, path, district)
         if not _is_own(sheet) and any(map(_is_an_export, _heads(sheet))):
@@ -77,7 +78,7 @@ def read_outages(path: Path, district: District) -> list[PastOutage]:
 
 def read_history(path: Path, district: District) -> list[PastOutage]:
     """Such a table or an event log, whichever the file is."""
-    with at(path):
+    with at(path), held():  # the file may be read twice
         data = read_bytes(path)
         if _is_own(sheet := _sheet(data, path, district)):
             return _from_table(sheet, path, district)
@@ -85,16 +86,15 @@ def read_history(path: Path, district: District) -> list[PastOutage]:
 
 
 def _sheet(data: bytes, path: Path, district: District) -> Sheet:
-    encoding = district.settings.encoding
+    encoding, mapping = district.settings.encoding, mapping_of(district)
     if is_workbook(data):
-        sheets = workbook_sheets(data, path, encoding)
+        sheets = mapping.renamed(workbook_sheets(data, path, encoding), path)
         if any(map(_is_own, sheets)):
             return choose_sheet(sheets, _COLUMNS, "outages")
         return choose_sheet(sheets, LOG_COLUMNS, "outages", "events")
     text = decode(data, path, encoding, ())
-    if text.lstrip().startswith(("{", "[")):
-        return Sheet([])
-    return text_sheet(text, lambda cell: _COLUMNS.find(cell) or LOG_COLUMNS.find(cell))
+    found = table_or_entries(text, mapping, lambda c: _COLUMNS.find(c) or mapping.recognise(c))
+    return mapping.renamed([found], path)[0] if isinstance(found, Sheet) else Sheet([])
 
 
 def _heads(sheet: Sheet) -> list[list[Any]]:
@@ -147,9 +147,10 @@ def _from_table(sheet: Sheet, path: Path, district: District) -> list[PastOutage
     if conventions.date_order is None:
         shown = order_shown(cells.get(key) for _, cells in table for key in _TIMES)
         conventions = replace(conventions, date_order=shown)
+    keys = {key for _, cells in table for key in cells}
     by_outage: dict[str, list[_Row]] = defaultdict(list)
     for place, cells in table:
-        with at(place):
+        with at(place), hinting_at_mapping(keys):
             used = {key: cell for key, cell in cells.items() if key not in _UNUSED}
             row = validate(_Row, used, {"conventions": conventions})
             rows = by_outage[row.outage]

@@ -16,6 +16,7 @@ DISTRICT = {
     "description": "A made-up district that uses every key and setting.",
     "timezone": "America/Denver",
     "model": "valley.dss",
+    "columns": {"log": {"Back At": "restored"}},
     "profiles": {"daytime": [0.9, 1, 1, 0.95]},
     "buses": [
         {"id": "grid", "source": True, "x": 0, "y": 5},

@@ -114,6 +114,9 @@ LOGS = [
             *(("Repair Time", "02:30"), ("kVA", 50), ("GUID", "a1"), ("Crew ETA", ETR)),
         ]
     ),
+    (LOG.format("eta,Updated ETR", f"{ETR},{LATE}"), DUE, "'Updated ETR' has times later than"),
+    (LOG.format("Fix Time", "10:12"), OUT, "'Fix Time' has times later than its faults"),
+    ("time,type,line|45000,fault,l1", ["fault l1 15 00:00"], "taken as its midnight"),
     ("Time (UTC),type,line|1768489200,fault,l1", OUT, ""),
     (LOG.format("Restored", f"{ON}|{OFF},fault,l1,"), OUT * 2, "stays out: line 2"),
     (LOG.format("Restored", f"{ON}|{ON},repair,l1,"), BACK, "'Restored'"),
@@ -143,7 +146,6 @@ def test_it_is_read_with_its_doubts_told(read, content, events, warning):
         (f"Device,Off,Crew,Half|l1,{DAY} 2:30,7,PM", "'Half'"),
         (f"Device,From,To|l1,{OFF},{ON}", "'From' looks like a time"),
         (f"Device,Off|l1,{OFF}|l2", "line 3: 'Off' is empty"),
-        (LOG.format("eta,Updated ETR", f"{ETR},{LATE}"), "'Updated ETR'"),
     ],
 )
 def test_it_is_refused_with_its_cause(read, content, cause):

@@ -126,13 +126,12 @@ def test_a_word_for_no_time_is_none_with_a_warning(read, word):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (f"Time,Type,Line,Fix Time\n{OFF},fault,l1,10:12", "line 1: column 'Fix Time' looks like"),
         (f"Device,Off,Wieder da\nl1,{OFF},10:12", "column 'Wieder da' looks like a time"),
         (f"Device,Off,\nl1,{OFF},{ON}", "column number 3 looks like a time"),
         (f"Device,Off,Duration\nl1,{OFF},132", "column 'Duration'"),
         (f"Device,Off,Start\nl1,{OFF},{ON}", "'Off' and 'Start' both give"),
         (f"Device,Off,TZ\nl1,{OFF},CET", "column 'TZ' is not read"),
-        *((f"Time,Type,Line\n{n},fault,l1", "line 2: time: ") for n in (83000, 830, 43000, 45000)),
+        *((f"Time,Type,Line\n{n},fault,l1", "line 2: time: ") for n in (83000, 830, 43000)),
         *((f"Device,Off,On\nl1,{OFF},{n}", "line 2: On: ") for n in (83000, 830, 87000)),
         ("Device,Date,Off\nl1,01/15/2026,875", "not a time of day"),
         ("Device,Off\nl1,08:00", "no date"),

@@ -104,9 +104,10 @@ def test_a_column_that_nearly_fits_says_what_it_lacks(read, text):
     assert "column 'Ready' is not read as `ready`; for that" in warnings
 
 
-def test_a_later_time_under_such_a_heading_still_stops_the_reading(read):
-    with pytest.raises(InputError, match="'Ready' looks like a time"):
-        read("time,type,line,Ready|@,fault,l1,01/15/2026 11:00")
+def test_a_later_time_under_such_a_heading_is_passed_over_with_a_warning(read):
+    events, warnings = read("time,type,line,Ready|@,fault,l1,01/15/2026 11:00")
+    assert events == "fault l1"
+    assert "'Ready' has times later than its faults, and is not read" in warnings
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dispatcher.district.importers.crs import place_buses
@@ -42,6 +42,8 @@ def import_district(source: Path, options: ImportOptions | None = None) -> Impor
     given = options.settings.model_dump(exclude_unset=True)
     with collecting() as notices:
         raw, tables = _read_source(source, options)
+        raw.data["columns"] = raw.data.get("columns", {}) | dict(options.columns)
+        options = replace(options, columns=raw.data["columns"])
         place_buses(raw, options.crs)
         raw.data["name"] = options.name or _as_key(raw.data["name"])
         raw.data["timezone"] = options.timezone or raw.data.get("timezone")

@@ -56,6 +56,7 @@ def read_features(path: Path, options: ImportOptions) -> list[Feature]:
             reader.remark(
                 "warning: shapefiles not read; ogr2ogr makes GeoJSON of them", shapes.name
             )
+    reader.mapping.tell_of_absent(reader.headings, path)
     for what, names in reader.remarks.items():
         notice_each(what, list(names))
     return features

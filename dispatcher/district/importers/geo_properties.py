@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from dispatcher.district.importers.drafting import KILOWATTS, METRES, factor
+from dispatcher.district.importers.geo_rnm import rnm_properties
 from dispatcher.district.importers.raw import ImportOptions
 from dispatcher.errors import InputError
+from dispatcher.reading.columns import Columns
+from dispatcher.reading.mapping import ColumnMapping
 from dispatcher.reading.numerals import read_number
 from dispatcher.reading.records import Record, validate
 from dispatcher.reading.shapes import is_blank, squash
@@ -33,6 +36,7 @@ class Properties(Record):
     max_kw: Positive | None = None
     role: str = ""  # one of `_ROLES`, `other`, or empty where nothing says
     conductors: str = ""
+    is_rnm: bool = False  # its ends are `NodeA` and `NodeB`
 
 
 def _ends(word: str) -> str:
@@ -68,6 +72,11 @@ _KEYS = {
     for key, headings in _HEADINGS.items()
     for rank, heading in enumerate(headings.split())
 }
+_NAMES = {"start": "from", "end": "to", "serial": "objectid"}  # keys that are not headings
+PROPERTIES = Columns(
+    {_NAMES.get(key, key): "other" for key in _HEADINGS},
+    {heading: _NAMES.get(key, key) for heading, (key, _) in _KEYS.items()},
+)
 _ROLES = {  # the first that fits wins, so a load-break switch is no load
     "fuse": r"fuse|cutout",
     "switch": r"switch|breaker|recloser|sectionali[sz]er|disconnect|\bties?\b|open ?point",
@@ -92,6 +101,8 @@ class PropertyReader:
 
     def __init__(self, options: ImportOptions) -> None:
         self._options = options
+        self.mapping = ColumnMapping("geojson", options.columns, PROPERTIES)
+        self.headings: set[str] = set()  # of all the features so far
         self.remarks: dict[str, dict[str, None]] = defaultdict(dict)
 
     def remark(self, what: str, name: str) -> None:
@@ -101,6 +112,8 @@ class PropertyReader:
         self, given: Mapping[str, Any], layer: str, name: str, is_point: bool
     ) -> Properties | None:
         """None for a feature that is not in service. `name` serves where it has no id."""
+        self.headings.update(given)
+        given, is_rnm = self._with_rnm(self.mapping.renamed_keys(given), layer)
         found = self._by_key(given)
         values = {key: value for key, (_, value) in found.items()}
         own = values.get("bus" if is_point else "line")
@@ -131,7 +144,24 @@ class PropertyReader:
             values |= {"open": True, "locked": True}
         self._read_states(states, values, must=is_switch or "open" in found)
         values["conductors"] = self._conductors(values.pop("phases", ""))
-        return validate(Properties, values | {"role": role})
+        return validate(Properties, values | {"role": role, "is_rnm": is_rnm})
+
+    def _with_rnm(self, given: Mapping[str, Any], layer: str) -> tuple[Mapping[str, Any], bool]:
+        """The properties with those of RNM-US renamed, and whether they gave the ends."""
+        if not (found := rnm_properties(given, layer)):
+            return given, False
+        taken = {PROPERTIES.find(heading) for heading in given if not is_blank(given[heading])}
+        if taken & {"from", "to"}:
+            taken |= {"from", "to", "state"}
+        if taken & {"open", "closed"}:
+            taken.add("state")
+        found = {usual: pair for usual, pair in found.items() if usual not in taken}
+        used = {heading for heading, _ in found.values()}
+        for usual, (heading, _) in found.items():
+            told = f"{heading!r} as `{usual}`" if heading else f"layer {layer} as switches"
+            self.remark("properties of RNM-US, read as the usual ones", told)
+        rest = {heading: value for heading, value in given.items() if heading not in used}
+        return rest | {usual: value for usual, (_, value) in found.items()}, "from" in found
 
     def _role_of_layer(self, layer: str, is_point: bool) -> str:
         """Its last word counts most. Lines take a role only from a name that says no more."""

@@ -25,6 +25,7 @@ def read_geojson(path: Path, options: ImportOptions) -> RawDistrict:
     if not 0 < tolerance <= _MOST_SNAP_M:
         raise InputError(f"--snap-m must be above 0, and at most {_MOST_SNAP_M}")
     features = read_features(path, options)
+    _put_in_their_lines([feature for feature in features if feature.properties.is_rnm])
     for feature in features:  # a switch drawn as a line of no length has no sides of its own
         if _is_switch(feature) and feature.paths and not feature.properties.start:
             feature.is_line = any(length_m(part) for part in feature.paths)
@@ -36,6 +37,24 @@ def read_geojson(path: Path, options: ImportOptions) -> RawDistrict:
         raise InputError("holds no lines; if they are in another layer, give the folder of layers")
     layout = Layout(lines, points, tolerance, options.case_sensitive_ids)
     return _Network(layout, lines, points).district(path.resolve().stem)
+
+
+def _put_in_their_lines(features: list[Feature]) -> None:
+    """RNM-US gives a switch the nodes of its line. If that line is open, it is at the switch."""
+
+    def ends(feature: Feature) -> frozenset[str]:
+        given = feature.properties
+        return frozenset(str(end).casefold() for end in (given.start, given.end))
+
+    lines = {ends(f): f for f in features if f.properties.role not in ("switch", "fuse")}
+    for switch in [f for f in features if f.properties.role in ("switch", "fuse")]:
+        if line := lines.get(ends(switch)):
+            given = switch.properties
+            place = {"start": None, "end": None, "bus": given.start, "line": line.name}
+            state = {"open": True} if _is_open(line) else {}
+            switch.properties = given.model_copy(update=place | state)
+            switch.paths, switch.is_line = [], False
+            line.properties = line.properties.model_copy(update={"open": False})
 
 
 def _is_open(feature: Feature) -> bool:

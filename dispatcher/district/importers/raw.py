@@ -1,7 +1,7 @@
 """A district as plain values that are not yet checked, and the options of an import."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -43,6 +43,7 @@ class ImportOptions:
     crs: str | None = None
     snap_m: float | None = None
     load_unit: str | None = None
+    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # as in a district
 
     @cached_property
     def settings(self) -> Settings:

@@ -6,7 +6,7 @@ from pathlib import Path
 from dispatcher.district.importers import snapping
 from dispatcher.district.importers.matrices import lay_osrm, matrix_roads
 from dispatcher.district.importers.raw import ImportOptions, Part, RawDistrict
-from dispatcher.district.importers.tables import COLUMNS, read_entries
+from dispatcher.district.importers.tables import COLUMNS, mapping_of, read_entries
 from dispatcher.reading.documents import parse_json
 from dispatcher.reading.names import Names
 from dispatcher.reading.notices import notice_each
@@ -20,12 +20,13 @@ def lay_roads(raw: RawDistrict, path: Path, sheet: Sheet | None, options: Import
     """Replace the roads with those in `path`, or in `sheet` if that is open already."""
     district = raw.check(without=("roads", "fleet"))
     stations = Names("station", (station.id for station in snapping.stations_of(district)))
+    mapping = mapping_of("roads", options)
     with at(path):
         if sheet is None or sheet.title is None:  # split text again: a matrix's header is stations
             data = read_bytes(path)
             if is_workbook(data):
                 sheets = workbook_sheets(data, path, options.encoding, stations.ids)
-                sheet = choose_sheet(sheets, COLUMNS["roads"], "roads")
+                sheet = choose_sheet(mapping.renamed(sheets, path), COLUMNS["roads"], "roads")
             elif re.match(r"\s*<", text := decode(data, path, options.encoding, stations.ids)):
                 from dispatcher.district.importers.graphml import lay_graphml  # loads networkx
 
@@ -33,7 +34,8 @@ def lay_roads(raw: RawDistrict, path: Path, sheet: Sheet | None, options: Import
             elif re.match(r"\s*[\[{]", text):
                 return lay_osrm(raw, district, parse_json(text))
             else:
-                sheet = text_sheet(text, lambda c: COLUMNS["roads"].find(c) or stations.knows(c))
+                sheet = text_sheet(text, lambda c: mapping.recognise(c) or stations.knows(c))
+                [sheet] = mapping.renamed([sheet], path)
         if sheet.rows and not _is_a_list(sheet):
             return raw.set_parts("roads", matrix_roads(sheet, stations, path, options))
     rows = read_entries(path, sheet, "roads", options)

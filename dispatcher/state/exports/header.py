@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dispatcher.errors import InputError
-from dispatcher.reading.columns import guarded_keys, tell_of_guarded
+from dispatcher.reading.columns import HOW_TO_NAME, guarded_keys, tell_how_taken
 from dispatcher.reading.names import Links
 from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.shapes import squash
@@ -41,7 +41,7 @@ class Header:
         self, sheet: Sheet, start: int, origin: object, skip: Collection[str], goes_on: bool
     ) -> None:
         number, header = sheet.rows[start]
-        self._start, self._origin, self._goes_on = start, origin, goes_on
+        self._start, self.origin, self._goes_on = start, origin, goes_on
         self.place = sheet.place(number)
         self._skipped = _struck(header, skip)
         width = max(len(cells) for _, cells in sheet.rows[start:])
@@ -83,7 +83,7 @@ class Header:
                 both = " and ".join(repr(self.headings[at]) for at in same[:2])
                 raise UnknownTime(
                     f"{self.place}: columns {both} both give {key!r}; "
-                    "put # before the heading of one"
+                    f"put # before the heading of one, or {HOW_TO_NAME}"
                 )
         self.keys |= dict.fromkeys(clocks, key) | dict.fromkeys(dates, f"{key} date")
 
@@ -93,7 +93,7 @@ class Header:
         if at is not None:
             self.keys[at] = "line"
             if not is_device(self.headings[at]):
-                notice(f"{self._origin}: column {self._name(at)} is taken to name the lines")
+                notice(f"{self.origin}: column {self._name(at)} is taken to name the lines")
 
     def take_guarded(self) -> None:
         """Take the columns of yes and no that are filled only for events that have their key."""
@@ -102,12 +102,12 @@ class Header:
             heading = self.headings[at]
             if at in taken:
                 self.keys[at] = taken[at]
-                tell_of_guarded(self._origin, heading, taken[at])
+                self.tell(at, f"`{taken[at]}`")
             elif (key := EVENT_COLUMNS.find_guarded(heading)) and any(
                 read_flag(row[at]) and self._has_key(key, row) for row in self.body
             ):
                 notice(
-                    f"{self._origin}: column {self._name(at)} is not read as `{key}`; for that it "
+                    f"{self.origin}: column {self._name(at)} is not read as `{key}`; for that it "
                     "must be the only such column, say only yes or no, and be empty for events "
                     "that have no such key"
                 )
@@ -119,16 +119,27 @@ class Header:
             return kind == "ack" and any(step is not None for step in steps)
         return kind in MODELS and key in MODELS[kind].model_fields
 
+    def tell(self, at: int, meaning: str) -> None:
+        tell_how_taken(self.origin, self.headings[at], meaning)
+
+    def pass_over(self, at: int) -> None:
+        """In a log, a column of unknown times is only warned of."""
+        self._skipped.add(at)
+        notice(
+            f"{self.origin}: column {self._name(at)} has times later than its faults, and is not "
+            f"read; if they are estimates or restorations, {HOW_TO_NAME}"
+        )
+
     def stop(self, at: int) -> None:
         doubt = f"{self.place}: column {self._name(at)} looks like a time, but which is not known"
         if not self._goes_on:
             raise UnknownTime(
                 f"{doubt}; head it 'Time Off', 'ETR' or 'Restored Time' if it gives one of those, "
-                "or else put # before its heading"
+                f"put # before its heading if it does not, or {HOW_TO_NAME}"
             )
         self._skipped.add(at)
         notice(
-            f"{self._origin}: {doubt}. IT IS NOT READ, and following goes on: "
+            f"{self.origin}: {doubt}. IT IS NOT READ, and following goes on: "
             "if it gives estimates or restorations, they are being missed."
         )
 
@@ -140,7 +151,7 @@ class Header:
         own_types: bool = False,
     ) -> Layout:
         notice_each(
-            f"{self._origin}: times that say nothing of when a line is out, not read",
+            f"{self.origin}: times that say nothing of when a line is out, not read",
             [self._name(at) for at in sorted(self.asides - set(self.keys)) if self.cells(at)],
         )
         headings = {key: str(self.headings[at]) for at, key in self.keys.items()}

@@ -2,12 +2,14 @@
 
 import re
 from collections import defaultdict
+from typing import Any
 
 from dispatcher.reading.clocks import looks_like_a_time, means_no_time
 from dispatcher.reading.columns import Columns, column_keys
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.names import Links
 from dispatcher.reading.shapes import squash
+from dispatcher.reading.values import read_flag
 from dispatcher.state.exports import statuses, words
 from dispatcher.state.exports.columns import PLAIN_TYPES, TIMES
 from dispatcher.state.exports.header import Header, Layout
@@ -86,8 +88,10 @@ def _roles(header: Header, flags: set[int]) -> _Roles:
 
 
 def _may_be_times(header: Header, at: int) -> bool:
-    """`Resolution` may hold a sentence, and `Out` a count of customers."""
+    """`Resolution` may hold a sentence, `Out` a count of customers, and `ETR` yes or no."""
     cells = [cell for cell in header.cells(at) if not means_no_time(cell)]
+    if cells and all(map(statuses.is_flag, cells)):
+        return False
     if not cells or words.names_a_time(header.headings[at]):
         return True
     return any(looks_like_a_time(c) or re.search(r"\d{3}|\d[:.]\d\d", str(c)) for c in cells)
@@ -153,5 +157,11 @@ def _refuse_unread_times(header: Header) -> None:
     for at in header.free():
         cells = [cell for cell in header.cells(at) if not means_no_time(cell)]
         timed = sum(looks_like_a_time(cell) or is_half_of_day(cell) for cell in cells)
-        if cells and (words.names_a_time(header.headings[at]) or 2 * timed >= len(cells)):
+        is_named = words.names_a_time(header.headings[at]) and any(map(_has_figures, cells))
+        if cells and (is_named or 2 * timed >= len(cells)):
             header.stop(at)
+
+
+def _has_figures(cell: Any) -> bool:
+    """With none, as under `showEta` or `ETR Confidence`, a column holds no times."""
+    return read_flag(cell) is None and bool(re.search(r"\d", str(cell)))

@@ -1,7 +1,7 @@
 """The columns of a log, which has a row for each event.
 
-A column that is no field of an event is only warned of, unless it has real times that come after
-its faults: those may be estimates or restorations.
+A column that is no field of an event is read only if it has real times that come after its faults,
+and is headed as their estimates or restorations. Either way it gets a warning.
 """
 
 import re
@@ -25,7 +25,11 @@ from dispatcher.state.exports.header import Header, Layout
 from dispatcher.state.exports.statuses import standing_of
 
 _SHARED = {"start": "mer", "closed": "road"}  # times, but for a log that has this other column
-_NEWER = {"alert", "idle_kwh_per_h", "kva", "min_kw", "step", "uid"}  # than the first release
+_MEANINGS = {
+    "time": "the time of each event",
+    "eta": "each fault's estimate",
+    "restored": "the time of a repair, which is added after its fault",
+}
 _OF_A_FAULT = ("eta", "eta_min", "restored", "closed", "status")
 _PACKED_CLOCK = re.compile(r"(?!4[3-9]\d{3}$)\d{1,6}")  # and not a spreadsheet's day
 
@@ -90,7 +94,7 @@ class _Log:
                 self._roles[words.role_of(header.headings[at])].append(at)
         known = {at for role, found in self._roles.items() if role for at in found}
         fields = [None if at in known else text for at, text in enumerate(header.headings)]
-        header.keys |= column_keys(fields, self._event_columns(), header.place)
+        header.keys |= column_keys(fields, self._event_columns(), header.place, header.origin)
         self._take_time()
         self._take_estimate()
         self._take_restoration()
@@ -98,8 +102,11 @@ class _Log:
             header.take_line(lines)
         for at in (*self._roles[None], *self._roles["restored"], *self._roles["closed"]):
             if at in header.free() and self._is_unexplained(at):
-                header.stop(at)
+                header.pass_over(at)
         header.take_guarded()
+        for at, key in header.keys.items():
+            if header.fields[at] != key and (meaning := _MEANINGS.get(key.removesuffix(" date"))):
+                header.tell(at, meaning)
         own_eta = any(header.fields[at] == key == "eta" for at, key in header.keys.items())
         return header.layout(
             by_outage=False,
@@ -111,7 +118,7 @@ class _Log:
     def _event_columns(self) -> Columns:
         """An older log may have its own `Step` or `kVA`, on rows that have no such field."""
         header, unused = self._header, set()
-        for key in _NEWER:
+        for key in EVENT_COLUMNS.newer:
             owners = {kind for kind, model in MODELS.items() if key in model.model_fields}
             at = header.fields.index(key) if key in header.fields else None
             rows = [row for row in header.body if at is not None and row[at] is not None]
@@ -166,7 +173,7 @@ class _Log:
         for at in timed:
             rows = {words.REVISED: self._faults, words.PLAIN: bare}.get(ranks[at], [])
             if at in header.free() and self._is_later(at, rows):
-                header.stop(at)
+                header.pass_over(at)
 
     def _take_restoration(self) -> None:
         """A log that has rows for its repairs needs no column for them."""

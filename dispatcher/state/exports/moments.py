@@ -13,7 +13,7 @@ from dispatcher.reading.instants import order_shown, read_instant
 from dispatcher.reading.notices import notice_each
 from dispatcher.reading.tables import Row
 from dispatcher.reading.zones import split_label, zone_labelled
-from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, TIMES
+from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, EVENT_COLUMNS, TIMES
 from dispatcher.state.exports.header import Layout
 from dispatcher.state.exports.phrases import plain_estimate, yearless
 from dispatcher.state.exports.words import may_name_a_span, names_a_date, names_a_time, words_of
@@ -41,6 +41,11 @@ class Moments:
     ) -> None:
         """`label` is the zone that the table's title gives."""
         self._headings, self._own_eta = layout.headings, layout.own_eta
+        self._own_fields = {  # of a log's events, which are read as they are in JSON
+            key
+            for key, heading in layout.headings.items()
+            if layout.own_types and EVENT_COLUMNS.find(heading) == key
+        }
         self._labels = {key: self._label_of(key) or label for key in TIMES}
         keys = [key for key in layout.headings if COLUMNS.kinds.get(key) == "time"]
         self._columns = {key: [row[key] for _, row in rows if key in row] for key in keys}
@@ -92,7 +97,7 @@ class Moments:
             if key in ESTIMATES and not self._own_eta:
                 cell = plain_estimate(cell)
             time = self._read(place, key, day, cell, since)
-            if time.year >= 2100:
+            if time.year >= 2100 and key not in self._own_fields:
                 raise InputError("too far ahead; is it a time of day that is formatted as a date?")
             return time
         except InputError as error:
@@ -131,7 +136,7 @@ class Moments:
             return time
         if cell is None or (day is not None and clocks.means_no_time(cell)):
             cell = day
-        elif self._could_be_a_clock(key, cell):
+        elif key not in self._own_fields and self._could_be_a_clock(key, cell):
             raise InputError(
                 "this number could be a time of day or a day; write it as 2026-01-15 08:30"
             )

@@ -6,19 +6,22 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
-from dispatcher.district.model import District
+from dispatcher.district.model import District, Mer
 from dispatcher.errors import InputError
+from dispatcher.reading.columns import HOW_TO_NAME
+from dispatcher.reading.mapping import hinting_at_mapping
 from dispatcher.reading.names import Links, Names
-from dispatcher.reading.notices import notice_each
+from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.records import Record, at, validate
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import OnError, read_body
 from dispatcher.reading.values import Minutes, Name, Text
 from dispatcher.reading.zones import label_stated
-from dispatcher.state.events import Event, Fault, Repair, parse_event
-from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, PLAIN_TYPES, TIMES
+from dispatcher.state.events import Event, Fault, MerChange, Repair, parse_event
+from dispatcher.state.exports.columns import COLUMNS, ESTIMATES, EVENT_COLUMNS, PLAIN_TYPES, TIMES
 from dispatcher.state.exports.devices import lines_named
+from dispatcher.state.exports.extras import despite_extras
 from dispatcher.state.exports.header import Header
 from dispatcher.state.exports.histories import Version, distinct
 from dispatcher.state.exports.layout import layout_of
@@ -62,7 +65,10 @@ class _Words(Record):
 
 
 def read_log_table(sheet: Sheet, origin: object, district: District, how: Reading) -> Table:
-    return _Reader(sheet, origin, district, how).read() if sheet.rows else Table()
+    def read(table: Sheet) -> Table:
+        return _Reader(table, origin, district, how).read()
+
+    return despite_extras(read, sheet, origin) if sheet.rows else Table()
 
 
 class _Reader:
@@ -82,6 +88,8 @@ class _Reader:
         self._forgives = not layout.own_eta or how.on_error is not None  # a bad estimate
         if layout.by_outage:
             self._check_columns(header.place)
+        elif label:
+            notice(f"{origin}: times with no zone are taken to be in {label}, as the file says")
         spared = ["updated", *ESTIMATES * self._forgives, *["restored"] * bool(how.on_error)]
         self._rows = read_body(
             sheet,
@@ -102,7 +110,7 @@ class _Reader:
         events: list[tuple[str, Event]] = []
         for place, row in self._rows:
             try:
-                with at(place):
+                with at(place), hinting_at_mapping(self._layout.headings):
                     if self._layout.by_outage:
                         versions += self._versions(place, row)
                     else:
@@ -118,9 +126,15 @@ class _Reader:
 
     def _check_columns(self, place: str) -> None:
         if "time" not in self._layout.headings:
-            raise InputError(f"{place}: no column says when each outage began, such as 'Time Off'")
+            raise InputError(
+                f"{place}: no column says when each outage began, such as 'Time Off'; "
+                f"if one does, {HOW_TO_NAME}"
+            )
         if self._how.needs_lines and "line" not in self._layout.headings:
-            raise InputError(f"{place}: no column names the line that is out, such as 'Device'")
+            raise InputError(
+                f"{place}: no column names the line that is out, such as 'Device'; "
+                f"if one does, {HOW_TO_NAME}"
+            )
 
     def _pass_over(self, error: InputError, cells: list[Any]) -> None:
         if self._how.on_error is None:
@@ -171,18 +185,32 @@ class _Reader:
             return []
         time = self._moments.take(place, row, "time", None) or self._how.default_time
         eta = self._estimate(place, row, time) if is_fault or self._layout.own_eta else None
-        restored = (
-            self._moments.take(place, row, "restored", time) if is_fault or standing else None
-        )
+        restored = self._end_of_fault(place, row, time) if is_fault else None
         if standing not in (None, "out"):
-            time, eta, restored = restored or time, None, None
+            time = self._moments.take(place, row, "restored", time) or time
         fields = {key: cell for key, cell in row.items() if key.removesuffix(" date") not in TIMES}
         fields |= {key: value for key, value in (("time", time), ("eta", eta)) if value}
         event = parse_event(fields, conventions=self._moments.conventions)
+        if isinstance(event, MerChange):
+            _check_ratings(event)
         if restored is None or not isinstance(event, Fault):
             return [event]
-        _check_order(event.time, restored)
         return [event, Repair(time=restored, line=event.line, id=event.id)]
+
+    def _end_of_fault(
+        self, place: str, row: dict[str, Any], since: datetime | None
+    ) -> datetime | None:
+        """The restoration on a fault's row. In a log, one that is in doubt loses only itself."""
+        try:
+            restored = self._moments.take(place, row, "restored", since)
+            if since and restored:
+                _check_order(since, restored)
+        except InputError as error:
+            if not self._layout.own_types:
+                raise
+            self._remark("its restoration is in doubt, so the line stays out", f"{place}: {error}")
+            return None
+        return restored
 
     def _versions(self, place: str, row: dict[str, Any]) -> list[Version]:
         said = standings_in(row)
@@ -260,6 +288,13 @@ def _zone_stated(sheet: Sheet) -> str | None:
     """By a title or a footer, which has one cell or two."""
     lone = ([str(cell) for cell in cells if cell is not None] for _, cells in sheet.rows)
     return next(filter(None, (label_stated(" ".join(c)) for c in lone if len(c) < 3)), None)
+
+
+def _check_ratings(event: MerChange) -> None:
+    """Find a newer column that does not fit its MER now, while it can still be passed over."""
+    given = event.model_dump(include=set(Mer.model_fields) - {"id"}, exclude_none=True)
+    if given.keys() & set(EVENT_COLUMNS.newer):
+        validate(Mer, given | {"id": event.mer})
 
 
 def _check_order(off: datetime, restored: datetime) -> None:

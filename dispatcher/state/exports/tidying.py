@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from dispatcher.reading.names import Links
-from dispatcher.reading.notices import notice_each
+from dispatcher.reading.notices import notice, notice_each
 from dispatcher.reading.shapes import squash
 from dispatcher.reading.sheets import Sheet
 from dispatcher.reading.tables import find_header
@@ -37,7 +37,8 @@ def tidied(sheet: Sheet, origin: object, lines: Links) -> tuple[Sheet, int]:
     rows = [row for row in rows if row[0] not in dropped]
     body = [cells for _, cells in rows[start + 1 :]]
     _join_hours(header, body)
-    _join_halves(header, body)
+    if _join_halves(header, body) and {"type", "time"} <= set(map(EVENT_COLUMNS.find, header)):
+        notice(f"{origin}: AM or PM in a column of its own is read as part of the time on its left")
     _name_dates(header)
     return replace(sheet, rows=rows), start
 
@@ -102,8 +103,9 @@ def _join_hours(header: _Cells, body: list[_Cells]) -> None:
                     cells[at : at + 2] = f"{cells[at]}:{cells[at + 1] or 0:0>2}", None
 
 
-def _join_halves(header: _Cells, body: list[_Cells]) -> None:
-    """AM or PM in a column of its own goes to the time on its left."""
+def _join_halves(header: _Cells, body: list[_Cells]) -> bool:
+    """AM or PM in a column of its own goes to the time on its left. Says whether any did."""
+    is_joined = False
     for at, heading in enumerate(header):
         if at and (heading is None or re.search("ampm|meridie|^ap$", squash(str(heading)))):
             for cells in body:
@@ -113,6 +115,8 @@ def _join_halves(header: _Cells, body: list[_Cells]) -> None:
                         clock = clock.isoformat(timespec="seconds").replace("T", " ")
                     if _TWELVE_HOUR.fullmatch(str(clock)[:80]):
                         cells[at - 1 : at + 1] = f"{clock} {cells[at]}", None
+                        is_joined = True
+    return is_joined
 
 
 def _name_dates(header: _Cells) -> None:
