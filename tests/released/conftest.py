@@ -20,6 +20,11 @@ def switching_release(request):
     return request.param
 
 
+@pytest.fixture(params=[r for r in RELEASES if (r / "filled.json").exists()], ids=lambda r: r.name)
+def filled_release(request):
+    return request.param
+
+
 @pytest.fixture
 def client(tmp_path):
     with outside.server(tmp_path) as running:

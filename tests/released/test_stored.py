@@ -7,7 +7,7 @@ import pytest
 
 import dispatcher
 
-from . import keys, switched
+from . import filled, keys, switched
 from .outside import command, daemon, free_port, printed, wait_for
 
 REPORTED = "faults lost_sources switched loads clearances roads forbidden hold mode aid"
@@ -125,6 +125,38 @@ def test_a_daemon_goes_on_from_the_keys(release, client, stored, tmp_path):
         assert lost(stored[name]["entries"], dict(client.redis.xrange(client.key(name)))) == []
     for name in ("checkpoint", "snapshot"):  # a checkpoint that did not open would be replaced
         assert lost(stored[name]["json"], json.loads(client.redis.get(client.key(name)))) == []
+    alarms = {"data_loss", "district", "internal", "redis", "solver"}
+    assert [alert for alert in client.stream("alerts") if alert["kind"] in alarms] == []
+
+
+@pytest.fixture
+def full(filled_release, client, tmp_path):
+    """The release's state with every field filled, put into Redis as of now; and its district."""
+    held = read(filled_release / "filled.json")
+    state = keys.moved(held["state"], int(time.time()) - held["recorded_s"])
+    filled.store(client, state)
+    (tmp_path / "district.json").write_text(json.dumps(held["district"]))
+    return state, tmp_path / "district.json"
+
+
+def test_a_state_with_every_field_filled_opens_whole(full, client):
+    state, district = full
+    assert lost(state, filled.opened(client, district)) == []
+    table = command("status", district, "--redis", client.url).out
+    assert [name for name in (*state["faults"], *state["fleet"]) if name not in table] == []
+
+
+@pytest.mark.slow
+def test_a_daemon_goes_on_from_a_state_with_every_field_filled(full, client, tmp_path):
+    state, district = full
+    with daemon(tmp_path, district, "--redis", client.url):
+        wait_for("a plan", lambda: client.redis.get(client.key("plan")))
+        client.tell("fault line=to-dairy eta_min=200")
+        opened = client.state
+    kept = {name: state[name] for name in (*REPORTED.split(), "former", "disputed", "left_live")}
+    assert lost(kept, opened) == []
+    assert set(state["locked"]) <= set(opened["locked"])
+    assert all(opened[counter] >= state[counter] for counter in ("seq", "step", "proposals"))
     alarms = {"data_loss", "district", "internal", "redis", "solver"}
     assert [alert for alert in client.stream("alerts") if alert["kind"] in alarms] == []
 
