@@ -5,6 +5,7 @@ The token travels in a header and never in a cookie, so a browser adds it to not
 
 import hmac
 import ipaddress
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -73,9 +74,21 @@ def _check_site(headers: Mapping[str, str], host: str, need: Need) -> None:
     if need == "nothing" and headers.get("sec-fetch-dest") == "document":
         return  # a link to the console
     origin = headers.get("origin")
-    foreign = origin is not None and origin.partition("://")[2].lower() != host.lower()
+    foreign = origin is not None and not _is_own(origin, host)
     if foreign or headers.get("sec-fetch-site", "none") not in ("none", "same-origin"):
         raise Denied(403, "Requests from other sites are refused.")
+
+
+def _is_own(origin: str, host: str) -> bool:
+    """A proxy may drop the port from `Host`, or add the one that the scheme implies.
+
+    With no port to compare, a page at another port of the same name passes here. It gains nothing,
+    since it has neither the token nor a crew's key, and no browser lets it read the answer.
+    """
+    scheme, _, site = origin.lower().partition("://")
+    implied = f"{site}:{443 if scheme == 'https' else 80}"
+    portless = re.sub(r":\d+$", "", site)
+    return host.lower() in (site, implied, portless)
 
 
 def _name(host: str) -> str:

@@ -43,6 +43,23 @@ def test_another_site_may_link_to_the_page_and_do_no_more():
     assert status(Guard(), "read", "localhost", **link) == 403
 
 
+@pytest.mark.parametrize(
+    ("host", "origin", "answer"),
+    [
+        ("mer.example", "https://mer.example:8443", 200),
+        ("mer.example:443", "https://mer.example", 200),
+        ("[::1]", "http://[::1]:8443", 200),
+        ("mer.example:8443", "https://mer.example:9443", 403),
+        ("mer.example:8443", "https://mer.example", 403),
+        ("mer.example", "https://mer.example.other.example:8443", 403),
+    ],
+)
+def test_a_proxy_may_drop_the_port_from_the_host(host, origin, answer):
+    guard = Guard(TOKEN, ("mer.example",))
+    assert status(guard, "nothing", host, origin=origin) == answer
+    assert status(guard, "act", host, origin=origin, **LOGIN) == answer
+
+
 @pytest.mark.parametrize("token", ["brief", "with a space in the middle"])
 def test_a_weak_token_is_refused_without_being_quoted(token):
     with pytest.raises(InputError, match="at least 16") as caught:
