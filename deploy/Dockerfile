@@ -1,4 +1,5 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t mer-dispatcher:0.2.0 .
+# An image cannot set its limit on open files, so run it with --ulimit nofile=16384.
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md NOTICE ./

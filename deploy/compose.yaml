@@ -9,6 +9,9 @@ x-confined: &confined
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  # A default of 1,024 open files leaves a daemon room for only about 450 HTTP connections.
+  ulimits:
+    nofile: {soft: 16384, hard: 16384}
 
 x-daemon: &daemon
   <<: *confined

@@ -14,6 +14,7 @@ HTTP_BYTES = 2**20
 HTTP_EVENTS = 1_000  # in one request, and in a second
 HTTP_REQUESTS_PER_S = 100
 CREW_REQUESTS_PER_S = 10
+TRACKER_BYTES = 2**18  # enough for a batch of several hundred fixes
 CREW_BURST = 200  # a tracker that has been out of range sends all that it has kept
 
 BUSES = 500_000

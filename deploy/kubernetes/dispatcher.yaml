@@ -30,6 +30,8 @@ spec:
       containers:
         - name: dispatcher
           image: mer-dispatcher:0.2.0
+          # A pod has no field for its limit on open files, so a shell raises it as far as it may.
+          command: [sh, -c, 'ulimit -Sn 16384 || ulimit -Sn "$(ulimit -Hn)"; exec dispatcher "$@"', sh]
           # With an image from district.Dockerfile, the path is /srv/district.
           args: [run, /etc/dispatcher/district, --http, "0.0.0.0:8080"]
           env:

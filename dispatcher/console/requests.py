@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import redis
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
@@ -59,27 +59,26 @@ def bearer(request: Request) -> str:
     return given.strip() if scheme.lower() == "bearer" else ""
 
 
-def is_json(request: Request) -> bool:
-    kind = request.headers.get("content-type", "").partition(";")[0]
-    return kind.strip().lower() == "application/json"
-
-
-async def text_of(request: Request, most_bytes: int) -> str:
+async def body_of(request: Request, most_bytes: int) -> bytes:
     body = b""
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > most_bytes:
-            raise Denied(413, f"A request here is at most {most_bytes:,} bytes.")
     try:
-        return body.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError("the request is not UTF-8 text") from None
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > most_bytes:
+                raise Denied(413, f"A request here is at most {most_bytes:,} bytes.")
+    except ClientDisconnect:
+        raise Denied(408, "The request did not arrive whole.") from None
+    return body
 
 
 async def json_of(request: Request, most_bytes: int) -> object:
-    if not is_json(request):
+    kind = request.headers.get("content-type", "").partition(";")[0]
+    if kind.strip().lower() != "application/json":
         raise Denied(415, "An event is sent as application/json.")
-    return parse_json(await text_of(request, most_bytes))
+    try:
+        return parse_json((await body_of(request, most_bytes)).decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError("the request is not UTF-8 text") from None
 
 
 def district_of(parts: Mapping[str, Part], name: str) -> Part:

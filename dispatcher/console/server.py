@@ -12,6 +12,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from dispatcher.console.connections import Acceptor
 from dispatcher.console.crew.routes import Crews
 from dispatcher.console.feed import Feed
 from dispatcher.console.guard import Denied, Guard, is_loopback
@@ -20,6 +21,10 @@ from dispatcher.console.v1.routes import Api
 from dispatcher.errors import InputError
 from dispatcher.service.daemon import Daemon
 from dispatcher.service.observe.logs import logger
+
+_QUEUE = 2_048  # connections that the kernel holds until they are accepted
+_OWN_FILES = 64  # left for the process itself: its log, its modules and the embedded server
+_FILES_EACH = 8  # left for each district's connections to Redis, and for each solver's pipes
 
 
 @contextmanager
@@ -35,13 +40,16 @@ def serving(
                 "console_closed", why="off loopback it needs a token; see --token-file"
             )
         feeds = {name: Feed(district, daemon.setup) for name, district in daemon.indexes.items()}
-        parts = Console(daemon, feeds, guard), Api(feeds, guard), Crews(feeds, guard)
+        crews = Crews(feeds, guard, daemon.metrics)
+        parts = Console(daemon, feeds, guard), Api(feeds, guard), crews
         routes = [route for part in parts for route in part.routes()]
         app = Starlette(routes=[*_health_routes(daemon, guard), *routes])
         server = uvicorn.Server(
-            uvicorn.Config(app, log_config=None, log_level="critical", lifespan="off")
+            uvicorn.Config(app, log_config=None, log_level="critical", lifespan="off", ws="none")
         )
-        thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+        reserved = _OWN_FILES + _FILES_EACH * (len(feeds) + daemon.workers)
+        acceptor = Acceptor(server, listener, reserved)
+        thread = threading.Thread(target=acceptor.run, name="http", daemon=True)
         thread.start()
         try:
             yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -78,9 +86,8 @@ def _listen(address: str) -> socket.socket:
     if not (port.isdecimal() and int(port) < 2**16):
         raise InputError(f"--http takes HOST:PORT, such as 127.0.0.1:8080, not {address!r}")
     host = host.strip("[]") or "127.0.0.1"
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server(
-            (host, int(port)), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        return socket.create_server((host, int(port)), family=family, backlog=_QUEUE)
     except OSError as error:
         raise InputError(f"cannot listen on {address}: {error.strerror}") from error

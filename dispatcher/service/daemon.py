@@ -42,8 +42,8 @@ class Daemon:
         if len(self.indexes) < len(districts):
             raise InputError("two district files have the same name, and would share their keys")
         self.setup, self.metrics, self.stop = setup, Metrics(), threading.Event()
-        size = setup.workers or min(len(districts) + 1, max(os.cpu_count() or 1, 4))
-        self.pool = Pool(list(self.indexes.values()), districts[0][1].solver, size)
+        self.workers = setup.workers or min(len(districts) + 1, max(os.cpu_count() or 1, 4))
+        self.pool = Pool(list(self.indexes.values()), districts[0][1].solver, self.workers)
         token = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self.contexts = {
             district.file.name: DistrictContext(

@@ -193,6 +193,15 @@ class Position(Estimated):
         return self
 
 
+class Sos(BaseEvent):
+    """A MER's crew calls for help. That raises a danger alert, and changes no order."""
+
+    type: Literal["sos"] = "sos"
+    mer: Name
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+
 class MerChange(BaseEvent):
     """A MER leaves or rejoins service. With `start` and `speed_kmh`, a new one joins the fleet."""
 
@@ -318,6 +327,7 @@ Event = (
     | Clearance
     | RoadChange
     | Position
+    | Sos
     | MerChange
     | Pin
     | Forbid

@@ -89,6 +89,7 @@ _RULES: dict[type, Callable[[DistrictIndex, State, Any], State]] = {
     events.Clearance: clearances.clearance,
     events.RoadChange: conditions.road,
     events.Position: positions.position,
+    events.Sos: alerts.sos,
     events.MerChange: controls.mer_change,
     events.Pin: controls.pin,
     events.Forbid: controls.forbid,

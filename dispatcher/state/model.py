@@ -13,7 +13,7 @@ _STAYS = 4  # kept for each MER, since the state is saved at every change
 Action = Literal["go", "serve", "charge", "standby"]
 StepAction = Literal["open", "close", "attend"]
 Rank = Literal["danger", "warning", "notice"]
-_DANGERS = ("live_island", "breach", "limits")
+_DANGERS = ("live_island", "breach", "limits", "sos")
 _NOTICES = ("dark", "overdue", "late", "channel", "blocked")
 
 

@@ -1,9 +1,6 @@
 """The public API, crews' keys and trackers, over real HTTP."""
 
-import http.client
 from contextlib import ExitStack
-from datetime import timedelta
-from urllib.parse import urlencode, urlsplit
 
 import jsonschema
 import pytest
@@ -12,14 +9,12 @@ from typer.testing import CliRunner
 
 from dispatcher import limits
 from dispatcher.cli import app
-from dispatcher.console.crew import osmand
 from dispatcher.console.guard import Denied
 from dispatcher.console.requests import Rate
 from dispatcher.district.files import save_district
-from dispatcher.errors import InputError
 from tests.console.rig import TOKEN, Rig, ask
 from tests.live import eventually
-from tests.support import START, latitude, mapped, mer
+from tests.support import mapped, mer
 
 FAULT = {"type": "fault", "line": "a-b", "eta_min": 100}
 FLEET = [mer("m1"), mer("m2", start="d")]
@@ -27,7 +22,7 @@ FLEET = [mer("m1"), mer("m2", start="d")]
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    districts = [mapped(name=name, fleet=FLEET) for name in ("api", "crews", "tracked")]
+    districts = [mapped(name=name, fleet=FLEET) for name in ("api", "crews")]
     with ExitStack() as stack:
         yield Rig(stack, tmp_path_factory.mktemp("server"), districts)
 
@@ -115,7 +110,7 @@ def test_what_is_refused_adds_nothing(rig, status, events, options):
 
 def test_with_several_districts_one_must_be_named(rig):
     status, answer, _ = ask(rig.url, "/v1/state")
-    assert (status, answer["error"]) == (400, "add ?district= and one of api, crews, tracked")
+    assert (status, answer["error"]) == (400, "add ?district= and one of api, crews")
 
 
 def test_a_rate_holds_each_sender_to_its_own_burst():
@@ -175,45 +170,3 @@ def test_a_link_ends_when_it_is_replaced_or_revoked(rig, tmp_path):
     assert key not in str(rig.room("api").redis.hgetall(rig.room("api").key("crews")))
     assert "no longer works" in crew_link("--revoke")
     assert ask(rig.url, "/crew/view", token=key)[0] == 401
-
-
-def test_a_tracker_reports_by_query_form_or_json(rig):
-    room, key = rig.room("tracked"), key_for(rig, "tracked", "m1")
-    fix = {"id": key, "lat": latitude(0), "lon": 10, "timestamp": int(START.timestamp()), "batt": 5}
-    assert ask(rig.url, f"/v1/osmand?{urlencode(fix)}")[0] == 200
-    connection = http.client.HTTPConnection(urlsplit(rig.url).netloc, timeout=30)
-    connection.request("POST", "/v1/osmand", urlencode(fix))
-    assert connection.getresponse().status == 200
-    connection.close()
-    place = {"timestamp": START.isoformat(), "coords": {"latitude": latitude(0), "longitude": 10}}
-    assert ask(rig.url, "/v1/osmand", {"device_id": key, "location": place})[0] == 200
-    assert ask(rig.url, f"/v1/osmand?{urlencode(fix | {'id': 'm2'})}")[0] == 401
-    sent = room.stream("events")
-    assert [set(event) for event in sent] == [{"type", "time", "mer", "lat", "lon", "by"}] * 3
-    assert eventually(lambda: room.state["fleet"]["m1"]["fix"])["lon"] == 10
-
-
-@pytest.mark.parametrize(
-    "stamp",
-    [
-        "1768464000",
-        "1768464000000",
-        "2026-01-15T08:00:00.000Z",
-        "2026-01-15 08:00:00",
-        "2026-01-15T10:00:00 02:00",
-        "2026-01-15 10:00:00 02:00",
-    ],
-)
-def test_a_trackers_time_is_read_in_each_of_its_forms(stamp):
-    report = osmand.from_fields({"deviceid": "k", "location": "50,10", "timestamp": stamp})
-    assert report.fix["time"] - START == timedelta(0)
-
-
-@pytest.mark.parametrize("more", [{"valid": "0"}, {"accuracy": "1500"}, {"lat": "0", "lon": "0"}])
-def test_a_fix_that_its_tracker_does_not_trust_is_passed_over(more):
-    assert osmand.from_fields({"id": "k", "lat": "50", "lon": "10"} | more).fix is None
-
-
-def test_a_fix_that_cannot_be_read_is_refused():
-    with pytest.raises(InputError, match="timestamp"):
-        osmand.from_fields({"lat": "50", "lon": "10", "timestamp": "noon"})

@@ -81,6 +81,21 @@ def test_compose_builds_its_image_once_and_never_pulls_it():
     assert [("build" in s, s["pull_policy"]) for s in ours] == [(True, "build"), (False, "never")]
 
 
+def test_each_way_of_deploying_raises_the_limit_on_open_files(tmp_path):
+    assert "\nLimitNOFILE=16384\n" in UNIT.read_text()
+    assert {service["ulimits"]["nofile"]["soft"] for service in SERVICES.values()} == {16384}
+    (program := tmp_path / "dispatcher").write_text('#!/bin/sh\necho "$(ulimit -Sn)" "$@"\n')
+    program.chmod(0o700)
+    container, low = POD["containers"][0], 'ulimit -Sn 64; ulimit -Hn 200; exec "$@"'
+    said = subprocess.run(
+        ["sh", "-c", low, "sh", *container["command"], *container["args"]],
+        env={"PATH": f"{tmp_path}:/usr/bin:/bin"},
+        capture_output=True,
+        text=True,
+    )
+    assert said.stdout.split() == ["200", *container["args"]]
+
+
 def district_paths():
     """Where each way of deploying puts the district file."""
     compose = SERVICES["standby"]["volumes"][0].split(":")[-2]

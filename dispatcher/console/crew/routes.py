@@ -1,7 +1,6 @@
 """The crew's page and the trackers' address. A key lets its holder speak for one MER only."""
 
 from collections.abc import Mapping
-from urllib.parse import parse_qsl
 
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
@@ -11,14 +10,15 @@ from dispatcher import limits
 from dispatcher.console import assets, sending
 from dispatcher.console.chart import Json
 from dispatcher.console.crew import osmand
+from dispatcher.console.crew.trackers import Trackers, crew_event
 from dispatcher.console.crew.view import crew_view
 from dispatcher.console.feed import Feed
 from dispatcher.console.guard import Denied, Guard
-from dispatcher.console.requests import Rate, bearer, is_json, json_of, route, text_of
+from dispatcher.console.requests import Rate, bearer, body_of, json_of, route
 from dispatcher.errors import InputError
 from dispatcher.orders.situation import Situation
-from dispatcher.reading.documents import parse_json
 from dispatcher.service.crews import holder_of
+from dispatcher.service.observe.metrics import Metrics
 from dispatcher.times import iso
 
 _MAY_SAY: dict[str, set[str]] = {
@@ -30,8 +30,8 @@ _MAY_SAY: dict[str, set[str]] = {
 
 
 class Crews:
-    def __init__(self, feeds: Mapping[str, Feed], guard: Guard) -> None:
-        self._feeds, self._guard = feeds, guard
+    def __init__(self, feeds: Mapping[str, Feed], guard: Guard, metrics: Metrics) -> None:
+        self._feeds, self._guard, self._trackers = feeds, guard, Trackers(metrics)
         self._rate = Rate(limits.CREW_REQUESTS_PER_S, limits.CREW_BURST, "requests")
 
     def routes(self) -> list[Route]:
@@ -51,25 +51,24 @@ class Crews:
 
     async def _admit_report(self, request: Request) -> None:
         await self._admit(request)
-        body = await text_of(request, limits.EVENT_BYTES)
-        if is_json(request) and body.strip():
-            request.state.report = osmand.from_json(parse_json(body))
-        else:
-            fields = dict(parse_qsl(body.strip())) | dict(request.query_params)
-            request.state.report = osmand.from_fields(fields)
+        request.state.body = await body_of(request, limits.TRACKER_BYTES)
 
-    def _holder(self, key: str, purpose: str) -> tuple[Feed, str]:
+    def _holder(self, key: str) -> tuple[Feed, str]:
         """Asked of Redis each time, so that a revoked key fails at once on every daemon."""
         for feed in self._feeds.values() if key else ():
             with feed.connected() as keyspace:
                 mer = holder_of(keyspace, key)
             if mer is not None:
-                self._rate.spend((feed.district.file.name, mer, purpose))
                 return feed, mer
         raise Denied(401, "This link is not valid, or has been revoked. Ask for a new one.")
 
+    def _at_the_page(self, request: Request) -> tuple[Feed, str]:
+        feed, mer = self._holder(bearer(request))
+        self._rate.spend((feed.district.file.name, mer))
+        return feed, mer
+
     def _view(self, request: Request) -> Json:
-        feed, mer = self._holder(bearer(request), "page")
+        feed, mer = self._at_the_page(request)
         state, plan, now, stale = feed.latest()
         if state is None:
             raise Denied(503, "The dispatcher cannot read its own state.")
@@ -81,7 +80,7 @@ class Crews:
         return view | {"now": iso(now), "stale": [cause["kind"] for cause in stale]}
 
     def _send(self, request: Request) -> Json:
-        (feed, mer), fields = self._holder(bearer(request), "page"), request.state.fields
+        (feed, mer), fields = self._at_the_page(request), request.state.fields
         if not isinstance(fields, dict):
             raise InputError("an event is one object")
         allowed = _MAY_SAY.get(kind) if isinstance(kind := fields.get("type"), str) else None
@@ -92,18 +91,15 @@ class Crews:
         ):
             may = f"answer {mer}'s commands, report its position, and say that it has tripped"
             raise Denied(403, f"This key may only {may}.")
-        return sending.awaited(feed, [_add(feed, mer, fields)])[0]
+        now = feed.clock.now()
+        entries = sending.add(feed, [crew_event(feed, mer, fields, now)], now)
+        return sending.awaited(feed, entries)[0]
 
     def _track(self, request: Request) -> Response:
-        """It does not wait for the verdict: a tracker would only send a refused fix again."""
-        report: osmand.Report = request.state.report
-        feed, mer = self._holder(report.key, "tracker")
-        if report.fix:
-            _add(feed, mer, {"type": "position", **report.fix})
+        body = request.state.body.decode("utf-8-sig", errors="replace")
+        reports = osmand.reports_of(request.url.query, body)
+        keys = {report.key for report in reports if report.key}
+        if len(keys) > 1:
+            raise InputError("a batch holds the reports of one tracker")
+        self._trackers.pass_on(*self._holder(next(iter(keys), "")), reports)
         return Response()
-
-
-def _add(feed: Feed, mer: str, fields: Json) -> str:
-    now = feed.clock.now()
-    event = sending.checked(feed, fields | {"mer": mer, "by": f"crew of {mer}"}, now)
-    return sending.add(feed, [event], now)[0]

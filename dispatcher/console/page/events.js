@@ -90,6 +90,7 @@ const EVENT_GROUPS = {
     "mer-tripped": eventForm("Report a truck tripped", { type: "tripped" }, "mer note?",
       "Its protection has switched it off. What it fed is suspect, and stays dark until the fault is found or it is released."),
     "mer-release": eventForm("Release what a truck fed", { type: "release" }, "mer note?", "The lines or the site that tripped it may then be made live."),
+    sos: eventForm("Report a crew's call for help", { type: "sos" }, "mer note?", "It stands as a danger until it is acknowledged, and changes no order."),
     out: eventForm("Take a truck out of service", { type: "mer", in_service: false }, "mer note?"),
     back: eventForm("Return a truck to service", { type: "mer", in_service: true }, "mer"),
     aid: eventForm("Add a truck from mutual aid", { type: "mer" },

@@ -76,10 +76,14 @@ def _paths() -> Json:
         _query(
             "timestamp", _TEXT, "Seconds or milliseconds since 1970, or ISO 8601; UTC by default"
         ),
+        _query("alarm", _TEXT, "`sos` raises a danger alert, with or without a fix"),
     ]
     tracked = _operation(
-        "Take a position in the OsmAnd protocol: as a query, a form, or Traccar Client's JSON",
-        {"200": {"description": "It was taken, or held no usable fix"}},
+        "Take positions or an SOS in the OsmAnd protocol: as a query, a form, or JSON",
+        {
+            "200": {"description": "It was taken, or held no usable fix"},
+            "413": _body(_named("Error"), f"Over {limits.TRACKER_BYTES:,} bytes"),
+        },
         *fix,
         security=[],
     )

@@ -20,7 +20,8 @@ from dispatcher.service.observe.logs import logger
 from dispatcher.service.recovery.switching import is_retraced
 from dispatcher.service.redis.keyspace import Entry, Keyspace, Received, Write, position
 from dispatcher.service.redis.writes import append
-from dispatcher.state.events import Approve, Event, Tripped
+from dispatcher.state.alerts import call_for_help
+from dispatcher.state.events import Approve, Event, Sos, Tripped
 from dispatcher.state.fold import apply
 from dispatcher.state.repeats import is_repeat
 from dispatcher.times import iso
@@ -142,6 +143,9 @@ class Intake:
             return self._reason(error)
         if doubt:
             controller.alert(now, "doubt", event.type, doubt)
+        if isinstance(event, Sos) and not (repeat or reread):
+            call = call_for_help(controller.district, controller.state, event)
+            controller.alert(now, call.kind, call.subject, call.message)
 
         ledger, ms = self._ledger, position(sent.entry_id)[0]
         again = sent.marks is not None and sent.marks.content in seen

@@ -18,6 +18,7 @@ SERVICE_ALERTS = (
     "redis",
     "replication",
     "solver",
+    "sos",
 )
 _SECONDS = (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 2, 5, 10, 30)
 
@@ -52,6 +53,7 @@ class Metrics:
         self.commands = counter("commands", "Commands published")
         self.steps = counter("steps", "Switching steps published")
         self.fallbacks = counter("fallbacks", "Plans made without the solver, after it failed")
+        self.fixes_passed_over = counter("fixes_passed_over", "Trackers' fixes that were not used")
         self.alerts = counter("alerts", "Alerts raised", "kind")
         self.solve = seconds("solve_seconds", "From state to checked plan")
         self.latency = seconds("event_to_command_seconds", "From news to the commands it led to")
@@ -78,6 +80,7 @@ class Health:
             metrics.commands,
             metrics.steps,
             metrics.fallbacks,
+            metrics.fixes_passed_over,
             metrics.solve,
             metrics.latency,
         ):
