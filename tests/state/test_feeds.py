@@ -60,6 +60,14 @@ def test_a_feed_may_have_any_of_the_usual_shapes(read, feed):
     assert read(feed) == [WHOLE[0], "fault 701 15 08:00", WHOLE[1]]
 
 
+def test_restorations_that_only_repeat_the_estimates_are_warned_of(read):
+    with collecting() as notices:
+        read(
+            [{"device": line, "dateOff": OFF, "dateOn": ON, "crewEtr": ON} for line in (701, "l1")]
+        )
+    assert "'dateOn' is read as restorations, but only repeats the estimates" in notices[0]
+
+
 def test_a_feed_on_a_calm_day_holds_no_events(read):
     assert read({"made": ON, "outages": []}) == []
 

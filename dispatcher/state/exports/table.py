@@ -120,9 +120,20 @@ class _Reader:
         self._table.events = without_early_repairs(events, self._remark)
         self._table.outages = distinct(versions, self._remark)
         self._moments.tell(self._origin)
+        self._doubt_restorations()
         for remark, places in self._remarks.items():
             notice_each(f"{self._origin}: {remark}", places)
         return self._table
+
+    def _doubt_restorations(self) -> None:
+        """Some public feeds repeat the estimate under a heading such as `dateOn`."""
+        both = [row for row in self._table.outages if row.restored and row.eta]
+        if len(both) > 1 and all(row.restored == row.eta for row in both):
+            notice(
+                f"{self._origin}: column {self._layout.headings.get('restored', 'restored')!r} is "
+                "read as restorations, but only repeats the estimates; if those lines are still "
+                f"out, {HOW_TO_NAME}"
+            )
 
     def _check_columns(self, place: str) -> None:
         if "time" not in self._layout.headings:
