@@ -22,7 +22,7 @@ from dispatcher.state.fold import apply, initial_state
 from dispatcher.state.forecast import forecast
 from dispatcher.state.grid.switches import published
 from dispatcher.state.model import Alert, Command, Frozen, MerState, Proposal, Step, StepProposal
-from dispatcher.state.receipts import Repeats
+from dispatcher.state.repeats import Marks, Repeats
 from dispatcher.times import minutes_between
 
 _LONG_CALM_MIN = 24 * 60  # a log may hold years between two storms, or one misdated event
@@ -133,14 +133,13 @@ class ReplayLoop:
         return batch
 
     def _receive(self, event: Event, now: datetime) -> None:
-        before = self.controller.state
-        repeat = self._repeats.holds(self.controller.district, before, event)
+        district, before = self.controller.district, self.controller.state
         try:
-            receipt = self.controller.receive(event, now, repeat)
+            with self._repeats.judging(district, before, event, Marks.of(event)) as repeat:
+                receipt = self.controller.receive(event, now, repeat)
         except Refusal as refusal:
             self.rejected.append(PassedOver(event=event_fields(event), reason=str(refusal)))
             return
-        self._repeats.add(event)
         after = self.controller.state
         if (
             after.outcomes != before.outcomes

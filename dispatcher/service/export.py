@@ -7,7 +7,7 @@ from datetime import datetime
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError, Refusal
-from dispatcher.service.ingest.entries import read_entry
+from dispatcher.service.ingest.ids import Sent
 from dispatcher.service.ingest.stream import REPEAT
 from dispatcher.service.recovery.retention import kept_checkpoint
 from dispatcher.service.recovery.validation import stored_state
@@ -16,7 +16,7 @@ from dispatcher.state.events import Event, event_fields
 from dispatcher.state.fold import apply, redated
 from dispatcher.state.grid.names import current_name
 from dispatcher.state.model import State
-from dispatcher.state.receipts import Repeats
+from dispatcher.state.repeats import Repeats
 from dispatcher.state.stored import carry_over
 
 
@@ -49,14 +49,14 @@ def exported(
             continue
         try:
             counted = datetime.fromisoformat(note) if note else None
-            event = read_entry(entry, district.conventions, counted or now)
+            _, _, event, marks = Sent.of(entry, district, counted or now)
             if counted and counted != event.time:
                 event = redated(event, counted)
             event = _under_present_names(live, event)
-            if position(entry[0]) > unread and repeats.holds(district, state, event):
-                continue
-            state = apply(district, state, event).but(doubts=())
-            repeats.add(event)
+            with repeats.judging(district, state, event, marks) as repeat:
+                if repeat and position(entry[0]) > unread:
+                    continue
+                state = apply(district, state, event).but(doubts=())
         except Refusal:  # it depends on the commands given, so the replay judges it
             pass
         except InputError as error:

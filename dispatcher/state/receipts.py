@@ -10,7 +10,7 @@ from dispatcher.state import events
 from dispatcher.state.events import Event
 from dispatcher.state.fold import apply
 from dispatcher.state.model import Doubt, State
-from dispatcher.state.repeats import Marks, is_repeat
+from dispatcher.state.repeats import Marks, Repeats
 
 REPEAT = "it repeats an event that came under the same id"
 
@@ -43,30 +43,28 @@ def receive(district: DistrictIndex, state: State, event: Event, repeat: bool = 
 
 def _doubts_of_repeat(district: DistrictIndex, state: State, event: Event) -> tuple[Doubt, ...]:
     """A repeat that would undo a later event may be no repeat at all, so someone must look."""
-    if isinstance(event, events.Fault | events.Position | events.Approve | events.Answer):
+    if isinstance(event, events.Position | events.Approve | events.Answer):
         return ()
     with contextlib.suppress(InputError):
-        if apply(district, state, event).news != state.news:
+        after = apply(district, state, event)
+        # An estimate in minutes moves each time that it is sent, which is no cause for doubt.
+        is_outage = isinstance(event, events.Outage)
+        if _outages(after) != _outages(state) if is_outage else after.news != state.news:
+            place = getattr(event, "line", None) or getattr(event, "bus", None)
+            what = f"A {event.type} event" + f" for {place}" * bool(place)
             message = (
-                f"A {event.type} event with the id {event.id} came again and was passed over, "
+                f"{what} with the id {event.id} came again and was passed over, "
                 "though it would change things. If it is news, send it under a new id."
             )
             return (Doubt(subject=event.id or "", message=message),)
     return ()
 
 
-class Repeats:
-    """The marks of the events of one log."""
-
-    def __init__(self) -> None:
-        self._seen: set[str | None] = set()
-
-    def holds(self, district: DistrictIndex, state: State, event: Event) -> bool:
-        return is_repeat(district, state, event, Marks.of(event), self._seen)
-
-    def add(self, event: Event) -> None:
-        if marks := Marks.of(event):
-            self._seen.update(marks.both)
+def _outages(state: State) -> list[dict[str, tuple[bool, bool]]]:
+    return [
+        {name: (outage.cut_clear, outage.ready) for name, outage in each.items()}
+        for each in (state.faults, state.lost_sources)
+    ]
 
 
 def fold(
@@ -80,11 +78,11 @@ def fold(
     state = state.but(doubts=())
     for event in log:
         try:
-            receipt = receive(district, state, event, repeats.holds(district, state, event))
+            with repeats.judging(district, state, event, Marks.of(event)) as repeat:
+                receipt = receive(district, state, event, repeat)
         except Refusal as refusal:
             refused.append((event, str(refusal)))
         else:
-            repeats.add(event)
             state = receipt.state
             doubts += receipt.doubts
     return state.but(doubts=tuple(doubts)), refused

@@ -10,7 +10,7 @@ from dispatcher.service.ingest.ids import Sent
 from dispatcher.state.fold import initial_state
 from dispatcher.state.model import State
 from dispatcher.state.receipts import receive
-from dispatcher.state.repeats import is_repeat
+from dispatcher.state.repeats import Repeats
 from tests.chaos.clearances import serves_into_clearances
 
 _REPORTED = ("faults", "lost_sources", "switched", "loads", "clearances", "forbidden", "hold")
@@ -35,7 +35,7 @@ def _reported(state):
 
 def _against_fold(room, district, entries):
     indexed, status, now = DistrictIndex(district), room.status, datetime.now(UTC)
-    state, consumed, seen, rejected, lines_out = initial_state(indexed), 0, set(), [], {}
+    state, consumed, seen, rejected, lines_out = initial_state(indexed), 0, Repeats(), [], {}
     sent = {}
     for entry_id, fields in entries:
         words = [word.encode() for pair in fields.items() for word in pair]
@@ -44,15 +44,13 @@ def _against_fold(room, district, entries):
         state, consumed = State.model_validate(snapshot["state"]), snapshot["consumed"]
         entries = room.redis.xrange(room.key("events"), f"({snapshot['cursor']}")
         earlier = list(sent.values())[: len(sent) - len(entries)]
-        seen = {mark for each in earlier if each.marks for mark in each.marks.both}
+        seen.add(mark for each in earlier if each.marks for mark in each.marks.both)
     for entry_id, _ in entries:
         _, entered, event, marks = sent[entry_id]
         try:
             event = dated(indexed, state, event, entered)[0]
-            state = receive(
-                indexed, state, event, is_repeat(indexed, state, event, marks, seen)
-            ).state
-            seen.update(marks.both if marks else ())
+            with seen.judging(indexed, state, event, marks) as repeat:
+                state = receive(indexed, state, event, repeat).state
         except dispatcher.InputError:
             rejected.append(entry_id)
         opened = (line.id for line in district.lines if state.switched.get(line.id, line.open))

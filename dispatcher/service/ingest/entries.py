@@ -7,6 +7,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
 from dispatcher.reading.conventions import Conventions
 from dispatcher.reading.documents import parse_json
+from dispatcher.reading.shapes import is_blank, squash
 from dispatcher.service.redis.keyspace import Entry, flatten, position
 from dispatcher.state.events import Clearance, Event, Snapshot, Tripped, parse_event, tells_of_trip
 from dispatcher.state.fleet.controls import resolve_mer
@@ -20,7 +21,11 @@ from dispatcher.times import clock_face, iso
 
 FUTURE = timedelta(hours=1)
 RAW = b"raw"  # the one field of a channel message that is not a flat JSON object
-_VITAL = {"clearance": "A clearance, or its lifting,", "tripped": "The report of a trip"}
+_VITAL = {
+    "clearance": "A clearance, or its lifting,",
+    "tripped": "The report of a trip",
+    "sos": "A crew's SOS",
+}
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -52,6 +57,13 @@ def read_entry(entry: Entry, conventions: Conventions, now: datetime) -> Event:
         raise InputError(f"the field {twice[:80]!r} is given twice")
     entered = entry_time(entry_id, now)
     return sendable(parse_event(fields, default_time=entered, conventions=conventions), entered)
+
+
+def states_time(entry: Entry) -> bool:
+    """Whether an entry that can be read has a `time` of its own, however that is spelt."""
+    texts = [word.decode() for word in entry[1]]
+    pairs = zip(texts[::2], texts[1::2], strict=True)
+    return any(squash(name) == "time" and not is_blank(value) for name, value in pairs)
 
 
 def sendable(event: Event, now: datetime) -> Event:
@@ -87,6 +99,15 @@ def dated(
     return redated(event, entered), f"The {what} {cause}. It stands; check its clock."
 
 
+def retaken(clearance: Clearance) -> str:
+    """A sentence about a clearance that stands again, though it may only have been sent twice."""
+    return (
+        f"The clearance at {clearance.line or clearance.bus} came again under the id "
+        f"{clearance.id} after it was lifted. It stands, since its crew may have taken it again. "
+        "Ask the crew, and if they are clear, lift it under a new id."
+    )
+
+
 def overruled(district: DistrictIndex, state: State, trip: Tripped) -> str | None:
     """A sentence if a later report outranks a trip, which a slow clock would make happen too."""
     if trip.mer:
@@ -103,7 +124,7 @@ def overruled(district: DistrictIndex, state: State, trip: Tripped) -> str | Non
 
 
 def doubts_of_rejection(entry: Entry, reason: str) -> list[Doubt]:
-    """Whoever sent a clearance or a trip counts on it, and may never read `rejected`."""
+    """Whoever sent a clearance, a trip or an SOS counts on it, and may never read `rejected`."""
     words = [word.strip().lower() for word in entry[1]]
     fields = dict(zip(words[::2], words[1::2], strict=False))
     why = reason.encode(errors="replace").decode()

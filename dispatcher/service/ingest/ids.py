@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from dispatcher.district.index import DistrictIndex
 from dispatcher.errors import InputError
-from dispatcher.service.ingest.entries import entry_time, read_entry
+from dispatcher.service.ingest.entries import entry_time, read_entry, states_time
 from dispatcher.service.redis.keyspace import Entry, Keyspace
 from dispatcher.state.events import Event
-from dispatcher.state.repeats import Marks
+from dispatcher.state.model import State
+from dispatcher.state.repeats import Marks, Repeats, wanted
 
 
 class Sent(NamedTuple):
@@ -24,17 +25,17 @@ class Sent(NamedTuple):
     @classmethod
     def of(cls, entry: Entry, district: DistrictIndex, now: datetime) -> "Sent":
         event, entered = read_entry(entry, district.conventions, now), entry_time(entry[0], now)
-        return cls(entry[0], entered, event, Marks.of(event, timed=event.time != entered))
+        return cls(entry[0], entered, event, Marks.of(event, timed=states_time(entry)))
 
 
 def seen_before(
-    keyspace: Keyspace, district: DistrictIndex, batch: Sequence[Sent]
-) -> set[str | None]:
-    """Those marks of a batch that earlier entries had too."""
+    keyspace: Keyspace, district: DistrictIndex, state: State, batch: Sequence[Sent]
+) -> Repeats:
+    """All that is remembered of earlier entries and bears on a batch."""
     ids = {sent.event.id: sent for sent in batch if sent.event.id}
-    marks = [mark for sent in batch if sent.marks for mark in sent.marks.both]
+    marks = wanted(state, (sent.marks for sent in batch if sent.marks))
     known = keyspace.known_ids([*ids, *marks])
-    seen: set[str | None] = {mark for mark in marks if mark in known}
+    seen = {mark for mark in marks if mark in known}
     # Release 0.1 kept the bare id, so what it stood for is read from the stream.
     for name in ids.keys() & known.keys():
         for entry_id, words in keyspace.link.call(
@@ -45,4 +46,4 @@ def seen_before(
                 if old.marks and old.event.id == name:
                     seen.update(old.marks.both)
                     break
-    return seen
+    return Repeats(seen)

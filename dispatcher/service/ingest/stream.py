@@ -13,6 +13,7 @@ from dispatcher.service.ingest.entries import (
     entry_time,
     overruled,
     rejection,
+    retaken,
 )
 from dispatcher.service.ingest.ids import Sent, seen_before
 from dispatcher.service.ingest.ledger import Ledger
@@ -21,9 +22,10 @@ from dispatcher.service.recovery.switching import is_retraced
 from dispatcher.service.redis.keyspace import Entry, Keyspace, Received, Write, position
 from dispatcher.service.redis.writes import append
 from dispatcher.state.alerts import call_for_help
-from dispatcher.state.events import Approve, Event, Sos, Tripped
+from dispatcher.state.events import Answer, Approve, Clearance, Event, Position, Sos, Tripped
 from dispatcher.state.fold import apply
-from dispatcher.state.repeats import is_repeat
+from dispatcher.state.receipts import Receipt
+from dispatcher.state.repeats import Repeats
 from dispatcher.times import iso
 
 _BATCH = 1_000
@@ -71,9 +73,7 @@ class Intake:
         It stops before the approval of a `serve` or a `close`, which is left to `take_approval`.
         """
         sent = [self._parse(received, now) for received in self._unread]
-        seen = seen_before(
-            self._keyspace, self._controller.district, [s for s in sent if isinstance(s, Sent)]
-        )
+        seen = self._seen_before([each for each in sent if isinstance(each, Sent)])
         end, self.approval = time.monotonic() + _BATCH_S, None
         for received, event in zip(self._unread, sent, strict=True):
             if time.monotonic() > end and received is not self._unread[0]:
@@ -95,8 +95,7 @@ class Intake:
         """Apply the `approval`, or else reject it with this reason."""
         assert self.approval
         entry, sent = self.approval
-        seen = seen_before(self._keyspace, self._controller.district, [sent])
-        if reason := refusal or self._take(sent, seen, now):
+        if reason := refusal or self._take(sent, self._seen_before([sent]), now):
             self._reject(entry, reason, now)
         self._ledger.advance(entry[0])
         writes, self._writes = self._writes, []
@@ -125,60 +124,71 @@ class Intake:
             self._news_ends = None
         return self._news_ends is not None
 
-    def _take(self, sent: Sent, seen: set[str | None], now: datetime) -> str | None:
+    def _seen_before(self, batch: list[Sent]) -> Repeats:
+        return seen_before(self._keyspace, self._controller.district, self._controller.state, batch)
+
+    def _take(self, sent: Sent, seen: Repeats, now: datetime) -> str | None:
         """Returns the reason for rejecting it, if there is one."""
-        controller, reread = self._controller, self._ledger.was_read(sent.entry_id)
+        reread, reason = self._ledger.was_read(sent.entry_id), None
         try:
-            if reread and is_retraced(controller.district, sent.event):
+            if reread and is_retraced(self._controller.district, sent.event):
                 self._recount(sent, seen)
-                return None
-            event, doubt = dated(controller.district, controller.state, sent.event, sent.entered)
-            repeat = is_repeat(controller.district, controller.state, event, sent.marks, seen)
-            receipt = controller.receive(event, now, repeat, reread)
-            if isinstance(event, Tripped) and receipt.unchanged and not repeat:
-                doubt = overruled(controller.district, controller.state, event)
-            elif receipt.unchanged:
-                doubt = None
+            else:
+                self._apply(sent, seen, now, reread)
         except Exception as error:
-            return self._reason(error)
+            reason = self._reason(error)
+        added, seen.added = seen.added, []
+        # A rebuild refuses crews' reports for lack of the old commands, and asks for them again.
+        if not (reason and reread and isinstance(sent.event, Answer | Position)):
+            self._writes += [("ZADD", "ids", position(sent.entry_id)[0], mark) for mark in added]
+        return reason
+
+    def _apply(self, sent: Sent, seen: Repeats, now: datetime, reread: bool) -> None:
+        """Raises `InputError`, having changed nothing, for an event that is turned down."""
+        controller, again = self._controller, seen.knows(sent.marks)
+        district, before = controller.district, controller.state
+        event, doubt = dated(district, before, sent.event, sent.entered)
+        with seen.judging(district, before, event, sent.marks) as repeat:
+            receipt = controller.receive(event, now, repeat, reread)
+        if isinstance(event, Tripped) and receipt.unchanged and not repeat:
+            doubt = overruled(district, controller.state, event)
+        elif receipt.unchanged:
+            doubt = None
+        elif isinstance(event, Clearance) and again and sent.marks and not sent.marks.timed:
+            stands_again = controller.state.clearances != before.clearances
+            doubt = retaken(event) if stands_again and not reread else None
         if doubt:
             controller.alert(now, "doubt", event.type, doubt)
         if isinstance(event, Sos) and not (repeat or reread):
-            call = call_for_help(controller.district, controller.state, event)
+            call = call_for_help(district, controller.state, event)
             controller.alert(now, call.kind, call.subject, call.message)
 
-        ledger, ms = self._ledger, position(sent.entry_id)[0]
-        again = sent.marks is not None and sent.marks.content in seen
-        ledger.applied += 1
-        ledger.unchanged += bool(receipt.unchanged)
-        ledger.duplicates += again and bool(receipt.unchanged)
-        self._remember(sent, seen)
         # `exceptions` tells `export` what the entry alone cannot.
         if repeat or event.time == now or event is not sent.event:
-            note = REPEAT if repeat else iso(event.time)
-            self._writes.append(("ZADD", "exceptions", ms, f"{sent.entry_id} {note}"))
-        if remark := receipt.remark or doubt:
+            note = f"{sent.entry_id} {REPEAT if repeat else iso(event.time)}"
+            self._writes.append(("ZADD", "exceptions", position(sent.entry_id)[0], note))
+        self._count(sent, receipt, again, receipt.remark or doubt)
+
+    def _count(self, sent: Sent, receipt: Receipt, again: bool, remark: str | None) -> None:
+        self._ledger.applied += 1
+        self._ledger.unchanged += bool(receipt.unchanged)
+        self._ledger.duplicates += again and bool(receipt.unchanged)
+        if remark:
             outcome = "unchanged" if receipt.unchanged else "applied"
-            words = "entry", sent.entry_id, "type", event.type, "outcome", outcome
+            words = "entry", sent.entry_id, "type", sent.event.type, "outcome", outcome
             self._writes.append(
                 append("remarks", *words, "reason", remark.encode(errors="replace"))
             )
-        return None
 
-    def _recount(self, sent: Sent, seen: set[str | None]) -> None:
+    def _recount(self, sent: Sent, seen: Repeats) -> None:
         """The state has this event already, and all that followed it, so it is only counted.
 
         Raises `InputError` if it names something that the district does not have.
         """
         with contextlib.suppress(Refusal):  # that depends on the state, which has moved on
             apply(self._controller.district, self._controller.state, sent.event)
-            self._remember(sent, seen)
+        seen.add(sent.marks.both if sent.marks else ())
         self._ledger.applied += 1
-
-    def _remember(self, sent: Sent, seen: set[str | None]) -> None:
-        for mark in sent.marks.both if sent.marks else ():
-            seen.add(mark)
-            self._writes.append(("ZADD", "ids", position(sent.entry_id)[0], mark))
 
     def _measure_lag(self, now: datetime) -> None:
         self.lag_s = (now - entry_time(self._ledger.cursor, now)).total_seconds() * self.behind

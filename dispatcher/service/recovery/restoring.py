@@ -78,7 +78,8 @@ def recover(keyspace: Keyspace, found: Stored, memory: Memory, district: Distric
 
 
 def _has_a_past(keyspace: Keyspace) -> bool:
-    return keyspace.has("snapshot") or keyspace.has("steps")
+    """With `ids` left as it is, each event that has an id would be taken for its own repeat."""
+    return any(map(keyspace.has, ("snapshot", "steps", "ids")))
 
 
 def streams_gone(keyspace: Keyspace, memory: Memory) -> list[str]:

@@ -23,7 +23,7 @@ from dispatcher.state.grid.live import Live, feeding_at
 from dispatcher.state.grid.names import current_name
 from dispatcher.state.grid.switches import failed, published
 from dispatcher.state.model import Command, MerState, State, Step
-from dispatcher.state.repeats import is_repeat
+from dispatcher.state.repeats import Repeats
 
 _TOLD = events.OfTheGrid | events.Release | events.Answer | events.MerChange
 _TYPES = {name.encode() for name, model in events.MODELS.items() if issubclass(model, _TOLD)}
@@ -54,7 +54,7 @@ def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, ledger: 
     A report means one thing if a step asked for it and another if none did, so the streams are read
     side by side. When the events are then read again, each that `is_retraced` is only counted.
     """
-    past, seen, renewed = state, set[str | None](), -math.inf
+    past, seen, renewed = state, Repeats(), -math.inf
     for stream, entry in _side_by_side(keyspace, ledger):
         if time.monotonic() - renewed > _RENEW_S:
             keyspace.take_lease()
@@ -137,15 +137,15 @@ def live_after(district: DistrictIndex, state: State, command: Command) -> str |
     return feeding_at(district, command.but(station=station, action=action))
 
 
-def _told(district: DistrictIndex, state: State, entry: Entry, seen: set[str | None]) -> State:
+def _told(district: DistrictIndex, state: State, entry: Entry, seen: Repeats) -> State:
     sent = Sent.of(entry, district, datetime.now(UTC))
     event = dated(district, state, sent.event, sent.entered)[0]
     if not isinstance(event, _TOLD):
         return state
-    if is_repeat(district, state, event, sent.marks, seen):
-        return state
-    state = apply(district, state, event).but(doubts=())
-    seen.update(sent.marks.both if sent.marks else ())
+    with seen.judging(district, state, event, sent.marks) as again:
+        if again:
+            return state
+        state = apply(district, state, event).but(doubts=())
     if not state.clearances:
         return state
     # The streams do not say which open points a crew was given, so each that it had is tagged.

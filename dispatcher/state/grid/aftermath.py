@@ -127,7 +127,10 @@ def _switch_reported(
     district, before = old.district, old.state
     was_open, is_open = (switches.is_open(district, each, line) for each in (before, state))
     own, opened = old.feeder.edges([line]), is_open and not was_open
-    if isinstance(event, events.Switch) and event.planned and is_open:
+    # That an opening was planned says nothing of a later one, after the switch was closed again.
+    closed_since = outdated(state, f"switch closed {line}", event.time)
+    planned = isinstance(event, events.Switch) and event.planned and not closed_since
+    if planned and is_open:
         state = suspects.planned(state, line)
     elif isinstance(event, events.Switch) and not own & old.taken_as_tripped:
         # A switch that opens with no step is locked. Other lines have neither steps nor locks.
@@ -136,7 +139,7 @@ def _switch_reported(
         if newly_locked or (opened and not is_switch):
             state = suspects.opened(district, state, line, state.stamps[f"switch {line}"])
 
-    on_purpose = isinstance(event, events.Switch) and (event.planned or own & old.may_open)
+    on_purpose = isinstance(event, events.Switch) and (planned or own & old.may_open)
     current, failures = not outdated(state, f"switch {line}", event.time), {}
     for fault, failure in state.failures.items():
         # A switch need not have tripped if one above it is open, and has not if it says so itself.

@@ -32,9 +32,16 @@ def tripped(district: DistrictIndex, state: State, event: events.Tripped) -> Sta
     closed_since = outdated(state, f"switch {line}", event.time) and not was_open
     if closed_since or outdated(state, f"release line {line}", event.time):
         return state
+    reclosed = order is not None and order.action == "close" and event.time >= order.time
+    if (
+        was_open
+        and not reclosed
+        and _is_known(state, f"tripped {line}", f"line {line}", event.time)
+    ):
+        return state
     if order and order.ends_outage:  # it was closed, and has opened again
         state = switches.done(state, order, event.time)
-    elif was_open and order and order.action == "close" and event.time >= order.time:
+    elif was_open and reclosed:
         state, was_open = switches.done(state, order, event.time), False  # it closed, and tripped
     state = switches.switch(district, state, events.Switch(time=event.time, line=line, open=True))
     state = revise(state, f"tripped {line}", event.time)
@@ -44,6 +51,15 @@ def tripped(district: DistrictIndex, state: State, event: events.Tripped) -> Sta
     ):
         state = switches.locking(state, line, True)
     return opened(district, state, line, event.time, tripped=True, known_before=was_open)
+
+
+def _is_known(state: State, stamp: str, supply: str, time: datetime) -> bool:
+    """Whether a trip of that time or later was taken in, and no release has ended this one.
+
+    A second look, from the state of a later time, could suspect lines that have been explained.
+    """
+    known, released = state.stamps.get(stamp), state.stamps.get(f"release {supply}")
+    return known is not None and time <= known and time != released
 
 
 def opened(
@@ -86,7 +102,13 @@ def opened(
 def _mer_tripped(district: DistrictIndex, state: State, mer: str, time: datetime) -> State:
     if outdated(state, f"release mer {mer}", time):
         return state
-    live, unit = Live(district, state, time), state.fleet[mer]
+    unit, stamp = state.fleet[mer], f"tripped mer {mer}"
+    # Only the very same time counts here, since an earlier trip may have been at another station.
+    same = state.stamps.get(stamp) == time and not unit.connected(time)
+    if same and _is_known(state, stamp, f"mer {mer}", time):
+        return state
+    state = revise(state, stamp, time)
+    live = Live(district, state, time)
     stations = unit.may_have_served(time) or [live.live_at.get(mer) or unit.served or ""]
     stations = [s for s in stations if s in district.stations.index and live.block(s) != DEPOT]
     if (command := unit.command) and command.power_kw and command.time <= time:

@@ -52,6 +52,8 @@ def switch(district: DistrictIndex, state: State, event: events.Switch) -> State
     was_open, late = is_open(district, state, line), outdated(state, f"switch {line}", event.time)
     position = None if event.open == grid.normally_open[number] else event.open
     told = revise(state, f"switch {line}", event.time, switched=put(state.switched, line, position))
+    if not event.open:
+        told = revise(told, f"switch closed {line}", event.time)
     if not (district.settings.switching and grid.is_switch[number]):
         return told
 
