@@ -130,7 +130,10 @@ class Renaming:
     def _subjects(self, state: State) -> list[tuple[str, str, str]]:
         """The stamps that go with each name."""
         kinds = [
-            (self.lines, ("line", "back line", "switch", "tripped", "release line")),
+            (
+                self.lines,
+                ("line", "back line", "switch", "switch closed", "tripped", "release line"),
+            ),
             (self.buses, ("source", "back source", "load_kw", "weight")),
             (self.stations, ("forbid",)),
             (self.roads, ("road", "closure")),
