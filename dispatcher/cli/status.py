@@ -116,10 +116,12 @@ def _show_hazards(situation: Situation) -> None:
             say(title)
         elif (points := found["open_points"]) is None:
             say(f"{title}: NOT isolated.", "red")
-        elif found["untagged"]:
+        elif found["provisional"]:
             say(f"{title}: isolated for now by {', '.join(points)}, which may yet change.")
         else:
             say(f"{title}: isolated{' by the open points ' * bool(points)}{', '.join(points)}.")
+        if tagged := ", ".join(found.get("tagged", ())):
+            say(f"  Tagged until this clearance is lifted: {tagged}.")
     for each in hazards.suspects():
         how = "tripped" if each["tripped"] else "was opened with no order"
         what = "the site at" if each["site"] else "the lines at"
@@ -188,6 +190,7 @@ def _isolation(state: State, site: WorkSite) -> dict[str, Any]:
     return site.model_dump(include={"line", "bus", "crew"}, exclude_none=True) | {
         "isolated": alert is not None and alert.rank == "notice",
         "standing": alert and alert.message,
+        "tagged": list(site.zone.points) if site.zone else [],
     }
 
 

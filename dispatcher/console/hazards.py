@@ -9,8 +9,9 @@ from dispatcher.console.chart import Json
 from dispatcher.console.supply import by_tie
 from dispatcher.orders.situation import Situation
 from dispatcher.safety.remedies import outages_on
+from dispatcher.safety.tags import keeping_dark, zone_to_tag
 from dispatcher.safety.warnings import clearance_standing, frees
-from dispatcher.state.grid.clearances import covered_buses, is_placed
+from dispatcher.state.grid.clearances import is_placed, work_buses
 from dispatcher.state.model import WorkSite
 from dispatcher.times import iso
 
@@ -39,13 +40,17 @@ class Hazards:
         Live work counts only at the outage's own `buses`.
         """
         part = self._safety.joined_on_return(outage)
-        exposures = (e for e in self._safety.exposures if outage in outages_on(self._live, e))
-        livens = dict.fromkeys(exposure.hazard.words for exposure in exposures)
+        hazards = (hazard for hazard in self._safety.hazards if hazard.kind != "zone")
+        livens = dict.fromkeys(
+            hazard.words
+            for hazard in hazards
+            if any(outage in outages_on(self._live, e) for e in self._safety.threats_to(hazard))
+        )
         under = [
             hazard.words
             for hazard in self._safety.hazards
             if hazard.kind == "clearance" and hazard.words not in livens
-            if hazard.blocks & part or set(buses).intersection(hazard.live_buses)
+            if (hazard.zone or hazard).blocks & part or set(buses).intersection(hazard.live_buses)
         ]
         return {"live": sorted(self._live.mers_on(part)), "livens": list(livens), "under": under}
 
@@ -69,7 +74,7 @@ class Hazards:
         district, safety, feeder = self._live.district, self._safety, self._live.feeder
         place = "clearance", site.line or site.bus
         hazard = next(each for each in safety.hazards if (each.kind, each.name) == place)
-        buses = covered_buses(district, site) if is_placed(district, site) else ()
+        buses = work_buses(district, site) if is_placed(district, site) else ()
         row: Json = {
             "live": sorted(self._live.mers_on(safety.around(hazard))),
             "fed": [
@@ -82,7 +87,9 @@ class Hazards:
         if district.settings.switching:
             rank, words = clearance_standing(safety, hazard)
             row |= {"open_points": safety.open_points(hazard), "rank": rank, "standing": words}
-            row["untagged"] = safety.untagged(hazard)
+            row["provisional"] = bool(row["open_points"] and zone_to_tag(safety, hazard))
+            row["tagged"] = list(site.zone.points) if site.zone else []
+            row["keeps_dark"] = keeping_dark(safety, hazard.zone.blocks) if hazard.zone else None
         return row
 
     def marked(self, supply: str) -> str:

@@ -236,7 +236,7 @@ def _conditions(situation: Situation, hazards: Hazards, gains: list[Json | None]
     return {
         "faults": faults,
         "lost_sources": lost,
-        "clearances": [plain(site) | hazards.of_clearance(site) for site in state.clearances],
+        "clearances": [plain(s.but(zone=None)) | hazards.of_clearance(s) for s in state.clearances],
         "suspects": hazards.suspects(),
         "roads": [{"name": name, **plain(road)} for name, road in state.roads.items()],
         "forbidden": list(state.forbidden),

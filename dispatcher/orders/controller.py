@@ -24,7 +24,7 @@ from dispatcher.orders.sequence import in_sequence
 from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
 from dispatcher.orders.switching.following import follow
-from dispatcher.safety import remedies, warnings
+from dispatcher.safety import tags, warnings
 from dispatcher.state.alerts import with_conditions, with_happenings
 from dispatcher.state.events import Answer, Approve, Event, RoadChange
 from dispatcher.state.fleet import trips
@@ -127,6 +127,7 @@ class Controller:
                 self._take_back(now)  # a new `open` can make a `close` that is in force unsafe
         for order in immediate.stand_downs(self._at(now)):
             self._issue(order, now)
+        self._tag(now, planned=False)
         self._warn_of_dangers(now)
 
     def tick(self, now: datetime) -> None:
@@ -145,7 +146,7 @@ class Controller:
             plan = self._agenda.in_force
             if plan and not self.has_news and now < self._agenda.plan_due(self._at(now)):
                 self._publish_all(self._orders(plan, True, now), now)
-                self._tag_open_points(now)
+                self._tag(now, planned=not self._agenda.provisional)
                 self._warn_of_dangers(now)
             self._raise(("unconfirmed",), desk.unconfirmed(self._at(now)))
             times += desk.due_times(self._at(now))
@@ -234,12 +235,9 @@ class Controller:
         standing = warnings.standing_warnings(self._at(now).safety) if watching else iter(())
         self._raise(warnings.KINDS, standing)
 
-    def _tag_open_points(self, now: datetime) -> None:
-        """This waits for the plan, which may want nearer ones so as to light what lies between."""
-        if self._state.clearances and not self._agenda.provisional:
-            tagged = remedies.tags_of(self._at(now).safety)
-            if tagged != self._state.tagged:
-                self._state = self._state.but(tagged=tagged, news=self._state.news + 1)
+    def _tag(self, now: datetime, planned: bool) -> None:
+        if self._state.clearances and self.district.settings.switching:
+            self._state = tags.with_tags(self._at(now).safety, planned)
 
     def _call_off(self, mer: str, why: str, now: datetime) -> None:
         """Stop a MER on the road. The next plan starts from there."""

@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatcher.arrays import Bools, Ints
+from dispatcher.bits import bits
 from dispatcher.district.index import DistrictIndex
 from dispatcher.horizon.plan import Plan, Route
 from dispatcher.horizon.problem.window import NO_ROAD, PlannedMer, Window
+from dispatcher.safety.exposure import Safety
+from dispatcher.safety.tags import keeping_dark
 from dispatcher.state.forecast import Forecast, forecast
+from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 
 # In the order in which a MER meets them. An island's cause is that of the MER that gets furthest.
@@ -79,12 +83,15 @@ def left_dark(
         if any(kw > 0 for kw in leg.power_kw or ())
     }
     crowd = Counter(vehicle.anchor for vehicle in window.vehicles)
+    tagged = any(site.zone for site in state.clearances)
+    safety = Safety(Live(district, state, window.time)) if tagged else None
 
     def why(island: int) -> str:
         if islands.dead[0, island]:
             return "it holds the fault"
         if islands.cleared[0, island]:
-            return "a crew has a clearance on it"
+            tags = safety and keeping_dark(safety, bits(safety.feeder.of_bus[of_bus == island]))
+            return tags or "a crew has a clearance on it"
         if islands.disputed[0, island]:
             return "reports disagree on whether the grid feeds it again"
         if danger := dangers(np.flatnonzero(of_bus == island)):

@@ -11,6 +11,8 @@ from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple
 
+import numpy as np
+
 from dispatcher.bits import Bits, bits, has, members
 from dispatcher.safety.hazards import Hazard, hazards_of
 from dispatcher.state.grid.live import Live
@@ -81,7 +83,7 @@ class Safety:
     def now(self, hazard: Hazard) -> Level:
         """For a crew, no switch is taken to have tripped, and a lost source may be back."""
         edges = self.conducting & ~hazard.spared
-        if hazard.kind != "clearance" or not self.live.district.settings.switching:
+        if not hazard.has_a_crew or not self.live.district.settings.switching:
             return Level(edges, self._supplies)
         tripped = self.live.taken_as_tripped & self._mended
         return Level(edges | tripped, self._supplies | self._sources(cut_clear=False))
@@ -172,22 +174,40 @@ class Safety:
         own = feeder.edges([name]) & live.closed
         return feeder.reach(feeder.beside(own), live.circuit_with(own).sound | self.conducting)
 
-    def open_points(self, hazard: Hazard) -> list[str] | None:
-        """The switches that are known to isolate it. None if it is not isolated."""
-        if hazard.live_buses or any(each.hazard is hazard for each in self.exposures):
+    def threats_to(self, hazard: Hazard) -> list[Exposure]:
+        """Its exposures and those of its zone. Those that need no repair come first."""
+        own = [each for each in self.exposures if each.hazard is hazard]
+        of_zone = (each for each in self.exposures if each.hazard is hazard.zone)
+        # Where the crew itself is exposed, its zone adds only what a further switch must cut off.
+        known = {(each.supply, each.now, each.points[:1]) for each in own}
+        further = [
+            each for each in of_zone if (each.supply, each.now, each.points[:1]) not in known
+        ]
+        return sorted([*own, *further], key=lambda each: not each.now)
+
+    def open_points(self, clearance: Hazard) -> list[str] | None:
+        """The open lines that isolate it and its zone. None if it is not isolated.
+
+        Each that its crews were given is among them for as long as it is open.
+        """
+        if clearance.live_buses or self.threats_to(clearance):
             return None
-        return self.live.names(self.within_points(hazard) & ~self.later(hazard).edges)
+        feeder, grid, within = self.feeder, self.feeder.grid, self.within_points(clearance)
+        inside = np.isin(feeder.of_bus, list(members(within)))[grid.ends]
+        bounding = np.flatnonzero(inside[:, 0] != inside[:, 1]).tolist()
+        index = grid.lines.names.index
+        given = (index[line] for line in clearance.given if line in index)
+        still_open = (line for line in given if not self.may_be_closed(line))
+        return [grid.lines.names.ids[line] for line in sorted({*bounding, *still_open})]
 
-    def within_points(self, hazard: Hazard) -> Bits:
-        """The edges of the lines that a repair could join to it, with the open ones around them."""
-        return self.feeder.touching(self.feeder.reach(hazard.blocks, self.later(hazard).edges))
+    def may_be_closed(self, line: int) -> bool:
+        edge = self.feeder.edge_of.get(line)
+        return bool(self.feeder.wires[line]) if edge is None else has(self._mended, edge)
 
-    def untagged(self, clearance: Hazard) -> list[str]:
-        """Its open points that a step could still close, once nearer switches have been opened."""
-        live, feeder = self.live, self.feeder
-        tagged = (line for line, places in live.state.tagged.items() if clearance.place in places)
-        kept = feeder.edges(tagged) | feeder.touching(clearance.blocks)
-        return live.names(feeder.edges(self.open_points(clearance) or ()) & feeder.unlocked & ~kept)
+    def within_points(self, clearance: Hazard) -> Bits:
+        """The blocks of it and its zone, and those that a repair could join to them."""
+        blocks = clearance.blocks | (clearance.zone or clearance).blocks
+        return self.feeder.reach(blocks, self.later(clearance).edges)
 
     def keep_dead(self, held: Bits, hazards: Sequence[Hazard]) -> Bits:
         """The blocks that no plan may light for these hazards, while `held` edges cannot be opened.

@@ -59,17 +59,6 @@ def outages_on(live: Live, exposure: Exposure) -> list[str]:
     return [*lines, *(f"source {bus}" for bus in lost)]
 
 
-def tags_of(safety: Safety) -> dict[str, tuple[str, ...]]:
-    """The tags that stand, and one on each open point of a clearance where switching has ended."""
-    state, tagged = safety.live.state, dict(safety.live.state.tagged)
-    under_way = safety.feeder.edges([*state.steps, *state.step_proposals])
-    for hazard in safety.hazards:
-        if hazard.kind == "clearance" and not safety.within_points(hazard) & under_way:
-            for line in safety.untagged(hazard):
-                tagged[line] = (*tagged.get(line, ()), hazard.place)
-    return tagged
-
-
 def loop_points(live: Live) -> Bits:
     """A loop is broken at a tie or on the lines that it fed, and never on a healthy feeder."""
     feeder, state = live.feeder, live.state

@@ -8,7 +8,7 @@ from dispatcher.district.circuit import KW, Circuit
 from dispatcher.safety.exposure import Safety
 from dispatcher.safety.hazards import Hazard, tripped_sites
 from dispatcher.state.forecast import spec
-from dispatcher.state.grid.clearances import covered_buses
+from dispatcher.state.grid.clearances import work_buses
 from dispatcher.state.grid.live import Live, Team
 from dispatcher.state.model import Order, Step, StepProposal
 
@@ -46,16 +46,16 @@ def against_closing(
     locked = has(feeder.edges(live.state.locked), edge) or feeder.grid.locked[feeder.line[edge]]
     if locked and not ready:
         return "it is locked"
-    if has(feeder.edges(live.state.tagged), edge):
-        return "a crew has been given it as an open point"
     if has(feeder.edges(live.state.unsettled), edge):
         return "it has not been reported since its last step was withdrawn"
     if not ready and (has(live.cut.edges, edge) or live.cut.gaps.intersection(feeder.lines[edge])):
         return "a fault has taken it out, or the section beside it"
     part = joins(safety, edge, opened, closed)
-    for site in live.state.clearances:
-        if part & bits(feeder.of_bus[covered_buses(live.district, site)]):
+    for site in live.state.clearances if part & live.covered else ():
+        if part & bits(feeder.of_bus[work_buses(live.district, site)]):
             return f"a crew has a clearance at {site}, on the lines that it joins"
+    for zone in (each for each in safety.hazards if each.kind == "zone" and each.blocks & part):
+        return f"it joins {zone.words}"
     if hazard := _livened(safety.supposing(closed | 1 << edge, opened & ~(1 << edge)), edge):
         return f"it could {'join' if hazard.kind == 'source' else 'liven'} {hazard.words}"
     if then_open and feeder.beside(1 << edge) & ~live.circuit_with(1 << edge, opened).fed:

@@ -7,6 +7,7 @@ from dispatcher.reading.notices import some
 from dispatcher.safety.exposure import Exposure, Safety
 from dispatcher.safety.hazards import Hazard
 from dispatcher.safety.remedies import outages_on, reclosings
+from dispatcher.safety.tags import zone_to_tag
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import Alert, Rank, Suspicion
 from dispatcher.times import clock_face
@@ -28,8 +29,8 @@ def standing_warnings(safety: Safety) -> Iterator[tuple[str, Alert]]:
 
 def _of_hazards(safety: Safety) -> Iterator[Note]:
     live, switching = safety.live, safety.live.district.settings.switching
-    for hazard in safety.hazards:
-        exposures = [each for each in safety.exposures if each.hazard is hazard]
+    for hazard in (each for each in safety.hazards if each.kind != "zone"):
+        exposures = safety.threats_to(hazard)
         if not switching:
             if mers := " and ".join(live.mers_on(safety.around(hazard))):
                 message = f"The lines under {hazard.words} may be live from {mers}."
@@ -62,8 +63,7 @@ def _cut_clear(bus: str) -> str:
 
 def clearance_standing(safety: Safety, hazard: Hazard) -> tuple[Rank, str]:
     """Whether a clearance is isolated, and by which open points; or else what it needs."""
-    exposures = [each for each in safety.exposures if each.hazard is hazard]
-    if exposures:
+    if exposures := safety.threats_to(hazard):
         advice = "Let nobody start work." if exposures[0].now else "It is not yet isolated."
         return "danger" if exposures[0].now else "warning", _exposed(safety, exposures, advice)
     if (points := safety.open_points(hazard)) is None:
@@ -77,10 +77,11 @@ def clearance_standing(safety: Safety, hazard: Hazard) -> tuple[Rank, str]:
         return "warning", message
     by = f", by the open points {', '.join(points)}" if points else ": no supply is joined to it"
     message = f"{_capital(hazard.words)} is isolated{by}."
-    if untagged := " and ".join(safety.untagged(hazard)):
-        message += (
-            f" Do not give them to the crew yet: nearer switches may take the place of {untagged}."
-        )
+    if lost := " and ".join(line for line in hazard.given if line not in points):
+        message += f" Tell the crew that it can no longer rely on {lost}, which may be closed."
+    if points and zone_to_tag(safety, hazard):
+        which = "the new points" if hazard.given else "them"
+        message += f" Do not give {which} to the crew yet: nearer switches may take their place."
     return "notice", message
 
 

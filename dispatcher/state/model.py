@@ -344,11 +344,19 @@ class BusLoad(Frozen):
     weight: float | None = None
 
 
+class Zone(Frozen):
+    """The open points that a crew may have been given, and the buses inside them."""
+
+    points: tuple[str, ...] = ()
+    buses: tuple[str, ...] = ()
+
+
 class WorkSite(Frozen):
     line: str | None = None
     bus: str | None = None
     crew: str | None = None
     buses: tuple[str, ...] = ()  # that it still covers, after its line has gone or has other ends
+    zone: Zone | None = None  # once it is tagged, which the controller does and no event
 
     def __str__(self) -> str:
         return f"line {self.line}" if self.line else f"bus {self.bus}"
@@ -421,7 +429,6 @@ class State(Frozen):
     outcomes: tuple[Outcome, ...] = ()  # of the latest steps
     step_proposals: dict[str, StepProposal] = {}
     locked: tuple[str, ...] = ()  # switches that were opened without our order
-    tagged: dict[str, tuple[str, ...]] = {}  # open point: the places of the crews that rely on it
     stuck: dict[str, datetime] = {}  # switch: declined or unanswered, so left alone until then
     failed: dict[str, tuple[str, ...]] = {}  # switch: what was ordered in vain since it last moved
     unsettled: dict[str, WithdrawnStep] = {}  # by line, until its position is known again

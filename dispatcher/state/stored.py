@@ -12,7 +12,7 @@ from dispatcher.reading.records import validate
 from dispatcher.state.fleet.controls import new_unit
 from dispatcher.state.fleet.trips import parked_at
 from dispatcher.state.grid.aftermath import brought_up_to_date
-from dispatcher.state.grid.clearances import is_placed, subject_of, taking_of
+from dispatcher.state.grid.clearances import covered_buses, is_placed, subject_of, taking_of
 from dispatcher.state.grid.live import Live
 from dispatcher.state.grid.renaming import Renaming, stations_in, switches_in
 from dispatcher.state.grid.suspects import opened
@@ -28,6 +28,7 @@ from dispatcher.state.model import (
     Step,
     Suspicion,
     WithdrawnStep,
+    WorkSite,
 )
 from dispatcher.times import after
 
@@ -86,7 +87,12 @@ def carry_over(district: DistrictIndex, stored: State) -> Carried:
                 f"Of what {suspicion.line or suspicion.mer} fed, the district file no longer has "
                 f"bus {some(gone)}, so all that may have taken its place is suspect."
             )
-    for site in state.clearances:
+    for old, site in zip(renamed_state.clearances, state.clearances, strict=True):
+        if site.zone != old.zone:
+            notes.append(
+                f"The district file no longer has every open point and bus that was tagged for the "
+                f"clearance at {site}. Check the points that its crew holds against its alert."
+            )
         if not is_placed(district, site):
             notes.append(
                 f"The clearance at {site} has no place in the district file, so no MER serves "
@@ -176,6 +182,22 @@ def _still_suspect(district: DistrictIndex, state: State, suspicion: Suspicion) 
     return [suspicion.but(buses=buses, in_doubt=in_doubt)]
 
 
+def _still_tagged(district: DistrictIndex, state: State, site: WorkSite) -> WorkSite:
+    """A zone that has lost a bus takes in the dark lines that none of its points parts it from."""
+    grid, zone = district.grid, site.zone
+    if zone is None:
+        return site
+    zone = zone.but(points=tuple(line for line in zone.points if line in grid.lines.names.index))
+    if any(bus not in grid.buses.index for bus in zone.buses):
+        live = Live(district, state, _ANY_TIME)
+        feeder, left = live.feeder, (grid.buses.ids[bus] for bus in covered_buses(district, site))
+        bounds = feeder.touching(live.circuit.fed) | feeder.edges(zone.points)
+        blocks = feeder.reach(feeder.blocks(left), (live.closed | feeder.normal) & ~bounds)
+        # A clearance with no place covers the whole district, but only until it has one again.
+        zone = zone.but(buses=tuple(feeder.buses(blocks))) if is_placed(district, site) else zone
+    return site.but(zone=zone)
+
+
 def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
     """The part of `state` that fits the district, and a phrase for each thing that does not."""
     dropped: list[str] = []
@@ -224,7 +246,6 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
         acknowledged=tuple(sorted({s.step for s in steps.values()} & set(state.acknowledged))),
         step_proposals=keep("the proposal for switch", state.step_proposals, switches),
         locked=tuple(keep("the lock on switch", dict.fromkeys(state.locked), switches)),
-        tagged=keep("the tag on switch", state.tagged, switches),
         stuck=keep("the wait before another step for switch", state.stuck, switches),
         failed={line: actions for line, actions in state.failed.items() if line in switches},
         unsettled=keep("the doubt about the position of switch", state.unsettled, switches),
@@ -249,7 +270,8 @@ def _fitting(district: DistrictIndex, state: State) -> tuple[State, list[str]]:
         left_live=left_live,
     )
     suspects = (new for old in state.suspects for new in _still_suspect(district, state, old))
-    return state.but(suspects=tuple(suspects)), dropped
+    sites = (_still_tagged(district, state, site) for site in state.clearances)
+    return state.but(suspects=tuple(suspects), clearances=tuple(sites)), dropped
 
 
 def _fit(district: DistrictIndex, mer: Mer, unit: MerState | None, dropped: list[str]) -> MerState:

@@ -44,6 +44,8 @@ def test_a_clearance_says_whether_it_is_isolated_and_a_fault_how_far_its_work_ha
     assert "Clearance at bus c, for Ash: isolated by the open points bc, tie." in said
     assert "cut clear, ready" in said and "close grid-a, ending its outage" in said
     assert found["clearances"][0]["isolated"]
+    assert "Tagged until this clearance is lifted: bc, tie." in said
+    assert found["clearances"][0]["tagged"] == ["bc", "tie"]
     assert (found["cut_clear"]["lines"], found["ready"]) == (["grid-a"], ["grid-a"])
 
 

@@ -46,6 +46,7 @@ def rig(tmp_path_factory):
         named("life", sectioned()),
         named("advised", sectioned()),
         named("points", sectioned()),
+        named("tags", sectioned()),
         named("site", at_the_site),
         named("trying", feeder(generator(kw=250), lines=NO_TIE)),
         named("held", feeder(lines=NO_TIE)),
@@ -164,6 +165,16 @@ def test_open_points_are_not_offered_to_a_crew_while_they_may_change(rig, page):
     shows(page, "#conditions", "Isolated for now by ab, tie. Do not give these to the crew yet")
     room.tell("switch line=bc open=true")
     shows(page, "#conditions", "Isolated by the open points ab, bc.")
+
+
+@pytest.mark.slow
+def test_a_row_lists_its_tags_and_says_how_to_give_them_up(rig, page):
+    room = rig.open(page, "tags")
+    for text in ("tripped line=ab", "clearance line=be crew=north"):
+        room.tell(text)
+    shows(page, "#conditions", "Tagged until this clearance is lifted: ab, tie.")
+    room.tell("fault line=be eta_min=600")
+    shows(page, "#conditions", "get that crew clear, lift its clearance, and then take it again")
 
 
 @pytest.mark.slow

@@ -29,6 +29,8 @@ def harms_of_closing(reports, step):
         part = net.reach(net.ends[line], after)
         if part & reports.covered:
             yield f"closing {line} joins a clearance"
+        if part & reports.tagged:
+            yield f"closing {line} joins the lines inside a crew's open points"
         if part & set(reports.may_be_live.values()):
             yield f"closing {line} joins a MER that may be live"
         for sources, mers in _supplies(reports):
@@ -74,6 +76,8 @@ def harms_of_serving(reports, mer):
         for what, buses in reports.hazards():
             if buses & (exposed if what == "a clearance" else part):
                 yield f"{mer} livens {what}"
+        if exposed & reports.tagged:
+            yield f"{mer} livens the lines inside a crew's open points"
         if part & set(reports.sources()):
             yield f"{mer} is joined to the grid"
         if sum(net.load[bus] for bus in part) > sum(net.rating[each] for each in team) + _KW:
@@ -126,8 +130,20 @@ def of_dangers(reports, alerts):
                 yield f"a tie is left closed on {what}"
     if grid & set(reports.may_be_live.values()) and "danger" not in ranks:
         yield "a MER may be live on the grid, and no danger is shown"
+    if grid & reports.tagged and "danger" not in ranks:
+        yield "the lines inside a crew's open points are live, and no danger is shown"
+    yield from _of_points(reports, alerts)
     yield from _of_loops(reports)
     yield from _of_what_a_repair_would_do(reports, alerts)
+
+
+def _of_points(reports, alerts):
+    """An alert that calls a clearance isolated goes on naming each point that its crew has."""
+    for alert in (alert for alert in alerts if alert["kind"] == "clearance"):
+        if named := reports.points_in(alert["message"]):
+            for line in sorted(reports.given.get(alert["subject"], set()) - named):
+                if line not in alert["message"].partition("can no longer rely on ")[2]:
+                    yield f"the crew at {alert['subject']} has {line}, and its alert has dropped it"
 
 
 def _of_loops(reports):

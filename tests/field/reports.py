@@ -22,6 +22,7 @@ class Reports:
         self.suspects, self.tripped_sites = {}, {}
         self.clearances, self.dead_work = {}, set()
         self.given = {}  # a clearance's line: the open points that its crew was told to rely on
+        self.inside = {}  # a clearance's line: the buses inside those points
         self.troubled = set()  # buses that have been without their normal supply
 
     def ordered(self, step):
@@ -43,9 +44,16 @@ class Reports:
                 self.may_be_live[mer] = self.net.bus_of[command["station"]]
 
     def alerted(self, alert):
-        _, _, points = alert.message.partition("is isolated, by the open points ")
-        if points and "Do not give them" not in points:
-            self.given.setdefault(alert.subject, set()).update(points.rstrip(".").split(", "))
+        if (points := self.points_in(alert.message)) and "Do not give" not in alert.message:
+            net, line = self.net, alert.subject
+            self.given.setdefault(line, set()).update(points)
+            inside = net.reach(net.ends[line], net.lines.keys() - points)
+            self.inside.setdefault(line, set()).update(inside)
+
+    @staticmethod
+    def points_in(message):
+        points = message.partition("is isolated, by the open points ")[2].partition(".")[0]
+        return set(points.split(", ")) if points else set()
 
     def told(self, event):
         lit = self.lit_by_grid()
@@ -55,12 +63,8 @@ class Reports:
                 suspect["buses"] -= self.lit_by_grid() - lit
         dark = set(self.net.load) - self.lit_by_grid(self.net.normal)
         self.troubled |= dark
-        freed = {event.get("line")} if event["type"] == "release" else set()
-        self.given = {
-            n: points - self.closed - freed
-            for n, points in self.given.items()
-            if n in self.clearances
-        }
+        for line in self.given.keys() - self.clearances.keys():  # only a lifting gives points up
+            del self.given[line], self.inside[line]
         self.dead_work = {b for b in self.covered if b in dark or b in self.dead_work}
 
     # What follows from the reports
@@ -68,6 +72,10 @@ class Reports:
     @property
     def covered(self):
         return set().union(*self.clearances.values())
+
+    @property
+    def tagged(self):
+        return set().union(*self.inside.values())
 
     def faulted_sections(self):
         attached = (line for line, fault in self.faults.items() if not fault["cut_clear"])

@@ -7,7 +7,7 @@ import pytest
 
 from dispatcher.orders.controller import Controller
 from dispatcher.orders.switching import desk
-from dispatcher.safety import hazards, remedies, vetoes
+from dispatcher.safety import hazards, remedies, vetoes, warnings
 from dispatcher.safety.exposure import Safety
 from dispatcher.state.grid import aftermath, suspects, switches
 from dispatcher.state.grid.live import Live
@@ -107,7 +107,7 @@ RULES = {
         lambda o, s, *_: s,
     ),
     "a clearance stays dead": (hazards, "_clearances", nothing),
-    "its open points are tagged": (Safety, "untagged", lambda *_: []),
+    "its open points are tagged": (Controller, "_tag", lambda *_, **__: None),
     "a repair may come at any time": (Safety, "later", Safety.now),
     "harm is ended with no solve": (desk, "protect", lambda s: desk.Done(s.state, s.now)),
     "so is a loop": (remedies, "_ending_loops", lambda *_: {}),
@@ -122,6 +122,8 @@ RULES = {
 @pytest.mark.parametrize("rule", RULES)
 def test_without_any_one_rule_the_field_finds_harm(rule, monkeypatch):
     monkeypatch.setattr(*RULES[rule])
+    if rule == "its open points are tagged":  # or else the alert would never give them out
+        monkeypatch.setattr(warnings, "zone_to_tag", lambda *_: None)
     with pytest.raises(Harm) as found:
         for seed in range(300):
             storm(seed)

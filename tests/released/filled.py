@@ -69,7 +69,7 @@ def _reported(at):
         "loads": {"clinic": {"load_kw": 120, "weight": 5}},
         "clearances": [
             {"line": "to-hamlet", "crew": "north", "buses": ["hydro", "hamlet"]},
-            {"bus": "mill"},
+            {"bus": "mill", "zone": {"points": ["to-mill"], "buses": ["mill"]}},
         ],
         "roads": {"farm-road": {"closed": True}, "mill-road": {"factor": 1.5}},
         "forbidden": ["shop"],

@@ -150,39 +150,6 @@ def test_nor_if_its_fault_is_reported_late_behind_news_of_the_way_to_it(later, t
     assert state.failures["lb"].taken_as_tripped == taken
 
 
-def given_far_points():
-    """The lines are suspect when the crew is given its points, so nothing nearer is opened."""
-    desk = Room()
-    desk.obeyed(0, "tripped line=cb1", "clearance line=la crew=north")
-    assert desk.alert("clearance la").message.endswith("by the open points cb1, tie.")
-    assert desk.obeyed(10, LA) == []
-    return desk
-
-
-def test_an_open_point_that_a_crew_was_given_is_not_closed_until_it_is_released():
-    desk = given_far_points()
-    darks = [alert.message for alert in desk.state.alerts.values() if alert.kind == "dark"]
-    assert any("switch tie is tagged as an open point" in message for message in darks)
-    assert desk.tell(20, "release line=tie")
-    assert "Do not give them to the crew yet" in desk.alert("clearance la").message
-    assert "close tie" in desk.obeyed(21, opened("s1"))
-    assert desk.alert("clearance la").message.endswith("by the open points cb1, s1.")
-
-
-def test_a_tag_stands_until_the_last_crew_at_its_place_has_gone():
-    desk = given_far_points()
-    desk.tell(15, "clearance line=la crew=south")
-    assert desk.obeyed(20, "clearance line=la crew=north active=false") == []
-    assert "close tie" in desk.obeyed(30, "clearance line=la crew=south active=false")
-
-
-def test_points_are_not_for_the_crew_while_nearer_ones_are_being_opened():
-    desk = Room()
-    desk.tell(0, "tripped line=cb1", LA, "clearance line=la crew=north")
-    assert desk.alert("clearance la").message.endswith("may take the place of tie.")
-    assert "close tie" in desk.obeyed(10, opened("s1"))
-
-
 def test_a_fuse_is_asked_for_by_hand_and_its_feeder_is_not_dropped():
     desk = Room(lines={"s3": {"locked": True}})
     assert desk.tell(0, "fault line=le") + desk.tell(10, "clearance line=le") == []

@@ -191,13 +191,18 @@ def test_a_removed_switch_frees_no_lines_and_whoever_waits_at_one_is_told(room, 
         awaited(room, "close", "tie1")
 
 
+def tagged(room):
+    sites = (room.state or {"clearances": []})["clearances"]
+    return [site["zone"] for site in sites if site.get("zone")]
+
+
 @pytest.mark.parametrize("after", ["a takeover", "a rebuild", "a renaming"])
 @pytest.mark.slow
 def test_a_tag_outlives(room, after):
     with quick_daemon(room.url, feeders(1)):
         room.tell("tripped line=head1")
         room.tell("clearance line=line1")
-        eventually(lambda: room.state["tagged"])
+        eventually(lambda: tagged(room))
         room.tell("fault line=line1 eta_min=600")
         room.tell("switch line=middle1 open=true planned=true")
     if after == "a rebuild":
@@ -207,10 +212,41 @@ def test_a_tag_outlives(room, after):
     with quick_daemon(room.url, feeders(1, names)):
         room.tell("load bus=a1 weight=2")
         heartbeats(room, 1)
-        assert room.state["tagged"] == {tie: [f"line {line}"]}
+        assert tagged(room) == [{"points": ["head1", tie], "buses": ["a1", "b1", "c1"]}]
         assert f"close {tie}" not in room.steps
-        room.tell(f"release line={tie}")
+        room.tell(f"clearance line={line} active=false")
         awaited(room, "close", tie)
+
+
+@pytest.mark.parametrize("done", [0, 1, 2])
+@pytest.mark.slow
+def test_a_rebuild_does_not_put_back_points_that_were_given_up(room, done):
+    with quick_daemon(room.url, feeders(1)):
+        room.tell("tripped line=head1")
+        room.tell("clearance line=line1")
+        eventually(lambda: tagged(room))
+    room.tell("fault line=line1 eta_min=600")
+    room.tell("clearance line=line1 active=false")
+    room.tell("clearance line=line1")
+    if done:  # a report that comes before the plan does makes the far points look given
+        room.tell("fault line=line1 eta_min=500")
+    with quick_daemon(room.url, feeders(1)):
+        awaited(room, "open", "middle1")
+        if done:
+            carry_out(room, "open", "middle1")
+            awaited(room, "close", "tie1")
+        if done > 1:
+            carry_out(room, "close", "tie1")
+            eventually(lambda: not room.state["steps"])
+    steps = room.steps
+    room.redis.delete(room.key("state"), room.key("checkpoint"))
+    with quick_daemon(room.url, feeders(1)):
+        room.tell("load bus=a1 weight=2")
+        eventually(lambda: room.state and room.state["loads"])
+        heartbeats(room, 1)
+        near = [{"points": ["head1", "middle1"], "buses": ["a1", "b1"]}]
+        assert tagged(room) == (near if done else [])
+        assert room.steps == steps
 
 
 def carried(district, edited, *rows):

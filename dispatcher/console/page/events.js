@@ -68,7 +68,7 @@ const EVENT_GROUPS = {
     unready: eventForm("Report a line not ready", { type: "fault", ready: false }, "line note?", "Any step to close it is withdrawn.", "switching"),
     repair: eventForm("Report a repair", { type: "repair" }, "line note?", "Only once the line is closed again. This is a report, and orders nothing."),
     clearance: eventForm("Take a clearance", { type: "clearance" }, "line? bus? crew? note?", "Give a line or a bus. No MER feeds beside it until the clearance is lifted."),
-    lift: eventForm("Lift a clearance", { type: "clearance", active: false }, "line? bus? crew?", "Only once that crew is clear: the lines may then be made live."),
+    lift: eventForm("Lift a clearance", { type: "clearance", active: false }, "line? bus? crew?", "Only once that crew is clear: the lines may then be made live. The crew gives up its open points, and must not rely on them if it takes the clearance again."),
     tripped: eventForm("Report a switch tripped", { type: "tripped" }, "line note?",
       "Its protection has opened it. What it fed is suspect, and stays dark until the fault is found or it is released."),
     release: eventForm("Release a switch", { type: "release" }, "line note?", "What it last fed may then be made live, and the switch may be ordered again."),

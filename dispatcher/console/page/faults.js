@@ -57,10 +57,17 @@ function tieLine({ ties }) {
 }
 
 // Only a district with switching says whether a clearance is isolated.
-function describeIsolation({ open_points: points, untagged }) {
+function describeIsolation({ open_points: points, provisional }) {
   if (!points) return "Not isolated.";
-  if (untagged.length) return `Isolated for now by ${points.join(", ")}. Do not give these to the crew yet, since they may change.`;
+  if (provisional) return `Isolated for now by ${points.join(", ")}. Do not give these to the crew yet, since they may change.`;
   return points.length ? `Isolated by the open points ${points.join(", ")}.` : "Isolated: no supply is joined to it.";
+}
+
+function describeTags({ tagged, open_points: points }) {
+  if (!tagged?.length) return "";
+  const closed = points ? tagged.filter((line) => !points.includes(line)) : [];
+  return joined([`Tagged until this clearance is lifted: ${tagged.join(", ")}.`,
+    closed.length > 0 && `Tell the crew that it can no longer rely on ${closed.join(" and ")}, which may be closed.`], " ");
 }
 
 function clearanceRow(site) {
@@ -71,7 +78,9 @@ function clearanceRow(site) {
   return item(exposed ? "is-danger" : "is-clearance",
     row(el("span", {}, strong(`Clearance at ${describeSite(site)}`), " ", quiet(site.crew)), atEnd(liftButton(site, "Lift", label))),
     exposed && danger(`these lines may be live${site.live.length ? ` from ${site.live.join(" and ")}` : ""}.`),
-    standing && el("p", { class: site.open_points ? "good" : "bad" }, standing));
+    standing && el("p", { class: site.open_points ? "good" : "bad" }, standing),
+    describeTags(site) && el("p", {}, describeTags(site)),
+    site.keeps_dark && why(`${capitalised(site.keeps_dark)}.`));
 }
 
 function describeSuspect({ site, buses }) {

@@ -3,7 +3,9 @@
 from dispatcher.arrays import Ints
 from dispatcher.bits import Bits, bits, has
 from dispatcher.horizon.switching.problem import Problem
+from dispatcher.safety.exposure import Safety
 from dispatcher.safety.remedies import reclosings
+from dispatcher.safety.tags import keeping_dark, only_tagged
 from dispatcher.safety.warnings import frees
 
 
@@ -54,12 +56,6 @@ def danger_of(problem: Problem, buses: Ints) -> str | None:
         if ready.blocks & island:
             return f"line {ready.line} is about to be closed onto it"
     to_grid = near & feeder.touching(live.circuit.fed) & ~live.closed
-    for line, places in state.tagged.items():
-        if feeder.edges([line]) & to_grid:
-            return (
-                f"switch {line} is tagged as an open point of the clearance at {places[0]}. "
-                "If the crew can do without it, tell them, and send `release` for it"
-            )
     for hazard in safety.hazards if island & epoch.barred else ():
         if safety.keep_dead(~epoch.operable, [hazard]) & island:
             joining = near & live.closed & feeder.touching(hazard.blocks) & ~hazard.spared
@@ -73,4 +69,23 @@ def danger_of(problem: Problem, buses: Ints) -> str | None:
         if feeder.edges([line]) & to_grid & feeder.unlocked:
             how = "locked" if line in state.locked else "left alone, since its last step failed"
             return f"switch {line}, which could feed it, is {how}. Send `release` for it to free it"
-    return None
+    return _behind_tags(safety, island)
+
+
+def _behind_tags(safety: Safety, island: Bits) -> str | None:
+    """For an island that the grid could reach, but only through a tagged zone."""
+    live, feeder = safety.live, safety.feeder
+    if not any(site.zone for site in live.state.clearances):
+        return None
+    usable = (live.closed | feeder.unlocked) & ~live.cut.edges & ~feeder.edges(live.state.locked)
+    at_grid, spare = feeder.touching(live.circuit.fed), only_tagged(safety)
+    usable &= ~feeder.touching(safety.hazardous & ~spare)
+
+    def way_to_grid(edges: Bits) -> Bits:
+        blocks = feeder.reach(island, edges & ~at_grid)
+        return blocks if feeder.touching(blocks) & edges & at_grid else 0
+
+    if way_to_grid(usable & ~feeder.touching(spare)):
+        return None
+    tags = keeping_dark(safety, way_to_grid(usable))
+    return tags and f"the grid could reach it only through a crew's zone, and {tags}"

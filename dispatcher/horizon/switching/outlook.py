@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.bits import Bits, bits
+from dispatcher.bits import Bits, bits, members
 from dispatcher.district.index import DistrictIndex
 from dispatcher.safety.exposure import Safety
 from dispatcher.safety.hazards import Hazard
 from dispatcher.safety.remedies import loop_points
-from dispatcher.state.grid.clearances import covered_buses
+from dispatcher.state.grid.clearances import covered_buses, zone_buses
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 from dispatcher.times import SLACK, minutes_between, spans_until
@@ -50,7 +50,8 @@ class Outlook:
         def is_left(hazard: Hazard) -> bool:
             if hazard.kind == "source":
                 return span < lost[hazard.name]
-            return bool(hazard.blocks & {"clearance": covered, "fault": dead}.get(hazard.kind, ~0))
+            left = {"clearance": covered, "zone": covered, "fault": dead}
+            return bool(hazard.blocks & left.get(hazard.kind, ~0))
 
         return list(filter(is_left, self.safety.hazards))
 
@@ -100,12 +101,23 @@ def held_spans(district: DistrictIndex, state: State, now: datetime, spans: int)
     if state.hold:  # only what is under way, and opening to end a breach
         free = live.names(live.feeder.edges(ordered) | (live.breached & live.closed))
         minutes[np.setdiff1d(np.arange(len(minutes)), [index[line] for line in free])] = math.inf
-    fixed = [*state.locked, *state.tagged, *live.given_up, *state.unsettled.keys() - ordered]
+    fixed = [*state.locked, *live.given_up, *{*state.unsettled, *_inside_zones(live)} - ordered]
     minutes[[index[line] for line in (*fixed, *_on_healthy_side(live))]] = math.inf
     minutes[grid.locked | ~grid.is_switch] = math.inf
     for gang in grid.gangs.values():
         minutes[gang] = minutes[gang].max()
     return np.ceil(minutes / district.settings.span_min - SLACK).clip(0, spans).astype(int)
+
+
+def _inside_zones(live: Live) -> list[str]:
+    """The closed switches with both ends in a tagged zone. To open one would light nothing."""
+    feeder, found = live.feeder, 0
+    for site in (site for site in live.state.clearances if site.zone):
+        zone = bits(set(feeder.of_bus[zone_buses(live.district, site)]))
+        found |= bits(
+            e for e in members(feeder.touching(zone)) if not feeder.beside(1 << e) & ~zone
+        )
+    return live.names(found & live.closed)
 
 
 def _on_healthy_side(live: Live) -> list[str]:

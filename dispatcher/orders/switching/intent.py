@@ -71,7 +71,8 @@ def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) 
 
 def _restraints(state: State) -> object:
     ready = [(line, state.switched.get(line)) for line, out in state.faults.items() if out.ready]
-    return state.hold, state.locked, state.tagged, state.stuck, state.suspects, ready
+    zones = [site.zone for site in state.clearances if site.zone]
+    return state.hold, state.locked, zones, state.stuck, state.suspects, ready
 
 
 def _completes_a_transfer(live: Live, due: tuple[Operation, ...], move: Operation) -> bool:

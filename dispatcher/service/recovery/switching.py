@@ -10,9 +10,10 @@ from itertools import repeat, takewhile
 
 from pydantic import ValidationError
 
+from dispatcher.bits import Bits
 from dispatcher.district.index import DistrictIndex
 from dispatcher.safety.exposure import Safety
-from dispatcher.safety.remedies import tags_of
+from dispatcher.safety.tags import with_tags
 from dispatcher.service.ingest.entries import dated
 from dispatcher.service.ingest.ids import Sent
 from dispatcher.service.ingest.ledger import Ledger
@@ -22,7 +23,7 @@ from dispatcher.state.fold import apply
 from dispatcher.state.grid.live import Live, feeding_at
 from dispatcher.state.grid.names import current_name
 from dispatcher.state.grid.switches import failed, published
-from dispatcher.state.model import Command, MerState, State, Step
+from dispatcher.state.model import Command, MerState, State, Step, WorkSite
 from dispatcher.state.repeats import is_repeat
 
 _TOLD = events.OfTheGrid | events.Release | events.Answer | events.MerChange
@@ -31,7 +32,7 @@ _OF_THE_GRID = (  # the parts of the state that those events and the orders deci
     *("faults", "lost_sources", "disputed", "switched", "clearances", "ends", "stamps"),
     *("step", "steps", "acknowledged", "outcomes", "unsettled", "attended", "paralleled"),
     *("locked", "stuck", "failed", "suspects", "failures", "dead_work", "fed_by_tie"),
-    *("tagged", "seq", "aid", "left_live"),
+    *("seq", "aid", "left_live"),
 )
 _RENEW_S = 0.5
 
@@ -67,6 +68,7 @@ def retraced(keyspace: Keyspace, district: DistrictIndex, state: State, ledger: 
                 past = _commanded(district, past, entry)
             elif any(value.strip().lower() in _TYPES for value in entry[1][1::2]):
                 past = _told(district, past, entry, seen)
+    past = _tagged(district, past, datetime.now(UTC))
     return state.but(
         **{name: getattr(past, name) for name in _OF_THE_GRID},
         step_proposals={},
@@ -111,6 +113,9 @@ def _stepped(district: DistrictIndex, state: State, entry: Entry) -> State:
         return state.but(step=told.step)
     if step.withdraws and line in Live(district, state, step.time).overdue:
         return failed(district, told, state.steps[line], step.time)
+    if step.action == "close" and state.clearances:
+        live = Live(district, told, step.time)
+        return _never_tagged(live, live.feeder.blocks(district.grid.lines.ends_of(line)))
     return told
 
 
@@ -124,7 +129,15 @@ def _commanded(district: DistrictIndex, state: State, entry: Entry) -> State:
         station = current_name(state, "station", command.station)
         unit = unit.put_to_work(command.but(station=station))
     unit = unit.but(command=command, answer=None, live_at=live_at)
-    return state.with_unit(command.mer, unit).but(seq=command.seq)
+    state = state.with_unit(command.mer, unit).but(seq=command.seq)
+    if (
+        state.clearances
+        and command.action == "serve"
+        and (at := live_after(district, state, command))
+    ):
+        live = Live(district, state, command.time)
+        return _never_tagged(live, 1 << live.block(at))
+    return state
 
 
 def live_after(district: DistrictIndex, state: State, command: Command) -> str | None:
@@ -144,9 +157,32 @@ def _told(district: DistrictIndex, state: State, entry: Entry, seen: set[str | N
         return state
     if is_repeat(district, state, event, sent.marks, seen):
         return state
-    state = apply(district, state, event).but(doubts=())
+    state = apply(district, _tagged(district, state, sent.entered), event).but(doubts=())
     seen.update(sent.marks.both if sent.marks else ())
+    return state
+
+
+def _tagged(district: DistrictIndex, state: State, now: datetime) -> State:
+    """The streams do not say which open points a crew was given, so any that it may have is tagged.
+
+    This is asked just before the next event, when the steps that answered the last one have been
+    read. No plan opens a switch inside a tagged zone, so such a step shows that there was no tag.
+    """
     if not state.clearances:
         return state
-    # The streams do not say which open points a crew was given, so each that it had is tagged.
-    return state.but(tagged=tags_of(Safety(Live(district, state, sent.entered))))
+    return with_tags(Safety(Live(district, state, now)), planned=True)
+
+
+def _never_tagged(live: Live, blocks: Bits) -> State:
+    """A tag would have barred a `close` or a `serve` at these blocks, so what it lit had none."""
+    feeder, ends_of = live.feeder, live.district.grid.lines.ends_of
+    own, joined = (set(feeder.buses(b)) for b in (blocks, feeder.reach(blocks, live.conducting)))
+
+    def trimmed(site: WorkSite) -> WorkSite:
+        if site.zone is None or own.isdisjoint(site.zone.buses):
+            return site
+        buses = tuple(bus for bus in site.zone.buses if bus not in joined)
+        points = tuple(line for line in site.zone.points if set(ends_of(line)).intersection(buses))
+        return site.but(zone=site.zone.but(points=points, buses=buses) if buses else None)
+
+    return live.state.but(clearances=tuple(map(trimmed, live.state.clearances)))

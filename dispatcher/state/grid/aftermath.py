@@ -12,7 +12,7 @@ from dispatcher.district.index import DistrictIndex
 from dispatcher.state import events
 from dispatcher.state.forecast import outages
 from dispatcher.state.grid import suspects, switches
-from dispatcher.state.grid.clearances import covered_buses, is_placed
+from dispatcher.state.grid.clearances import is_placed, work_buses
 from dispatcher.state.grid.live import Live
 from dispatcher.state.grid.names import named_line
 from dispatcher.state.model import Failure, State
@@ -189,7 +189,7 @@ def brought_up_to_date(district: DistrictIndex, state: State, now: datetime) -> 
     failures = {line: _still_so(live, line) for line in state.faults}
 
     placed = (site for site in state.clearances if is_placed(district, site))
-    covered = {district.grid.buses.ids[bus] for s in placed for bus in covered_buses(district, s)}
+    covered = {district.grid.buses.ids[bus] for s in placed for bus in work_buses(district, s)}
     dead_work = {b for b in covered if b in state.dead_work or not feeder.blocks([b]) & normal}
 
     def is_normal(line: str) -> bool:
@@ -203,7 +203,6 @@ def brought_up_to_date(district: DistrictIndex, state: State, now: datetime) -> 
         dead_work=tuple(sorted(dead_work)),
         locked=locked,
         failed=failed,
-        tagged={n: p for n, p in state.tagged.items() if not feeder.edges([n]) & live.closed},
         paralleled=tuple(live.names(feeder.edges(state.paralleled) & live.closed)),
         fed_by_tie=_fed_by_tie(live),
         news=state.news + (locked != state.locked),

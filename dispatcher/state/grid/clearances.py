@@ -40,14 +40,7 @@ def clearance(district: DistrictIndex, state: State, event: Clearance) -> State:
         else:
             message = f"was lifted at {that}, so one dated {this} does not stand; ask the crew"
         state = state.doubting(site.line or site.bus or "", f"The clearance at {site} {message}.")
-    state = revise(_forgetting(state, event.time), subject_of(site), event.time, clearances=sites)
-    return state if str(site) in map(str, state.clearances) else _untagged(state, str(site))
-
-
-def _untagged(state: State, place: str) -> State:
-    """No tag outlasts the last clearance, whatever an edit of the district did to its place."""
-    left = {line: tuple(p for p in places if p != place) for line, places in state.tagged.items()}
-    return state.but(tagged={line: p for line, p in left.items() if p and state.clearances})
+    return revise(_forgetting(state, event.time), subject_of(site), event.time, clearances=sites)
 
 
 def may_be_retaken(
@@ -65,6 +58,16 @@ def may_be_retaken(
 
 
 def covered_buses(district: DistrictIndex, site: WorkSite) -> list[int]:
+    """Where the crew works, and all that lies inside the open points that it has been given."""
+    return [*work_buses(district, site), *zone_buses(district, site)]
+
+
+def zone_buses(district: DistrictIndex, site: WorkSite) -> list[int]:
+    index = district.grid.buses.index
+    return [index[bus] for bus in site.zone.buses if bus in index] if site.zone else []
+
+
+def work_buses(district: DistrictIndex, site: WorkSite) -> list[int]:
     """A crew on a line is exposed to both of its ends, even when the line is out.
 
     One whose place is not in the district file could be anywhere.

@@ -58,17 +58,11 @@ class Renaming:
         }
         subjects = {f"{kind} {old}": f"{kind} {new}" for kind, old, new in self._subjects(state)}
         sites = tuple(self._site(district, state, site) for site in state.clearances)
-        work_places = {str(old): str(new) for old, new in zip(state.clearances, sites, strict=True)}
         renamed = state.but(
             faults=_under(lines, state.faults),
             switched=_under(lines, state.switched),
             steps=_on_lines(lines, state.steps),
             step_proposals=_on_lines(lines, state.step_proposals),
-            tagged={
-                line: tuple(work_places.get(place, place) for place in held)
-                for old, held in state.tagged.items()
-                for line in self._heirs(district, state, old)
-            },
             stuck=_under(lines, state.stuck),
             failed=_under(lines, state.failed),
             unsettled=_on_lines(lines, state.unsettled),
@@ -144,6 +138,7 @@ class Renaming:
         return found
 
     def _site(self, district: DistrictIndex, state: State, site: WorkSite) -> WorkSite:
+        site = site.but(zone=_within(site.zone, {"points": self.lines, "buses": self.buses}))
         if site.line is None:
             return site.but(bus=self.buses.get(site.bus or "", site.bus))
         line, links = self.lines.get(site.line, site.line), district.grid.lines
@@ -172,7 +167,8 @@ def switches_in(state: State) -> set[str]:
     openers = (step.then_open for by_line in orders for step in by_line.values())
     ordered |= {*filter(None, openers), *state.paralleled}
     ordered |= {line for tie, fed in state.fed_by_tie.items() for line in (tie, *fed)}
-    return {*ordered, *state.locked, *state.tagged, *state.stuck, *state.failed, *tripped}
+    points = (line for site in state.clearances if site.zone for line in site.zone.points)
+    return {*ordered, *state.locked, *points, *state.stuck, *state.failed, *tripped}
 
 
 def with_switches_noted(district: DistrictIndex, state: State) -> State:

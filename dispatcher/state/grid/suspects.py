@@ -184,8 +184,6 @@ def release(district: DistrictIndex, state: State, event: events.Release) -> Sta
     if line is None:
         return told
     if not (own or line in {*state.locked, *state.stuck, *state.failed}):
-        if line in state.tagged:  # a release that frees anything else leaves the tag on
-            return told.but(tagged=put(told.tagged, line, None), news=told.news + 1)
         for other in (each for each in state.suspects if _is_among(district, each, line)):
             what = f"line {other.line}" if other.line else f"mer {other.mer}"
             raise Refusal(f"line {line} did not trip; to free the lines around it, release {what}")
