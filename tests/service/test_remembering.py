@@ -225,11 +225,11 @@ def test_a_rebuild_does_not_put_back_points_that_were_given_up(room, done):
         room.tell("tripped line=head1")
         room.tell("clearance line=line1")
         eventually(lambda: tagged(room))
-    room.tell("fault line=line1 eta_min=600")
-    room.tell("clearance line=line1 active=false")
-    room.tell("clearance line=line1")
+    room.send("fault line=line1 eta_min=600")
+    room.send("clearance line=line1 active=false")
+    room.send("clearance line=line1")
     if done:  # a report that comes before the plan does makes the far points look given
-        room.tell("fault line=line1 eta_min=500")
+        room.send("fault line=line1 eta_min=500")
     with quick_daemon(room.url, feeders(1)):
         awaited(room, "open", "middle1")
         if done:
