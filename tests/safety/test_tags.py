@@ -6,9 +6,11 @@ import pytest
 
 import dispatcher
 from dispatcher.district.index import DistrictIndex
+from dispatcher.service.recovery.switching import _commanded
 from dispatcher.state.grid.renaming import with_switches_noted
 from dispatcher.state.stored import carry_over
 from tests.safety.rig import FAULTS, NO_TIE, Room
+from tests.support import at
 from tests.switched import closed, opened
 
 LA = "fault line=la eta_min=600"
@@ -181,6 +183,16 @@ def test_points_are_not_for_the_crew_while_nearer_ones_are_being_opened():
     desk.tell(0, "tripped line=cb1", LA, NORTH)
     assert says(desk).endswith("nearer switches may take their place.")
     assert "close tie" in desk.obeyed(10, opened("s1"))
+
+
+def test_in_a_rebuild_a_serve_shows_that_its_lines_were_never_tagged():
+    desk = given_far_points()
+    desk.obeyed(15, "switch line=s1 open=true planned=true")
+    serve = {"seq": desk.state.seq + 1, "time": at(20).isoformat(), "mer": "g1", "reason": "Serve."}
+    serve |= {"action": "serve", "station": "hubB", "power_kw": 20}
+    entry = "1-0", [str(word).encode() for pair in serve.items() for word in pair]
+    zone = _commanded(desk.district, desk.state, entry).clearances[0].zone
+    assert (zone.points, zone.buses) == (("cb1",), ("a1", "a2"))
 
 
 def test_a_zone_outlives_an_edit_that_renames_buses_with_their_lines():
