@@ -15,6 +15,7 @@ from dispatcher.powerflow.readings import Model, Readings, Unsolved
 
 _PU_SLACK = 1e-4  # the engines' own tolerance
 _LOADING_SLACK = 1e-3
+_ROUNDING = 1e-6  # a source's bus may be limited to the very voltage that the source holds
 _DEAD_PU = 0.5  # a load below this with no order is dark, and that excuses nothing
 _DRAW_SHARE, _DRAW_KW = 0.12, 0.5  # by which a load may differ from what its voltage explains
 _EXCUSED = ", which is no better without the orders"
@@ -43,6 +44,7 @@ class Judge:
         self._hidden_kw = self._match.hidden_kw(model.negative_kw)
         self._baseline = lru_cache(32)(self._solve_baseline)
         low, high = (limit[model.leg_bus] for limit in model.pu_limits)
+        self._own = low - _ROUNDING, high + _ROUNDING  # these hold at a bus with no load too
         low, high = np.maximum(low, settings.min_pu), np.minimum(high, settings.max_pu)
         self._plain = Limits(low, high, np.ones(len(model.rated)))
 
@@ -103,7 +105,8 @@ class Judge:
         judged = np.where(model.leg_is_load, drawing, charging)
         judged &= ~np.isin(model.leg_bus, case.short)
 
-        limits, flow = self._plain, self._held(readings, judged, self._plain)
+        limits = self._limits(readings, judged)
+        flow = self._held(readings, judged, limits)
         for closed, lost in ((self._match.normally_closed, ()), (case.no_order, case.lost)):
             if flow.fails and closed is not None:
                 kw = case.normal_kw.astype(float).tobytes()
@@ -113,6 +116,12 @@ class Judge:
         if generation:
             return flow
         return replace(flow, doubt=readings.doubt or self._misdrawn(case, readings, judged))
+
+    def _limits(self, readings: Readings, judged: Bools) -> Limits:
+        """Where nothing draws, a live bus is held only to the limits that the model gives it."""
+        is_live = readings.pu > 0
+        low = np.where(judged, self._plain.low, np.where(is_live, self._own[0], 0))
+        return Limits(low, np.where(judged, self._plain.high, self._own[1]), self._plain.most)
 
     def _solve_baseline(
         self, closed: bytes, lost: tuple[int, ...], kw: bytes, generation: bool
@@ -128,10 +137,11 @@ class Judge:
     def _held(self, readings: Readings, judged: Bools, limits: Limits) -> Flow:
         pu, loading, rated = readings.pu, readings.loading, self._model.rated
         lowest = highest = voltage = rating = None
+        outside = np.maximum(limits.low - pu, pu - limits.high)
+        if outside.max(initial=0) > 0:
+            worst = int(outside.argmax())
+            voltage = f"{self._bus(self._model.leg_bus[worst])} at {pu[worst]:.3f} pu"
         if judged.any():
-            outside = np.where(judged, np.maximum(limits.low - pu, pu - limits.high), 0)
-            if outside[worst := int(outside.argmax())] > 0:
-                voltage = f"{self._bus(self._model.leg_bus[worst])} at {pu[worst]:.3f} pu"
             leg = int(np.where(judged, pu, np.inf).argmin())
             is_plain = self._plain.low[leg] <= pu[leg] <= self._plain.high[leg]
             excused = not (is_plain or outside[leg] > 0)

@@ -187,19 +187,25 @@ class PandapowerModel:
             raise InputError(f"pandapower says: {' '.join(str(error).split())[:200]}") from error
 
     def _fit_for_phases(self, net: Any) -> None:
-        """`runpp_3ph` trips over what is out of service, and has no generator that holds a voltage.
+        """`runpp_3ph` trips over what is out of service, and passes over generators and storage.
 
         It needs a line at each source too, since it leaves out the load at a source's bus.
         """
-        for row in net.gen[net.gen["in_service"]].to_dict("records"):
-            self._pp.create_sgen(net, row["bus"], row["p_mw"] * row["scaling"])
-        net.gen["in_service"] = False
+        for table, sign in (("gen", 1), ("storage", -1)):
+            for row in net[table][net[table]["in_service"]].to_dict("records"):
+                mw, mvar = (sign * row["scaling"] * row.get(key, 0) for key in ("p_mw", "q_mvar"))
+                self._pp.create_sgen(net, row["bus"], mw, mvar)
+            net[table]["in_service"] = False
+        for table in ("load", "asymmetric_load", "sgen", "asymmetric_sgen"):
+            # Any other type, such as "PV" or none at all, would be left out with no error.
+            net[table]["type"] = np.where(net[table]["type"].isin(["delta"]), "delta", "wye")
+        # These lines are added first, or one would take the row and the rating of a dropped one.
+        for row, bus in net.ext_grid["bus"][net.ext_grid["in_service"]].to_dict().items():
+            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, net.bus.at[bus, "vn_kv"])
+            add_stub(net, end, bus)
         for table in ("ext_grid", "gen", "ward", "xward", "motor", *_BRANCHES):
             net[table] = net[table][net[table]["in_service"]].copy()
         net.switch = net.switch[net.switch["et"] == "b"].copy()  # the others are all closed
-        for row, bus in net.ext_grid["bus"].to_dict().items():
-            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, net.bus.at[bus, "vn_kv"])
-            add_stub(net, end, bus)
 
     def _voltages(self, net: Any, suffix: str) -> Floats:
         found = net[f"res_bus{suffix}"].loc[self._index]

@@ -95,6 +95,8 @@ class OpenDssModel:
         self._wiring = wiring = Wiring(
             network, [*network.sources, *network.loads, *shunts, *generation]
         )
+        self._ratings = Ratings(engine, network, script.ratings)  # while the protection is enabled
+        self.rated = self._ratings.names
         kept = {e.name for e in (*network.sources, *network.loads, *shunts, *generation)}
         kept |= {branch.element.name for branch in network.branches}
         for kind, names in network.names.items():

@@ -21,6 +21,7 @@ class _Rating(NamedTuple):
     line: int
     terminal: int  # from 0
     amps: float
+    at_any_end: bool = False  # a line's own capacitance makes the currents at its ends differ
 
 
 class Ratings:
@@ -32,6 +33,7 @@ class Ratings:
         order = {name.lower(): place for place, name in enumerate(engine.PDElements.AllNames())}
         names = (self._branches[rating.line].element.name for rating in self._all)
         self._reading = np.array([order.get(name, -1) for name in names], int)
+        self._at_any_end = np.array([rating.at_any_end for rating in self._all], bool)
         self._line = np.array([rating.line for rating in self._all], int)
         self._amps = np.array([rating.amps for rating in self._all], float)
 
@@ -40,9 +42,11 @@ class Ratings:
         is_on = carrying[self._line]
         if not is_on.any():
             return np.zeros(len(is_on))
-        amps = np.append(self._engine.PDElements.AllMaxCurrents(), 0)[self._reading]
+        listed = self._engine.PDElements.AllMaxCurrents
+        first, any_end = (np.append(listed(every), 0)[self._reading] for every in (False, True))
+        amps = np.where(self._at_any_end, any_end, first)
         for place, rating in enumerate(self._all):
-            if rating.terminal and is_on[place]:  # the engine lists only first terminals
+            if rating.terminal and is_on[place]:  # the engine lists no other terminal on its own
                 element = self._branches[rating.line].element
                 self._engine.Circuit.SetActiveElement(element.name)
                 sizes = np.asarray(self._engine.CktElement.CurrentsMagAng())[::2]
@@ -55,7 +59,7 @@ class Ratings:
         for place, (branch, line) in enumerate(zip(network.branches, network.lines, strict=True)):
             element = branch.element
             if (amps := _emergency_amps(self._engine, element, typed)) > 0:
-                yield _Rating(f"line {line['id']}", place, 0, amps)
+                yield _Rating(f"line {line['id']}", place, 0, amps, element.kind == "line")
                 if counts[element] > 1:  # each other winding has a rating of its own
                     far = branch.far[0]
                     name = f"winding {far + 1} of line {line['id']}"
