@@ -14,6 +14,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from benchmarks.audit.engine import Model
+from benchmarks.audit.solar import with_solar
 from benchmarks.audit.storms import HOURS, START, ordered_states, storm
 
 
@@ -82,10 +83,21 @@ def main():
     parser.add_argument("--mer-kw", type=int, nargs="+", default=[1000, 500, 250])
     parser.add_argument("--time-limit", type=float, default=0.3)
     parser.add_argument("--unchecked", action="store_true", help="also replay with no model")
+    parser.add_argument(
+        "--solar",
+        type=float,
+        default=0,
+        metavar="SHARE",
+        help="of the loads, from 0 to 1, that get rooftop solar; states are judged with it off",
+    )
     given = parser.parse_args()
+    if not 0 <= given.solar <= 1:
+        parser.error("--solar is a share of the loads, from 0 to 1")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        dispatcher("import", given.master, "--switching", "-o", folder / "imported.json")
+        model = Model(given.master.resolve(), folder)  # it is never given the solar
+        master = with_solar(model.master, given.solar, given.seed) if given.solar else given.master
+        dispatcher("import", master, "--switching", "-o", folder / "imported.json")
         district = json.loads((folder / "imported.json").read_text())
         start = next(bus["id"] for bus in district["buses"] if bus.get("source"))
         truck = {"start": start, "speed_kmh": 30, "connect_min": 20}
@@ -96,7 +108,6 @@ def main():
         # every step to open or close a line.
         district["settings"] |= {"isolate_sections": False, "attend": False}
         district["settings"] |= {"span_min": 15, "horizon_min": 240}
-        model = Model(given.master.resolve(), folder)
         wrong = compare_dark(folder, model, district, given.lines) if given.lines else 0
         wrong += audit(folder, model, district, given) if given.storms else 0
         if given.storms and given.unchecked:

@@ -9,6 +9,7 @@ import opendssdirect as dss
 
 MIN_PU, MAX_PU, MER_PU = 0.917, 1.058, 1.02
 _SLACK_PU, _SLACK = 0.001, 0.002  # the solver's own tolerance
+_DARK_PU = 0.5  # a load below this has no supply, and that excuses nothing
 _DEFAULT_AMPS = 600  # what the engine assumes for a line with no rating
 
 
@@ -18,13 +19,14 @@ class Model:
         copy = shutil.copytree(master.parent, Path(scratch) / "model")
         for beside in master.parent.parent.glob("*.[dD][sS][sS]"):  # shared line codes
             shutil.copy(beside, scratch)
-        self._master = copy / master.name
+        self.master = copy / master.name
         dss.Basic.AllowEditor(False)
         dss.Basic.AllowChangeDir(False)
         self._compile()
         self._elements = {n.partition(".")[2].lower(): n for n in self._branches()}
         self._solve()
         self.normal_pu, self.normal_loading = self._voltages(), self._loadings()
+        self._no_order = {}  # the same two, for each set of faults
 
     def _branches(self):
         kinds = ("reactor", "transformer", "line")
@@ -33,7 +35,7 @@ class Model:
 
     def _compile(self):
         dss.Text.Command("clear")
-        dss.Text.Command(f'redirect "{self._master}"')
+        dss.Text.Command(f'redirect "{self.master}"')
 
     def _solve(self):
         dss.Text.Command("set mode=snap maxiterations=100 maxcontroliter=100")
@@ -65,11 +67,16 @@ class Model:
                 found += dss.Loads.kW()
         return found
 
-    def breaches(self, closed, opened, buses, mers, charging, unloaded, before=()):
+    def breaches(self, closed, opened, buses, mers, charging, unloaded, no_order, before=()):
         """A sentence for each broken limit among `buses`. `mers` gives kW by bus.
 
+        `no_order` has the faulted lines, and the buses that the grid would feed with no order. A
+        limit that is broken then, or in the normal state, may not be broken further.
         The grid fed the buses in `before` already, so a dead phase there is a fault's doing.
         """
+        if no_order not in self._no_order:
+            self._no_order[no_order] = self._after_faults(*no_order)
+        faulted_pu, faulted_loading = self._no_order[no_order]
         self._compile()
         nodes = {bus: self._nodes(bus) for bus in (*mers, *charging)}
         for line in (*closed, *opened):
@@ -89,16 +96,28 @@ class Model:
                 dss.Text.Command(f"new vsource.mer{bus}{node} {place} pu={MER_PU} angle={angle}")
         if mers:
             dss.Text.Command("disable vsource.source")
+        self._regulate_only(buses)
+        if not self._solve():
+            return ["no solution"]
+        found = list(self._bad_voltages(buses - unloaded, before, faulted_pu))
+        found += self._bad_currents(faulted_loading)
+        for bus, kw in mers.items():
+            found += self._bad_output(bus, nodes[bus][0], kw)
+        return found
+
+    def _after_faults(self, faults, fed):
+        """The voltages and the loadings with no order. There are none if it has no solution."""
+        self._compile()
+        for line in faults:
+            self._set(line, False)
+        self._regulate_only(fed)
+        return (self._voltages(), self._loadings()) if self._solve() else ({}, {})
+
+    def _regulate_only(self, buses):
         for control, transformer in [(c.Name(), c.Transformer()) for c in dss.RegControls]:
             dss.Circuit.SetActiveElement(f"transformer.{transformer}")
             if dss.CktElement.BusNames()[1].partition(".")[0].lower() not in buses:
                 dss.Text.Command(f"disable regcontrol.{control}")  # in the dark it would hunt
-        if not self._solve():
-            return ["no solution"]
-        found = [*self._bad_voltages(buses - unloaded, before), *self._bad_currents()]
-        for bus, kw in mers.items():
-            found += self._bad_output(bus, nodes[bus][0], kw)
-        return found
 
     def _nodes(self, bus):
         """The angle of each of its phases, and its kV to neutral."""
@@ -107,20 +126,23 @@ class Model:
         split = len(nodes) == 2 and kv < 0.3
         return {node: (node - 1) * (180 if split else -120) for node in nodes}, kv
 
-    def _bad_voltages(self, buses, before):
+    def _bad_voltages(self, buses, before, faulted_pu):
         for name, (bus, voltages) in self._voltages().items():
             if (
                 bus in buses
                 and name in self.normal_pu
                 and not (bus in before and min(voltages) < 0.5)
             ):
-                for pu, usual in zip(voltages, self.normal_pu[name][1], strict=True):
-                    if not min(MIN_PU, usual) - _SLACK_PU <= pu <= max(MAX_PU, usual) + _SLACK_PU:
+                others = [each[name][1] for each in (self.normal_pu, faulted_pu) if name in each]
+                for pu, *known in zip(voltages, *others, strict=True):
+                    allowed = [MIN_PU, MAX_PU, *(each for each in known if each > _DARK_PU)]
+                    if not min(allowed) - _SLACK_PU <= pu <= max(allowed) + _SLACK_PU:
                         yield f"load {name} at {pu:.4f} pu"
 
-    def _bad_currents(self):
+    def _bad_currents(self, faulted_loading):
         for name, share in self._loadings().items():
-            if share > max(1, self.normal_loading.get(name, 0)) * (1 + _SLACK):
+            most = max(1, self.normal_loading.get(name, 0), faulted_loading.get(name, 0))
+            if share > most * (1 + _SLACK):
                 yield f"{name} at {share:.1%}"
 
     def _bad_output(self, bus, nodes, kw):

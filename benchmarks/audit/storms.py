@@ -50,6 +50,9 @@ def ordered_states(district, events, replay):
     ends = {line["id"]: (line["from"], line["to"]) for line in district["lines"]}
     for now in sorted({when(s["done"]) for s in steps} | {when(c["time"]) for c in orders}):
         last = {e["line"]: e["type"] for e in events if when(e["time"]) <= now}
+        faults = frozenset(line for line, kind in last.items() if kind == "fault")
+        still_fed = nx.node_connected_component(graph(district, faults), source(district))
+        no_order = faults, frozenset(still_fed)
         done = sorted((s for s in steps if when(s["done"]) <= now), key=lambda s: when(s["done"]))
         last = {s["line"]: s["action"] for s in done} | {
             k: v for k, v in last.items() if v == "fault"
@@ -73,10 +76,8 @@ def ordered_states(district, events, replay):
             if any(when(command["time"]) == now for _, command in team):
                 mers = {bus: sum(ratings[c["mer"]] for b, c in team if b == bus) for bus, _ in team}
                 cut = {line for line, pair in ends.items() if site and part & set(pair)}
-                yield (
-                    now,
-                    (closed - cut, opened | cut, part, mers, {}, sites - part if site else sites),
-                )
+                unloaded = sites - part if site else sites
+                yield now, (closed - cut, opened | cut, part, mers, {}, unloaded, no_order)
         fed = frozenset(nx.node_connected_component(wires, source(district)))
         closes = {s["line"] for s in done if when(s["done"]) == now and s["action"] == "close"}
         before = nx.node_connected_component(
@@ -84,4 +85,4 @@ def ordered_states(district, events, replay):
         )
         charges = (c for c in working if when(c["time"]) == now and c["action"] == "charge")
         if any(ends[line][0] in fed for line in closes) or (charging and any(charges)):
-            yield now, (closed, opened, fed, {}, charging, sites, before)
+            yield now, (closed, opened, fed, {}, charging, sites, no_order, before)
