@@ -1,11 +1,13 @@
 """One case in pandapower: phase by phase if its loads are unbalanced, and otherwise balanced."""
 
 import copy
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats
+from dispatcher.district.blocks import components
 from dispatcher.district.flows import Case, Output
 from dispatcher.district.importers.pandapower_net import LOADS, read_net
 from dispatcher.district.importers.pandapower_phases import is_unbalanced, lacking_for_phases
@@ -178,6 +180,7 @@ class PandapowerModel:
                 self._fit_for_phases(net)
                 pp.runpp_3ph(net, **options)
             else:
+                _part_rival_voltages(net)
                 pp.runpp(net, run_control=bool(len(net.controller)), enforce_q_lims=True, **options)
         except pp.auxiliary.ControllerNotConverged as error:
             raise Unsolved("the regulators and capacitors do not settle") from error
@@ -235,6 +238,25 @@ class PandapowerModel:
         drawn = total("ext_grid", "gen") - total(*_BRANCHES, "dcline", "shunt")
         drawn -= sum(kw for bus, kw in case.charging if is_live[bus])
         return np.asarray(asked * drawn / (asked.sum() or 1))
+
+
+def _part_rival_voltages(net: Any) -> None:
+    """pandapower makes one bus of two that a switch joins, and refuses two voltages at one bus.
+
+    So the switches between generators or sources that hold unlike voltages become short lines.
+    """
+    joining = net.switch[(net.switch["et"] == "b") & net.switch["closed"]]
+    joining = joining[~(joining["z_ohm"] > 0)]
+    ends = joining[["bus", "element"]].to_numpy(int)
+    part = components(len(net.bus), net.bus.index.get_indexer(ends.ravel()).reshape(-1, 2))
+    part_of, held = dict(zip(net.bus.index, part.tolist(), strict=True)), defaultdict(set)
+    for rows in (net.ext_grid, net.gen):
+        for bus, pu in rows.loc[rows["in_service"], ["bus", "vm_pu"]].itertuples(index=False):
+            held[part_of[bus]].add(pu)
+    for row, (one, other) in zip(joining.index, ends.tolist(), strict=True):
+        if len(held[part_of[one]]) > 1:
+            net.switch.at[row, "closed"] = False
+            add_stub(net, one, other)
 
 
 def _is_customers(rows: Any) -> Any:

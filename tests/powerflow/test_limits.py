@@ -66,3 +66,12 @@ def test_an_open_switch_carries_nothing_in_an_unbalanced_network(tmp_path):
     pp.create_asymmetric_load(net, 2, p_b_mw=0.01)
     pp.create_switch(net, 0, 2, "b", closed=False, name="coupler", in_ka=0.001)
     assert solver(*saved(net, tmp_path))().highest.place == "line sa"
+
+
+def test_a_switch_may_join_a_generator_to_a_source_at_another_voltage(tmp_path):
+    net = town()
+    pp.create_gen(net, 2, 0.1, vm_pu=1.01, min_q_mvar=-0.03, max_q_mvar=0.03)
+    pp.create_switch(net, 0, 2, "b", name="coupler")
+    flow = solver(*saved(net, tmp_path))(out=["sa", "ab"])
+    assert not (flow.fails or flow.doubt)
+    assert flow.min_pu == pytest.approx(1, abs=1e-4)
