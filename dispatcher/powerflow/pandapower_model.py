@@ -213,7 +213,7 @@ class PandapowerModel:
     def _voltages(self, net: Any, suffix: str) -> Floats:
         found = net[f"res_bus{suffix}"].loc[self._index]
         if not suffix:
-            return np.asarray(found["vm_pu"].fillna(0), float)[self.leg_bus]
+            return np.asarray(found["vm_pu"].fillna(0).to_numpy()[self.leg_bus], float)
         volts = np.zeros((4, len(self._index)), complex)
         for row, phase in enumerate("abc"):
             angle = np.radians(found[f"va_{phase}_degree"].to_numpy(float))
