@@ -1,11 +1,13 @@
 """One case in pandapower: phase by phase if its loads are unbalanced, and otherwise balanced."""
 
 import copy
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from dispatcher.arrays import Bools, Floats
+from dispatcher.district.blocks import components
 from dispatcher.district.flows import Case, Output
 from dispatcher.district.importers.pandapower_net import LOADS, read_net
 from dispatcher.district.importers.pandapower_phases import is_unbalanced, lacking_for_phases
@@ -178,6 +180,7 @@ class PandapowerModel:
                 self._fit_for_phases(net)
                 pp.runpp_3ph(net, **options)
             else:
+                _part_rival_voltages(net)
                 pp.runpp(net, run_control=bool(len(net.controller)), enforce_q_lims=True, **options)
         except pp.auxiliary.ControllerNotConverged as error:
             raise Unsolved("the regulators and capacitors do not settle") from error
@@ -187,24 +190,30 @@ class PandapowerModel:
             raise InputError(f"pandapower says: {' '.join(str(error).split())[:200]}") from error
 
     def _fit_for_phases(self, net: Any) -> None:
-        """`runpp_3ph` trips over what is out of service, and has no generator that holds a voltage.
+        """`runpp_3ph` trips over what is out of service, and passes over generators and storage.
 
         It needs a line at each source too, since it leaves out the load at a source's bus.
         """
-        for row in net.gen[net.gen["in_service"]].to_dict("records"):
-            self._pp.create_sgen(net, row["bus"], row["p_mw"] * row["scaling"])
-        net.gen["in_service"] = False
+        for table, sign in (("gen", 1), ("storage", -1)):
+            for row in net[table][net[table]["in_service"]].to_dict("records"):
+                mw, mvar = (sign * row["scaling"] * row.get(key, 0) for key in ("p_mw", "q_mvar"))
+                self._pp.create_sgen(net, row["bus"], mw, mvar)
+            net[table]["in_service"] = False
+        for table in ("load", "asymmetric_load", "sgen", "asymmetric_sgen"):
+            # Any other type, such as "PV" or none at all, would be left out with no error.
+            net[table]["type"] = np.where(net[table]["type"].isin(["delta"]), "delta", "wye")
+        # These lines are added first, or one would take the row and the rating of a dropped one.
+        for row, bus in net.ext_grid["bus"][net.ext_grid["in_service"]].to_dict().items():
+            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, net.bus.at[bus, "vn_kv"])
+            add_stub(net, end, bus)
         for table in ("ext_grid", "gen", "ward", "xward", "motor", *_BRANCHES):
             net[table] = net[table][net[table]["in_service"]].copy()
         net.switch = net.switch[net.switch["et"] == "b"].copy()  # the others are all closed
-        for row, bus in net.ext_grid["bus"].to_dict().items():
-            net.ext_grid.at[row, "bus"] = end = self._pp.create_bus(net, net.bus.at[bus, "vn_kv"])
-            add_stub(net, end, bus)
 
     def _voltages(self, net: Any, suffix: str) -> Floats:
         found = net[f"res_bus{suffix}"].loc[self._index]
         if not suffix:
-            return np.asarray(found["vm_pu"].fillna(0), float)[self.leg_bus]
+            return np.asarray(found["vm_pu"].fillna(0).to_numpy()[self.leg_bus], float)
         volts = np.zeros((4, len(self._index)), complex)
         for row, phase in enumerate("abc"):
             angle = np.radians(found[f"va_{phase}_degree"].to_numpy(float))
@@ -229,6 +238,25 @@ class PandapowerModel:
         drawn = total("ext_grid", "gen") - total(*_BRANCHES, "dcline", "shunt")
         drawn -= sum(kw for bus, kw in case.charging if is_live[bus])
         return np.asarray(asked * drawn / (asked.sum() or 1))
+
+
+def _part_rival_voltages(net: Any) -> None:
+    """pandapower makes one bus of two that a switch joins, and refuses two voltages at one bus.
+
+    So the switches between generators or sources that hold unlike voltages become short lines.
+    """
+    joining = net.switch[(net.switch["et"] == "b") & net.switch["closed"]]
+    joining = joining[~(joining["z_ohm"] > 0)]
+    ends = joining[["bus", "element"]].to_numpy(int)
+    part = components(len(net.bus), net.bus.index.get_indexer(ends.ravel()).reshape(-1, 2))
+    part_of, held = dict(zip(net.bus.index, part.tolist(), strict=True)), defaultdict(set)
+    for rows in (net.ext_grid, net.gen):
+        for bus, pu in rows.loc[rows["in_service"], ["bus", "vm_pu"]].itertuples(index=False):
+            held[part_of[bus]].add(pu)
+    for row, (one, other) in zip(joining.index, ends.tolist(), strict=True):
+        if len(held[part_of[one]]) > 1:
+            net.switch.at[row, "closed"] = False
+            add_stub(net, one, other)
 
 
 def _is_customers(rows: Any) -> Any:
