@@ -53,6 +53,7 @@ class Flow:
     voltage: str | None = None  # the worst breach of a voltage limit, such as "bus 83 at 0.84 pu"
     rating: str | None = None  # the same for current, such as "line l115 at 118 % of its rating"
     doubt: str | None = None  # why the solve, though it found no breach, does not show it sound
+    out_of_phase: tuple[int, ...] = ()  # the open lines that must not be closed as things stand
 
     @property
     def min_pu(self) -> float | None:

@@ -25,8 +25,8 @@ from dispatcher.orders.situation import Situation
 from dispatcher.orders.switching import desk, steps
 from dispatcher.orders.switching.following import follow
 from dispatcher.safety import tags, warnings
-from dispatcher.state.alerts import with_conditions, with_happenings
-from dispatcher.state.events import Answer, Approve, Event, RoadChange
+from dispatcher.state.alerts import call_for_help, with_conditions, with_happenings
+from dispatcher.state.events import Answer, Approve, Event, RoadChange, Sos
 from dispatcher.state.fleet import trips
 from dispatcher.state.forecast import mode
 from dispatcher.state.grid.names import with_ends
@@ -95,6 +95,8 @@ class Controller:
                 self.plan_again()
         if isinstance(event, Answer) and not repeat:
             self._happened(alerts.declines(before, event, now))
+        if isinstance(event, Sos) and not (repeat or reread):
+            self._happened([call_for_help(self.district, self._state, event)])
         for doubt in () if reread else receipt.doubts:
             self.alert(now, "doubt", doubt.subject, doubt.message)
         return receipt

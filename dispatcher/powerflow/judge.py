@@ -18,6 +18,7 @@ _LOADING_SLACK = 1e-3
 _ROUNDING = 1e-6  # a source's bus may be limited to the very voltage that the source holds
 _DEAD_PU = 0.5  # a load below this with no order is dark, and that excuses nothing
 _DRAW_SHARE, _DRAW_KW = 0.12, 0.5  # by which a load may differ from what its voltage explains
+_IN_PHASE_DEGREES = 15  # half of the least shift that a transformer makes
 _EXCUSED = ", which is no better without the orders"
 
 
@@ -35,6 +36,10 @@ class Limits(NamedTuple):
             np.where(loading > self.most, loading * (1 + _LOADING_SLACK), self.most),
         )
 
+    def within(self, other: "Limits") -> "Limits":
+        low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
+        return Limits(low, high, np.minimum(self.most, other.most))
+
 
 class Judge:
     def __init__(self, model: Model, district: Outline) -> None:
@@ -49,9 +54,9 @@ class Judge:
         self._plain = Limits(low, high, np.ones(len(model.rated)))
 
     def flow(self, case: Case) -> Flow:
-        flows = []
-        for each, generation, words in self._conditions(self._match.in_model(case)):
-            flow = self._judged(each, generation)
+        flows, case = [], self._match.in_model(case)
+        for each, generation, words in self._conditions(case):
+            flow = self._judged(each, generation, case.normal_kw)
             if flow.fails:
                 voltage, rating = (text and text + words for text in (flow.voltage, flow.rating))
                 return replace(flow, voltage=voltage, rating=rating)
@@ -62,6 +67,7 @@ class Judge:
             max(filter(None, (flow.highest for flow in flows)), default=None),
             tuple(Output(*np.max(each, axis=0).tolist()) for each in outputs),
             doubt=next(filter(None, (flow.doubt for flow in flows)), None),
+            out_of_phase=flows[0].out_of_phase,
         )
 
     def _conditions(self, case: Case) -> Iterator[tuple[Case, bool, str]]:
@@ -94,7 +100,7 @@ class Judge:
         case = replace(case, load_kw=load_kw, charging=tuple(drawn.items()))
         return case, model.solve(case, self._generating(case) & generation)
 
-    def _judged(self, case: Case, generation: bool) -> Flow:
+    def _judged(self, case: Case, generation: bool, warm_kw: Floats) -> Flow:
         model = self._model
         try:
             solved, readings = self._solve(case, generation)
@@ -107,15 +113,35 @@ class Judge:
 
         limits = self._limits(readings, judged)
         flow = self._held(readings, judged, limits)
-        for closed, lost in ((self._match.normally_closed, ()), (case.no_order, case.lost)):
-            if flow.fails and closed is not None:
-                kw = case.normal_kw.astype(float).tobytes()
-                if baseline := self._baseline(closed.tobytes(), lost, kw, generation):
-                    limits = limits.eased_to(baseline)
-                    flow = self._held(readings, judged, limits)
+        if flow.fails:
+            flow = self._held(readings, judged, self._eased(limits, case, generation, warm_kw))
         if generation:
             return flow
-        return replace(flow, doubt=readings.doubt or self._misdrawn(case, readings, judged))
+        apart = np.flatnonzero(readings.degrees[self._match.line_at] > _IN_PHASE_DEGREES)
+        doubt = readings.doubt or self._misdrawn(case, readings, judged)
+        return replace(flow, doubt=doubt, out_of_phase=tuple(apart.tolist()))
+
+    def _eased(self, plain: Limits, case: Case, generation: bool, warm_kw: Floats) -> Limits:
+        """What is broken in the normal state, or after the faults, may not be broken further.
+
+        The normal state with its loads cold or its generation off may be far worse than any day
+        has seen. That excuses a return to the normal supply, but no tie and no MER.
+        """
+        normal = self._match.normally_closed
+
+        def given(
+            limits: Limits, closed: Bools, kw: Floats, running: bool, lost: tuple[int, ...] = ()
+        ) -> Limits:
+            running &= bool(self._model.has_generation.any())
+            baseline = self._baseline(closed.tobytes(), lost, kw.astype(float).tobytes(), running)
+            return limits.eased_to(baseline) if baseline else limits
+
+        limits = given(plain, normal, case.normal_kw, generation)
+        if case.mers or (case.closed & ~normal).any():
+            limits = limits.within(given(plain, normal, warm_kw, True))
+        if case.no_order is None:
+            return limits
+        return given(limits, case.no_order, case.normal_kw, generation, case.lost)
 
     def _limits(self, readings: Readings, judged: Bools) -> Limits:
         """Where nothing draws, a live bus is held only to the limits that the model gives it."""

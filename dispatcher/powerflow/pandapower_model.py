@@ -34,6 +34,10 @@ class PandapowerModel:
         self._index = np.array(list(buses), int)
         self._place = {index: place for place, index in enumerate(buses)}
         self._kw = np.array([bus.get("load_kw", 0) for bus in self.buses], float)
+        index = {bus["id"]: number for number, bus in buses.items()}
+        ends = [(index[line["from"]], index[line["to"]]) for line in self.lines]
+        self._ends = np.array(ends, int).reshape(-1, 2)
+        self._is_wound = np.array([key.startswith("trafo") for key in lines], bool)
         self._take_over()
         self._ratings = Ratings(net, buses, lines)
         self.rated = self._ratings.names
@@ -117,7 +121,7 @@ class PandapowerModel:
             net.ext_grid["in_service"].any() or (net.gen["slack"] & net.gen["in_service"]).any()
         ):
             legs, rated, buses = map(np.zeros, map(len, (self.leg_bus, self.rated, self.buses)))
-            return Readings(legs, rated, (), buses)
+            return Readings(legs, rated, (), buses, np.zeros(len(self.lines)))
         lacking = lacking_for_phases(net) if self._is_unbalanced else None
         suffix = "_3ph" if self._is_unbalanced and not lacking else ""  # of the tables of results
         with np.errstate(invalid="ignore"):  # dead buses have no voltage to divide by
@@ -128,6 +132,7 @@ class PandapowerModel:
             self._ratings.loading(net, suffix),
             tuple(_output(net, suffix, mers[bus]) for bus in case.mers),
             self._drawn_kw(net, suffix, case, pu),
+            self._apart(net, suffix),
             lacking and f"its loads are unbalanced, but it was solved as balanced, since {lacking}",
         )
 
@@ -221,6 +226,12 @@ class PandapowerModel:
         across = np.abs(volts[self._first, self.leg_bus] - volts[self._second, self.leg_bus])
         pu: Floats = np.nan_to_num(across / np.where(self._second == 3, 1, np.sqrt(3)))
         return pu
+
+    def _apart(self, net: Any, suffix: str) -> Floats:
+        """A transformer may shift its phases by any angle, so it is left at 0."""
+        angles = net[f"res_bus{suffix}"]["va_a_degree" if suffix else "va_degree"]
+        one, other = (angles[ends].to_numpy(float) for ends in self._ends.T)
+        return np.asarray(np.nan_to_num(np.abs((one - other + 180) % 360 - 180)) * ~self._is_wound)
 
     def _drawn_kw(self, net: Any, suffix: str, case: Case, pu: Floats) -> Floats:
         """What the sources gave, less what went elsewhere, shared out over the loads.

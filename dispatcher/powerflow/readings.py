@@ -18,6 +18,7 @@ class Readings:
     loading: Floats  # for each of the model's `rated`, as a share of its rating
     outputs: tuple[Output, ...]
     drawn_kw: Floats  # by bus: what its loads took in the engine
+    degrees: Floats  # by line: how far its two ends are out of phase, if both are live
     doubt: str | None = None  # what the engine had to leave out
 
 

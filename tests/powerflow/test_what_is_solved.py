@@ -141,6 +141,14 @@ def test_generation_on_the_healthy_side_may_make_a_state_fail_too(tmp_path, kw, 
     assert ("while customers generate" in carries(district)[0]) == (not moves)
 
 
+def test_a_normal_state_that_leans_on_its_solar_excuses_no_tie(tmp_path):
+    """Without its solar, bus a would be at 0.86 pu on its own feeder, and at 0.90 on the tie."""
+    weak = "line.a.length=33\nline.b.length=23\nload.a.kw=2000\n"
+    district, _ = two_feeders(tmp_path, f"{weak}new generator.g bus1=a kv=12.47 kw=1900 pf=1")
+    assert first_moves(planned(district)) == []
+    assert "bus a at 0.90" in carries(district)[0]
+
+
 @pytest.mark.parametrize(("cold_load", "moves"), [(1.4, ["close tie"]), (1.5, [])])
 def test_a_tie_must_carry_its_load_cold(tmp_path, cold_load, moves):
     district, _ = two_feeders(tmp_path, "line.tie.emergamps=40", cold_load=cold_load)

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.powerflow.cases import in_this_process
+from tests.powerflow.test_pandapower_model import saved, solver
 from tests.powerflow.test_what_is_solved import carries, first_moves, imported, planned
 
 pp = pytest.importorskip("pandapower")
@@ -105,6 +106,13 @@ def test_unbalanced_loads_that_are_solved_as_balanced_are_not_checked(tmp_path):
     made = planned(district)
     assert made.checked is False and "lacks r0_ohm_per_km" in made.warnings[-1]
     assert "no order counts as checked" in notices
+
+
+@pytest.mark.parametrize(("degrees", "apart"), [(5, ()), (30, (2,))])
+def test_the_two_sides_of_a_tie_are_seen_to_be_out_of_phase(tmp_path, degrees, apart):
+    small_second_source(net := two_feeders())
+    net.ext_grid.loc[1, "va_degree"] = degrees
+    assert solver(*saved(net, tmp_path))().out_of_phase == apart
 
 
 def test_two_windings_stay_joined_when_the_high_one_is_open(tmp_path):

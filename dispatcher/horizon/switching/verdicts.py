@@ -37,6 +37,7 @@ class Verdict(NamedTuple):
     share: float = 1  # of the load: about what might pass
     heavy: bool = False  # more load would only make it worse
     doubt: str | None = None  # why it is not known to be sound, though it has no `cause`
+    out_of_phase: tuple[int, ...] = ()  # open lines
 
 
 def verdict_on(flow: Flow, supply: Supply, min_pu: float, buses: Sequence[str]) -> Verdict:
@@ -58,7 +59,7 @@ def verdict_on(flow: Flow, supply: Supply, min_pu: float, buses: Sequence[str]) 
         return Verdict(*figures, "rating", flow.rating, _LOWERED, True)
     if (loading := max(loadings)[0]) > 1 + 1e-6:
         return Verdict(*figures, "rating", f"a MER would give {what}", 0.995 / loading, heavy)
-    return Verdict(*figures, doubt=flow.doubt)
+    return Verdict(*figures, doubt=flow.doubt, out_of_phase=flow.out_of_phase)
 
 
 def worst_of(verdicts: Sequence[Verdict]) -> Checked:

@@ -44,9 +44,12 @@ def _unsound_parallels(problem: Problem, passing: Passing, target: Bits) -> set[
     closes = target & ~present if problem.outlook.district.settings.brief_parallel else 0
     for close in members(closes):
         for opener in members(present & ~target):
-            state = present & target | 1 << close | 1 << opener
-            if Circuit(feeder, state & ~epoch.out, epoch.sources).looping:
-                verdict = passing.verdict(state)
-                if verdict and verdict.cause:
-                    found.add((feeder.name(close), feeder.name(opener)))
+            before = present & target | 1 << opener
+            if not Circuit(feeder, (before | 1 << close) & ~epoch.out, epoch.sources).looping:
+                continue
+            apart, joined = passing.verdict(before), passing.verdict(before | 1 << close)
+            # Through a long line, a short circuit between two phases can pass for a heavy load.
+            clashes = apart and (apart.cause or set(apart.out_of_phase) & {*feeder.lines[close]})
+            if clashes or (joined and joined.cause):
+                found.add((feeder.name(close), feeder.name(opener)))
     return found

@@ -79,7 +79,9 @@ class OpenDssModel:
         outputs = dict(zip(buses, (self._guests.output(range(*s)) for s in spans), strict=True))
         loading = self._ratings.loading(self._wiring.carrying(case.closed, live))
         given = tuple(outputs[bus] for bus in case.mers)
-        return Readings(pu, loading, given, self._loads.drawn_kw())
+        return Readings(
+            pu, loading, given, self._loads.drawn_kw(), self._wiring.apart(volts * live)
+        )
 
     def _take_over(self, script: Script) -> None:
         """Read the circuit, and turn off all that could undo a case or would remember one."""
@@ -87,8 +89,6 @@ class OpenDssModel:
         self._network = network = Network(engine)
         self.buses, self.lines = list(network.buses.values()), network.lines
         self._bases = self._read_bases()
-        self._ratings = Ratings(engine, network, script.ratings)
-        self.rated = self._ratings.names
         others = (read_element(engine, name) for kind in GENERATION for name in network.names[kind])
         generation = [element for element in others if element.is_on] + network.negative_loads
         shunts = [element for element in network.shunts if element.enabled]

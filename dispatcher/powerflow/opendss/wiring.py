@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dispatcher.arrays import Bools, Ints
+from dispatcher.arrays import Bools, Floats, Ints
 from dispatcher.district.blocks import components
-from dispatcher.district.importers.dss_elements import Element, Node
+from dispatcher.district.importers.dss_elements import WOUND, Element, Node
 from dispatcher.district.importers.dss_network import Network
 from dispatcher.district.importers.dss_phases import label_of
 
@@ -41,6 +42,7 @@ class Wiring:
         ]
         self._first, self._second, self._line = np.array(edges, int).reshape(-1, 3).T
         self._lines = len(network.branches)
+        self._is_wound = np.array([b.element.kind in WOUND for b in network.branches], bool)
 
     def of(self, element: Element) -> list[int]:
         """The nodes at its first terminal."""
@@ -71,6 +73,14 @@ class Wiring:
 
     def carrying(self, closed: Bools, live: Bools) -> Bools:
         return closed & (np.bincount(self._line[live[self._first]], minlength=self._lines) > 0)
+
+    def apart(self, volts: NDArray[np.complex128]) -> Floats:
+        """By line, the most degrees between two nodes that it joins. A transformer is left at 0."""
+        found = np.zeros(self._lines)
+        turned = volts[self._first] * volts[self._second].conj()
+        counts = (turned != 0) & self.is_phase[self._first]
+        np.maximum.at(found, self._line, np.abs(np.angle(turned, deg=True)) * counts)
+        return np.where(self._is_wound, 0, found)
 
     def reaching(self, live: Bools) -> Ints:
         """The lines that would light more if they were closed."""

@@ -21,8 +21,7 @@ from dispatcher.service.observe.logs import logger
 from dispatcher.service.recovery.switching import is_retraced
 from dispatcher.service.redis.keyspace import Entry, Keyspace, Received, Write, position
 from dispatcher.service.redis.writes import append
-from dispatcher.state.alerts import call_for_help
-from dispatcher.state.events import Answer, Approve, Clearance, Event, Position, Sos, Tripped
+from dispatcher.state.events import Answer, Approve, Clearance, Event, Position, Tripped
 from dispatcher.state.fold import apply
 from dispatcher.state.receipts import Receipt
 from dispatcher.state.repeats import Repeats
@@ -159,9 +158,6 @@ class Intake:
             doubt = retaken(event) if stands_again and not reread else None
         if doubt:
             controller.alert(now, "doubt", event.type, doubt)
-        if isinstance(event, Sos) and not (repeat or reread):
-            call = call_for_help(district, controller.state, event)
-            controller.alert(now, call.kind, call.subject, call.message)
 
         # `exceptions` tells `export` what the entry alone cannot.
         if repeat or event.time == now or event is not sent.event:

@@ -56,10 +56,17 @@ class Referee:
                 continue
             own = list(self._against(condition, solved, []))
             if any(reading.hairs > 0 for reading in own):
-                lines = network.normal, network.normal - network.out
-                others = (self._live_part(State(closed, None, each.cold)) for closed in lines)
-                before = list(filter(None, (self._solved(other, generating) for other in others)))
-                own = list(self._against(condition, solved, before))
+                normal, faulted = (
+                    self._live_part(State(closed, None, each.cold))
+                    for closed in (network.normal, network.normal - network.out)
+                )
+                # For a tie or a MER, the normal state excuses only what it breaks every day too.
+                usual = [self._solved(normal, generating)]
+                if each.mer or each.closed - network.normal:
+                    usual.append(self._solved(normal._replace(cold=frozenset()), True))
+                pairs = (filter(None, [one, self._solved(faulted, generating)]) for one in usual)
+                ways = [self._against(condition, solved, list(pair)) for pair in pairs]
+                own = [max(alike, key=lambda r: r.hairs) for alike in zip(*ways, strict=True)]
             found += own
         return found
 
