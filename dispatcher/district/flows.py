@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 from dispatcher.arrays import Bools, Floats
 
+EXCUSED = ", no worse than in the normal state or after the faults"
+
 
 class EngineFailure(Exception):
     """The model is missing or does not match the district, or its engine has crashed or hung."""
@@ -38,9 +40,7 @@ class Figure(NamedTuple):
     """A voltage in per unit, or a loading as a share of a rating, and where it is found."""
 
     value: float
-    place: (
-        str  # such as "bus 83" or "line l115". If it is outside its limit, this says why it may be
-    )
+    place: str  # such as "bus 83" or "line l115". It ends in `EXCUSED` if it passes only for that
 
 
 @dataclass(frozen=True)

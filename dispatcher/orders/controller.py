@@ -239,7 +239,9 @@ class Controller:
 
     def _tag(self, now: datetime, planned: bool) -> None:
         if self._state.clearances and self.district.settings.switching:
-            self._state = tags.with_tags(self._at(now).safety, planned)
+            before, self._state = self._state, tags.with_tags(self._at(now).safety, planned)
+            if self._state is not before:
+                self._take_back(now)  # a `close` in force may lie inside the new zone
 
     def _call_off(self, mer: str, why: str, now: datetime) -> None:
         """Stop a MER on the road. The next plan starts from there."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import islice
 
-from dispatcher.district.flows import EngineFailure
+from dispatcher.district.flows import EXCUSED, EngineFailure
 from dispatcher.district.index import DistrictIndex
 from dispatcher.district.review import Remark
 from dispatcher.horizon.deadline import Deadline
@@ -13,6 +13,7 @@ from dispatcher.horizon.switching.verdicts import Verdict, worst_of
 from dispatcher.powerflow.process import engine_for
 
 _STATIONS_S = 60
+_ALLOWED = "see that the model is right, since orders may leave it that far out"
 _UNTIL_THEN = "until then, switching is only proposed"
 
 
@@ -47,7 +48,10 @@ def _surveyed(district: DistrictIndex, survey: Survey) -> Iterator[Remark]:
     if normal.cause or normal.doubt:
         found = f"in the normal state, {normal.doubt or normal.detail}"
         yield Remark("warning", "model", found, f"mend the model; {_UNTIL_THEN}")
-    elif figures := _figures(normal):
+    elif (figures := _figures(normal)) and EXCUSED in figures:
+        found = "in the normal state, with customers' generation on or off, a limit is broken: "
+        yield Remark("warning", "model", found + figures.replace(EXCUSED, ""), _ALLOWED)
+    elif figures:
         yield Remark("ok", "model", f"in the normal state: {figures}")
     for reach in (*(reach for ways in ties for reach in ways), *stations):
         yield _remark(reach)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dispatcher.arrays import Bools, Floats
 from dispatcher.district.blocks import components
-from dispatcher.district.flows import Case, Figure, Flow, Output
+from dispatcher.district.flows import EXCUSED, Case, Figure, Flow, Output
 from dispatcher.powerflow.matching import Match, Outline
 from dispatcher.powerflow.readings import Model, Readings, Unsolved
 
@@ -19,7 +19,6 @@ _ROUNDING = 1e-6  # a source's bus may be limited to the very voltage that the s
 _DEAD_PU = 0.5  # a load below this with no order is dark, and that excuses nothing
 _DRAW_SHARE, _DRAW_KW = 0.12, 0.5  # by which a load may differ from what its voltage explains
 _IN_PHASE_DEGREES = 15  # half of the least shift that a transformer makes
-_EXCUSED = ", which is no better without the orders"
 
 
 class Limits(NamedTuple):
@@ -46,7 +45,7 @@ class Judge:
         self._model, self._district, settings = model, district, district.settings
         self._match = Match(district, model.buses, model.lines)
         self._cold_load = settings.cold_load if settings.cold_min else 1
-        self._hidden_kw = self._match.hidden_kw(model.negative_kw)
+        self._hidden_kw = self._match.hidden_kw(model.once_missed_kw)
         self._baseline = lru_cache(32)(self._solve_baseline)
         low, high = (limit[model.leg_bus] for limit in model.pu_limits)
         self._own = low - _ROUNDING, high + _ROUNDING  # these hold at a bus with no load too
@@ -124,8 +123,8 @@ class Judge:
     def _eased(self, plain: Limits, case: Case, generation: bool, warm_kw: Floats) -> Limits:
         """What is broken in the normal state, or after the faults, may not be broken further.
 
-        The normal state with its loads cold or its generation off may be far worse than any day
-        has seen. That excuses a return to the normal supply, but no tie and no MER.
+        The normal state is taken warm, since cold load can be picked up in stages. With its
+        generation off, it excuses a return to the normal supply, but no tie and no MER.
         """
         normal = self._match.normally_closed
 
@@ -136,7 +135,7 @@ class Judge:
             baseline = self._baseline(closed.tobytes(), lost, kw.astype(float).tobytes(), running)
             return limits.eased_to(baseline) if baseline else limits
 
-        limits = given(plain, normal, case.normal_kw, generation)
+        limits = given(plain, normal, warm_kw, generation)
         if case.mers or (case.closed & ~normal).any():
             limits = limits.within(given(plain, normal, warm_kw, True))
         if case.no_order is None:
@@ -171,7 +170,7 @@ class Judge:
             leg = int(np.where(judged, pu, np.inf).argmin())
             is_plain = self._plain.low[leg] <= pu[leg] <= self._plain.high[leg]
             excused = not (is_plain or outside[leg] > 0)
-            place = self._bus(self._model.leg_bus[leg]) + _EXCUSED * excused
+            place = self._bus(self._model.leg_bus[leg]) + EXCUSED * excused
             lowest = Figure(float(pu[leg]), place)
         if loading.any():
             if (loading > limits.most).any():
@@ -179,7 +178,7 @@ class Judge:
                 rating = f"{rated[worst]} at {100 * loading[worst]:.0f} % of its rating"
             top = int(loading.argmax())
             excused = bool(1 < loading[top] <= limits.most[top])
-            highest = Figure(float(loading[top]), rated[top] + _EXCUSED * excused)
+            highest = Figure(float(loading[top]), rated[top] + EXCUSED * excused)
         return Flow(lowest, highest, readings.outputs, voltage, rating)
 
     def _misdrawn(self, case: Case, readings: Readings, judged: Bools) -> str | None:
@@ -198,7 +197,7 @@ class Judge:
         if off.max(initial=0) <= _DRAW_KW:
             return None
         bus = at[off.argmax()]
-        cause = ". That figure is net of generation, so import the model again"
+        cause = ". An earlier release left some of it out, so import the model again"
         return (
             f"the model draws {readings.drawn_kw[bus]:,.0f} kW at {self._bus(bus)}, where the "
             f"district has {claimed[bus]:,.0f} kW{cause if self._hidden_kw[bus] else ''}"

@@ -61,10 +61,10 @@ class Match:
         self._file_kw = np.zeros(len(buses))
         self._file_kw[self.bus_at] = [bus["load_kw"] for bus in district.buses]
 
-    def hidden_kw(self, negative_kw: Floats) -> Floats:
-        """By the model's bus: the load that the district leaves out, as it nets generation off."""
-        is_net = np.isclose(self._file_kw, (self._gross_kw - negative_kw).clip(0), atol=0.01)
-        return np.where(is_net & (negative_kw > 0), self._gross_kw - self._file_kw, 0)
+    def hidden_kw(self, missed_kw: Floats) -> Floats:
+        """By the model's bus: the load that the district leaves out, if 0.2.0 imported it."""
+        is_net = np.isclose(self._file_kw, (self._gross_kw - missed_kw).clip(0), atol=0.01)
+        return np.where(is_net & (missed_kw > 0), self._gross_kw - self._file_kw, 0)
 
     def in_model(self, case: Case) -> Case:
         """The same case, with buses and lines in the model's order."""

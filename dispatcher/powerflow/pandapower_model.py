@@ -9,7 +9,7 @@ import numpy as np
 from dispatcher.arrays import Bools, Floats
 from dispatcher.district.blocks import components
 from dispatcher.district.flows import Case, Output
-from dispatcher.district.importers.pandapower_net import LOADS, read_net
+from dispatcher.district.importers.pandapower_net import DRAWING_GENERATOR, LOADS, read_net
 from dispatcher.district.importers.pandapower_phases import is_unbalanced, lacking_for_phases
 from dispatcher.district.settings import Settings
 from dispatcher.errors import InputError
@@ -99,12 +99,20 @@ class PandapowerModel:
         self.leg_is_load = is_load.astype(bool)
 
     def _list_generation(self) -> None:
-        self.negative_kw: Floats = np.zeros(len(self.buses))
+        negative_kw = np.zeros(len(self.buses))
         for table, columns in LOADS.items():
             for load in self._net[table].to_dict("records"):
                 kw = sum(min(load[column] * load.get("scaling", 1), 0) for column in columns)
-                self.negative_kw[self._place[load["bus"]]] -= 1000 * kw if load["in_service"] else 0
-        self.has_generation = self.negative_kw > 0
+                negative_kw[self._place[load["bus"]]] -= 1000 * kw if load["in_service"] else 0
+        self.has_generation = negative_kw > 0
+        self.once_missed_kw: Floats = negative_kw
+        for load in self._net.load.to_dict("records"):
+            if load["in_service"] and str(load["name"]) == DRAWING_GENERATOR:
+                self.once_missed_kw[self._place[load["bus"]]] += 1000 * load["p_mw"]
+        links = self._net.dcline[self._net.dcline["in_service"]]
+        self.has_generation[
+            [self._place[bus] for bus in (*links["from_bus"], *links["to_bus"])]
+        ] = True
         for table in _GENERATION:
             rows = self._net[table]
             running = rows["bus"][rows["in_service"] & _is_customers(rows)]
@@ -123,6 +131,11 @@ class PandapowerModel:
             legs, rated, buses = map(np.zeros, map(len, (self.leg_bus, self.rated, self.buses)))
             return Readings(legs, rated, (), buses, np.zeros(len(self.lines)))
         lacking = lacking_for_phases(net) if self._is_unbalanced else None
+        doubt = (
+            lacking and f"its loads are unbalanced, but it was solved as balanced, since {lacking}"
+        )
+        if net.vsc["in_service"].any():
+            doubt = "it has converters to a DC grid, which may stop in an outage"
         suffix = "_3ph" if self._is_unbalanced and not lacking else ""  # of the tables of results
         with np.errstate(invalid="ignore"):  # dead buses have no voltage to divide by
             self._run(net, by_phase=bool(suffix), shifts=not case.mers)
@@ -133,7 +146,7 @@ class PandapowerModel:
             tuple(_output(net, suffix, mers[bus]) for bus in case.mers),
             self._drawn_kw(net, suffix, case, pu),
             self._apart(net, suffix),
-            lacking and f"its loads are unbalanced, but it was solved as balanced, since {lacking}",
+            doubt,
         )
 
     def _switch(self, net: Any, case: Case) -> None:
@@ -166,8 +179,8 @@ class PandapowerModel:
             if table != "ext_grid":
                 is_off |= _is_customers(rows) & ~rows["bus"].isin(self._index[generating])
             rows.loc[is_off, "in_service"] = False
-        if case.mers:
-            net.dcline["in_service"] = False
+        ends = net.dcline[["from_bus", "to_bus"]].isin(self._index[generating].tolist())
+        net.dcline.loc[~ends.all(axis=1), "in_service"] = False  # it holds voltages as a generator
         return {
             bus: self._pp.create_ext_grid(net, self._index[bus], self._mer_pu, **_STIFF)
             for bus in dict.fromkeys(case.mers)

@@ -32,7 +32,9 @@ class Model(Protocol):
     leg_is_load: Bools
     pu_limits: tuple[Floats, Floats]  # by bus: the lowest and highest that the model itself allows
     has_generation: Bools  # by bus
-    negative_kw: Floats  # by bus: its generation that is written as a negative load
+    once_missed_kw: (
+        Floats  # by bus: load that 0.2.0 offset by negative loads, or took for generation
+    )
 
     def solve(self, case: Case, generating: Bools) -> Readings:
         """For a case in the model's order, with the generation at some buses running.

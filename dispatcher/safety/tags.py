@@ -4,6 +4,9 @@ The clearance then covers that zone, so the ordinary rules keep all of it dead. 
 reported makes a zone smaller. It ends when that crew's clearance is lifted.
 """
 
+from functools import reduce
+from operator import or_
+
 from dispatcher.bits import Bits
 from dispatcher.safety.exposure import Safety
 from dispatcher.safety.hazards import Hazard
@@ -45,6 +48,12 @@ def _nearer_switches(safety: Safety, clearance: Hazard) -> Bits:
     """The closed switches that could part it from lines which are not yet in its zone."""
     untagged = safety.within_points(clearance) & ~(clearance.zone or clearance).blocks
     return safety.feeder.touching(untagged) & safety.feeder.unlocked & safety.live.closed
+
+
+def could_narrow(safety: Safety) -> Bits:
+    """The switches whose opening would give nearer points to a crew that is waiting for them."""
+    waiting = (h for h in safety.hazards if h.kind == "clearance" and zone_to_tag(safety, h))
+    return reduce(or_, (_nearer_switches(safety, hazard) for hazard in waiting), 0)
 
 
 def only_tagged(safety: Safety) -> Bits:

@@ -84,3 +84,15 @@ def test_a_brief_parallel_is_made_only_if_it_passes(tmp_path, extra, first):
     assert desk.tell(0, opened("head") + " planned=true") == ["close tie"]
     desk.tell(1, closed("tie"))
     assert desk.tell(60, "release line=head") == [first]
+
+
+def test_cold_load_is_picked_up_in_stages_on_its_normal_supply_too(tmp_path):
+    extra = """line.main.bus1=h
+    new line.head bus1=s bus2=h switch=yes emergamps=95
+    new load.k bus1=k kv=12.47 kw=600 pf=1
+    line.tie.emergamps=1"""
+    desk = Desk(district(tmp_path, extra, cold_load=2))
+    desk.tell(0, *(f"{opened(line)} planned=true" for line in ("head", "inner")))
+    assert desk.tell(60, "release line=head", "release line=inner") == ["close head"]
+    assert desk.tell(61, closed("head")) + desk.tell(75, closed("head")) == []
+    assert desk.tell(85) == ["close inner"]

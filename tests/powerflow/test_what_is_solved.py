@@ -26,6 +26,8 @@ new load.a bus1=a kv=12.47 kw=600 pf=1
 set voltagebases=[12.47 4.16 0.48]
 calcv
 """
+STEP = "line.b.bus2=b0\nnew transformer."
+LIKE = "new transformer.x like=y buses=[b0 b]"
 
 pytestmark = pytest.mark.usefixtures(in_this_process.__name__)
 
@@ -125,6 +127,10 @@ def test_generation_that_the_engine_cannot_read_is_left_out(tmp_path, rest):
         ("linecode.c.emergamps=900\nedit line.b linecode=c normamps=15", "line b at 124 %"),
         ("line.b.emergamps=20\nnew generator.g bus1=b kv=12.47 kw=500 pf=1", "line b at 139 %"),
         ("line.b.emergamps=20\nnew load.roof bus1=b kv=12.47 kw=-500 pf=1", "line b at 139 %"),
+        ("line.b.emergamps=40\nnew generator.g bus1=a kv=12.47 kw=-600 pf=1", "line b at 139 %"),
+        ("line.b.emergamps=40\nnew indmach012.m bus1=a kv=12.47 kw=450 kva=500", "line b at 12"),
+        (f"{STEP}x buses=[b0 b] kvas=[5000 5000] normhkva=300", "line x at 134 %"),
+        (f"{STEP}y buses=[s z] kvas=[1000 1000]\n{LIKE}\nload.a.kw=1800", "line x at 12"),
     ],
 )
 def test_every_rating_holds_with_the_generation_off(tmp_path, extra, cause):
@@ -188,11 +194,13 @@ def test_a_lock_that_only_the_model_has_is_a_mismatch(tmp_path):
 
 def test_a_figure_over_its_limit_says_why_it_passes(tmp_path):
     extra = "new line.old bus1=s bus2=o emergamps=10\nnew load.o bus1=o kv=12.47 kw=280 pf=1"
-    made = planned(two_feeders(tmp_path, extra)[0])
+    made = planned(district := two_feeders(tmp_path, extra)[0])
     assert made.in_words == (
         "lowest 0.999 pu at bus a; "
-        "highest loading 130 % on line old, which is no better without the orders"
+        "highest loading 130 % on line old, no worse than in the normal state or after the faults"
     )
+    warned = [each.found for each in review_model(DistrictIndex(district)) if each.mend]
+    assert [found[-17:] for found in warned] == ["130 % on line old"]
 
 
 def test_a_lateral_on_one_phase_is_fed_from_another(tmp_path):
@@ -223,7 +231,12 @@ def test_import_lists_what_it_does_not_use(tmp_path):
     extra = """edit line.a seasons=2 ratings=[300 200]
     new relay.r monitoredobj=line.a
     set emergvminpu=0.95
+    set year=12
+    new fault.f bus1=a.1 r=5
+    new transformer.spare buses=[b a] enabled=no
+    new relay.s monitoredobj=transformer.spare
     load.a.vminemerg=0.97"""
     _, notices = two_feeders(tmp_path, extra)
     for unused in ("seasonal ratings: line.a", "relay.r", "emergvminpu=0.95", "limits: load.a"):
         assert unused in notices
+    assert all(each in notices for each in ("year=12", "fault.f", "locked open: transformer.spare"))

@@ -62,6 +62,17 @@ def hidden_by_solar(net):
     pp.create_load(net, 1, -0.9)
 
 
+def a_generator_that_draws(net):
+    net.line.loc[2, "max_i_ka"], net.load["p_mw"] = 0.03, 0.5
+    pp.create_sgen(net, 1, -1.5)
+
+
+def fed_by_a_link_and_a_shunt(net):
+    net.line.loc[2, "max_i_ka"] = 0.03
+    pp.create_dcline(net, 0, 1, 0.9, 0, 0, 1, 1)
+    pp.create_shunt(net, 1, 0, -0.9)
+
+
 def unbalanced_beside_a_spare_grid(net):
     net.load["in_service"], net.line["max_i_ka"] = False, [0.3, 0.3, 0.03]
     pp.create_asymmetric_load(net, 1, 0.5, 0.05, 0.05)
@@ -82,6 +93,8 @@ def out_of_service(net):
         (tight_voltage, "bus a at 0.994 pu"),
         (weak_with_a_generator, "bus a at 0.90"),
         (hidden_by_solar, "line tie at 194 %"),
+        (a_generator_that_draws, "line tie at 194 %"),
+        (fed_by_a_link_and_a_shunt, "line tie at 194 %"),
         (unbalanced_beside_a_spare_grid, "line tie at 14"),
         (out_of_service, "it is locked"),
     ],

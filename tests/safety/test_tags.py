@@ -205,3 +205,14 @@ def test_a_zone_outlives_an_edit_that_renames_buses_with_their_lines():
     desk.restart(state)
     assert desk.obeyed(20, "switch line=s1 open=true planned=true") == []
     assert says(desk).endswith("by the open points cb1, link.")
+
+
+def test_an_open_that_the_plan_has_for_later_is_made_before_the_points_are_given():
+    data = json.loads((FAULTS / "tie-to-faulted-line" / "district.json").read_text())
+    data["fleet"][0] |= {"power_kw": 400}
+    data["settings"] |= {"isolate_sections": True, "operate_min": 0}
+    data["lines"] = [line | {"operate_min": 0} for line in data["lines"]]
+    desk = Room(district=dispatcher.parse_district(data))
+    assert desk.tell(0, "tripped line=cb1", "fault line=lc eta_min=300") == ["g1 go hubB"]
+    assert desk.obeyed(1, "clearance line=lc crew=north") == ["open s2"]
+    assert says(desk, "lc").endswith("by the open points s2, tie.")

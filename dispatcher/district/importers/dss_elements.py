@@ -10,6 +10,7 @@ from dispatcher.reading.notices import some
 BRANCHES = ("line", "transformer", "autotrans", "reactor", "capacitor", "upfc")
 GENERATION = ("generator", "pvsystem", "storage", "isource", "indmach012", "windgen")
 WOUND = ("transformer", "autotrans")
+_MOTOR_KVAR = 0.62  # for each kW, which is a power factor of 0.85
 
 Node = tuple[str, int]  # a bus, and a number at it. 0 is the ground
 
@@ -83,6 +84,24 @@ def read_element(engine: Any, name: str) -> Element:
         element.delta = tuple(joined == "delta" for joined in _listed(value("conns")))
         element.leads = phases > 1 and value("leadlag").lower() in ("lead", "euro")
     return element
+
+
+def as_loads(engine: Any) -> list[str]:
+    """Put a load in the place of each motor, and of each generator that draws power.
+
+    Returns the names of the new loads.
+    """
+    names, found = names_by_kind(engine), []
+    for kind, sign in (("indmach012", 1), ("generator", -1)):
+        for name in names[kind]:
+            element, value = read_element(engine, name), engine.Properties.Value
+            if element.is_on and (kw := sign * float(value("kw"))) > 0:
+                kvar = -float(value("kvar")) if sign < 0 else _MOTOR_KVAR * kw
+                kept = " ".join(f'{key}="{value(key)}"' for key in ("phases", "bus1", "kv", "conn"))
+                found.append(f"load.{name.replace('.', '_')}")
+                engine.Circuit.Disable(name)
+                engine.Text.Command(f'new "{found[-1]}" {kept} kw={kw} kvar={kvar}')
+    return found
 
 
 def _listed(value: str) -> list[str]:

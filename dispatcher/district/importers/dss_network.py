@@ -8,6 +8,7 @@ from dispatcher.district.importers.dss_elements import (
     BRANCHES,
     GENERATION,
     Element,
+    as_loads,
     names_by_kind,
     read_element,
 )
@@ -26,12 +27,14 @@ from dispatcher.district.importers.dss_switches import (
 )
 from dispatcher.district.importers.raw import UNCOUNTED, Part
 
+_UNSOLVED = ("fault", "upfccontrol", "vccs", "vsconverter", "gicline", "gictransformer")
 _DUMMY = re.compile(r"(.+)_open|open_(.+)")
 
 
 class Network:
     def __init__(self, engine: Any) -> None:
         part_first_windings(engine)
+        self.machines = as_loads(engine)
         self.names = names_by_kind(engine)
         engine.Text.Command("makebuslist")
         self.buses: dict[str, Part] = {name: {"id": name} for name in engine.Circuit.AllBusNames()}
@@ -58,7 +61,12 @@ class Network:
         self.lines = self._lines(carried)  # one for each of `branches`
         self._phase_loads(carried)
         self._read_switchgear(engine)
-        generation = [name for kind in GENERATION for name in self.names[kind]]
+        others = (name for kind in GENERATION for name in self.names[kind])
+        generation = [name for name in others if read_element(engine, name).is_on]
+        self.notices["motors, and generators that draw power, taken as loads"] = self.machines
+        self.notices["not used, and left out of the power flow"] = [
+            name for kind in _UNSOLVED for name in self.names[kind]
+        ]
         self.notices[UNCOUNTED] = generation + [load.name for load in self.negative_loads]
 
     def _working(self, engine: Any, kind: str) -> list[Element]:
@@ -174,13 +182,22 @@ class Network:
             places[branch.element.name].append(place)
         for name in (name for kind in SWITCHGEAR for name in self.names[kind]):
             element, terminal = switched_by(engine, name)
-            if element not in places or not engine.CktElement.Enabled():
+            if element not in places:
+                continue
+            is_locked = name.startswith("swtcontrol.") and is_yes(engine.Properties.Value("lock"))
+            if not (is_locked or engine.CktElement.Enabled()):
                 continue
             own = [n for n in places[element] if terminal - 1 in self.branches[n].far]
             line = self.lines[(own or places[element])[0]]
             line["switch"] = True
             if name.startswith("fuse."):
                 line["fuse"] = True
-            elif name.startswith("swtcontrol.") and is_yes(engine.Properties.Value("lock")):
+            if is_locked:
                 line["locked"] = True
                 self.notices["switches with a locked SwtControl, which are locked"].append(element)
+            # A line that is disabled is the usual way to show a tie. Any other such branch is dead.
+            if (
+                device := self.branches[places[element][0]].element
+            ).kind != "line" and not device.enabled:
+                line["locked"] = True
+                self.notices["branches out of service, which are locked open"].append(element)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from dispatcher import limits
-from dispatcher.district.importers.dss_elements import GENERATION
+from dispatcher.district.importers.dss_elements import GENERATION, WOUND
 from dispatcher.district.importers.dss_impedance import mend_impedances
 from dispatcher.district.importers.dss_switches import CONTINUING, Switches
 from dispatcher.district.importers.dss_text import (
@@ -50,14 +50,15 @@ _OPTION = re.compile(rf"([\w%]+)\s*=\s*({VALUE})")
 _DATA_FILE = re.compile(rf"\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)({VALUE})", re.IGNORECASE)
 _PLUG_IN = re.compile(rf"\b(?:userm|shaftm|dynadl)\w*\s*=\s*{VALUE}", re.IGNORECASE)
 _LENGTH_UNIT = re.compile(rf"\b(units?|like)\s*=\s*({VALUE})", re.IGNORECASE)
-_RATING = re.compile(r"\b(norma|emerga|emergh|kva)(?!r|l\b)\w*\s*=", re.IGNORECASE)
+_RATING = re.compile(r"\b(norma|normh|emerga|emergh|kva)(?!r|l\b)\w*\s*=", re.IGNORECASE)
 _UNUSED = {  # properties that could bear on safety, by what they are
     "seasonal ratings": re.compile(r"\bratings\s*=", re.IGNORECASE),
     "loads' own voltage limits": re.compile(r"\bvmin[ne]\w*\s*=", re.IGNORECASE),
     "load shapes": re.compile(r"\b(?:yearly|daily|duty|growth)\s*=", re.IGNORECASE),
 }
 _VOLTAGE_LIMITS = ("normvminpu", "normvmaxpu", "emergvminpu", "emergvmaxpu")
-_OF_CUSTOMERS = (*GENERATION, "invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_OF_CUSTOMERS = {*GENERATION, "invcontrol", "expcontrol", "storagecontroller", "gendispatcher"}
+_OF_CUSTOMERS.remove("indmach012")  # it may be a motor
 _REDEFINED = 266
 _COMMANDS = 5_000_000
 
@@ -196,12 +197,21 @@ class Script:
             self.redefined.append(self.engine.Element.Name().lower())
         self._note_unit(line)
         self._switches.note(line)
-        if typed := _RATING.findall(uncommented(line)):
-            self.ratings[self.engine.Element.Name().lower()].update(map(str.lower, typed))
+        self._note_ratings(uncommented(line))
         for what, pattern in _UNUSED.items():
             if pattern.search(uncommented(line)) and self._switches.kind not in _OF_CUSTOMERS:
                 self.unused[what].append(self.engine.Element.Name().lower())
         return None
+
+    def _note_ratings(self, line: str) -> None:
+        typed = set(map(str.lower, _RATING.findall(line)))
+        for key, value in _LENGTH_UNIT.findall(line):
+            if key.lower() == "like":
+                typed |= self.ratings.get(f"{self._switches.kind}.{unquoted(value).lower()}", set())
+        if typed:
+            self.ratings[name := self.engine.Element.Name().lower()] |= typed
+            if self._switches.kind in WOUND and typed & {"norma", "emerga"}:
+                self.unused["amperes given for a transformer, which is rated in kVA"].append(name)
 
     def _leave_out(self) -> None:
         """No state passes for its generation, so the circuit can do without what is half built."""
@@ -242,6 +252,8 @@ class Script:
                 self.unused["voltage limits (`min_pu` and `max_pu` apply)"].append(
                     f"{option}={value}"
                 )
+            elif option == "year":
+                self.unused["the growth of loads"].append(f"year={value}")
             elif option == "datapath":
                 self._change_folder(unquoted(value))
 

@@ -26,6 +26,7 @@ LOADS = {
     "xward": ("ps_mw", "pz_mw"),
     "motor": ("pn_mech_mw",),
 }
+DRAWING_GENERATOR = "a generator that draws power"  # the name of the load that takes its place
 _LEFT_OUT = ("dcline", "vsc", "line_dc", "load_dc")
 _UNUSED = {  # columns that could bear on safety
     "ext_grid": ("min_p_mw", "min_q_mvar", "max_q_mvar"),
@@ -48,6 +49,7 @@ def from_net(net: Any, name: str) -> RawDistrict:
 def read_net(net: Any) -> tuple[dict[int, Part], dict[str, Part]]:
     """Buses by their index, and lines by their row, such as `line_7` or `trafo3w_0_mv`."""
     _part_high_windings(net)
+    _sort_by_sign(net)
     rows = dict(_rows(net, "bus"))
     names = _names(rows)
     if names is None:
@@ -82,6 +84,32 @@ def _part_high_windings(net: Any) -> None:
             net.trafo3w.at[index, "hv_bus"] = inner
             switch.loc[own, ["et", "element"]] = "b", inner
             switch["name"] = switch["name"].astype(object).mask(own & switch["name"].isna(), name)
+
+
+def _sort_by_sign(net: Any) -> None:
+    """Make a load of a generator that draws power, and a generator of a shunt that gives it."""
+    import pandapower
+
+    drawing = []
+    for table in ("gen", "sgen"):
+        for index, row in list(_rows(net, table)):
+            mw, mvar = (row.get(key, 0) * row["scaling"] for key in ("p_mw", "q_mvar"))
+            is_source = row.get("slack") is True or _is_infeed(row)
+            if row["in_service"] and mw < 0 and not is_source:
+                pandapower.create_load(net, row["bus"], -mw, -mvar, name=DRAWING_GENERATOR)
+                net[table].drop(index, inplace=True)
+                drawing.append(f"{table} {index}")
+    notice_each("generators that draw power, taken as loads", drawing)
+    for index, row in list(_rows(net, "shunt")):
+        if row["in_service"] and row["p_mw"] < 0:
+            pandapower.create_sgen(net, row["bus"], -row["p_mw"] * row["step"])
+            net.shunt.at[index, "p_mw"] = 0
+            notice("a shunt that gives power counts as generation")
+
+
+def _is_infeed(generator: dict[str, Any]) -> bool:
+    """From CIM, a grid infeed comes as a generator unless it holds the voltage."""
+    return str(generator.get("origin_class")) == "ExternalNetworkInjection"
 
 
 def _rows(net: Any, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -148,9 +176,7 @@ def _add_sources(net: Any, buses: dict[int, Part], dead: set[int]) -> None:
     off, others = [], []
     for table in ("ext_grid", "gen", "sgen"):
         for index, row in _rows(net, table):
-            # From CIM, a grid infeed comes as a generator unless it holds the voltage.
-            is_infeed = str(row.get("origin_class")) == "ExternalNetworkInjection"
-            if not (table == "ext_grid" or is_infeed or row.get("slack") is True):
+            if not (table == "ext_grid" or _is_infeed(row) or row.get("slack") is True):
                 others.append(f"{table} {index}")
             elif row["in_service"] and row["bus"] not in dead:
                 buses[row["bus"]]["source"] = True

@@ -10,7 +10,7 @@ SEQUENCE_DATA = {
         *("mag0_percent", "mag0_rx", "si0_hv_partial"),
     ),
 }
-_BALANCED_ONLY = ("trafo3w", "impedance", "ward", "xward", "motor", "tcsc", "controller")
+_BALANCED_ONLY = ("trafo3w", "impedance", "ward", "xward", "motor", "tcsc", "dcline", "controller")
 _VECTOR_GROUPS = {"Dyn", "YNyn", "Yzn"}
 
 

@@ -64,10 +64,11 @@ class Cases:
         since = after(outlook.now, -settings.cold_min)
         lately = {subject for subject, time in state.stamps.items() if time > since}
         lines, buses = grid.lines.names.ids, grid.buses.ids
-        moved = feeder.edges(line for line in lines if f"switch {line}" in lately)
-        edges = ~live.circuit.sound | moved & feeder.touching(live.circuit.fed & ~live.normally_fed)
-        broken = [line for line, edge in feeder.edge_of.items() if has(edges, edge)]
-        broken += [n for n, line in enumerate(lines) if f"back line {line}" in lately]
+        broken = [
+            line for line, edge in feeder.edge_of.items() if not has(live.circuit.sound, edge)
+        ]
+        for number, line in enumerate(lines):
+            broken += [number] * bool({f"back line {line}", f"switch moved {line}"} & lately)
         lost = {*state.lost_sources, *(subject.removeprefix("back source ") for subject in lately)}
         return tuple(sorted(broken)), tuple(bus for bus in grid.sources if buses[bus] in lost)
 

@@ -10,6 +10,7 @@ from dispatcher.horizon.plan import Operation, Plan
 from dispatcher.horizon.switching.outlook import held_spans
 from dispatcher.safety.exposure import Safety
 from dispatcher.safety.remedies import Reclosing, reclosings
+from dispatcher.safety.tags import could_narrow
 from dispatcher.state.grid.live import Live
 from dispatcher.state.model import State
 from dispatcher.times import after
@@ -44,14 +45,17 @@ class Intent:
 def intent_of(district: DistrictIndex, state: State, now: datetime, plan: Plan) -> Intent:
     held, index = held_spans(district, state, now, plan.spans), district.grid.lines.names.index
     firsts = {move.line: move for move in reversed(plan.switching or ())}
-    live = Live(district, state, now)
-    ready = [each for each in reclosings(Safety(live)) if not each.obstacle]
+    live = (safety := Safety(Live(district, state, now))).live
+    ready = [each for each in reclosings(safety) if not each.obstacle]
     wanted = (move for move in firsts.values() if not _is_in_the_way(live, ready, move))
     moves = sorted(wanted, key=lambda move: (move.span, move.line))
     due = tuple(m for m in moves if m.span <= held[index[m.line]] + 1 and m.line not in live.stuck)
     next_up = (move for move in moves if move.span == held[index[move.line]] + 2 > 2)
     due += tuple(m for m in next_up if m.line not in live.stuck and _is_harmless(live, plan, m))
     due += tuple(m for m in moves if m not in due and _completes_a_transfer(live, due, m))
+    # Once a crew has its points, nothing is lit inside them, so an open there cannot wait.
+    nearer = set(live.names(could_narrow(safety))) - set(live.stuck) - {m.line for m in due}
+    due += tuple(m for m in moves if m.action == "open" and m.line in nearer)
     at_once = {move.line: move.action == "open" for move in due if move.span == 1}
     later = tuple(move for move in moves if move not in due)
     outages, until = (set(state.faults), set(state.lost_sources)), after(now, plan.span_min)

@@ -114,7 +114,9 @@ class OpenDssModel:
         size, negative = len(self.buses), [-min(element.kw, 0) for element in generation]
         at = np.where(self._generation.bus < 0, size, self._generation.bus)
         self.has_generation = np.bincount(at, minlength=size + 1)[:size] > 0
-        self.negative_kw: Floats = np.bincount(at, negative, size + 1)[:size].astype(float)
+        self.once_missed_kw: Floats = np.bincount(at, negative, size + 1)[:size].astype(float)
+        for load in (load for load in network.loads if load.name in network.machines):
+            self.once_missed_kw[wiring.bus_number[load.terminals[0].bus]] += load.kw
         self.pu_limits = np.zeros(size), np.full(size, np.inf)
         self._is_capacitor = np.array([shunt.kind == "capacitor" for shunt in shunts], bool)
         self._guests = Guests(engine, wiring)

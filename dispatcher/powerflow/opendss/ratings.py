@@ -94,6 +94,8 @@ def _emergency_amps(engine: Any, element: Element, typed: dict[str, set[str]]) -
         is_given = given or float(value("kva")) != _KVA
         if not is_given and element.kind == "transformer":
             is_given = bool(typed.get(f"xfmrcode.{value('xfmrcode').lower()}"))
+        if "normh" in given and "emergh" not in given:
+            emergency = min(emergency, _OVERLOAD * float(engine.CktElement.NormalAmps()))
         return emergency if is_given else 0
     normal = float(engine.CktElement.NormalAmps())
     if element.kind != "line":

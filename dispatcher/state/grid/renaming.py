@@ -126,7 +126,15 @@ class Renaming:
         kinds = [
             (
                 self.lines,
-                ("line", "back line", "switch", "switch closed", "tripped", "release line"),
+                (
+                    "line",
+                    "back line",
+                    "switch",
+                    "switch closed",
+                    "switch moved",
+                    "tripped",
+                    "release line",
+                ),
             ),
             (self.buses, ("source", "back source", "load_kw", "weight")),
             (self.stations, ("forbid",)),

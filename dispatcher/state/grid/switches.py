@@ -58,6 +58,8 @@ def switch(district: DistrictIndex, state: State, event: events.Switch) -> State
         return told
 
     moved = was_open != event.open
+    if moved and not late and district.settings.cold_load > 1:  # a routine poll makes nothing cold
+        told = revise(told, f"switch moved {line}", event.time)
     if order and moved and (order.action == "open") == event.open:
         if late and event.time < order.time:
             return told

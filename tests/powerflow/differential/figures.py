@@ -2,7 +2,7 @@
 
 import re
 
-_EXCUSE = ", which is no better without the orders"
+_EXCUSE = ", no worse than in the normal state or after the faults"
 _CONDITIONS = {", while the load is cold": "cold", ", while customers generate": "generating"}
 _BREACH = re.compile(r"(.+) at ([\d.]+) (pu|% of its rating)(.*)")
 _KINDS = {"lowest": ("voltage",), "highest": ("rating", "mer")}

@@ -61,9 +61,10 @@ class Referee:
                     for closed in (network.normal, network.normal - network.out)
                 )
                 # For a tie or a MER, the normal state excuses only what it breaks every day too.
+                normal = normal._replace(cold=frozenset())
                 usual = [self._solved(normal, generating)]
                 if each.mer or each.closed - network.normal:
-                    usual.append(self._solved(normal._replace(cold=frozenset()), True))
+                    usual.append(self._solved(normal, True))
                 pairs = (filter(None, [one, self._solved(faulted, generating)]) for one in usual)
                 ways = [self._against(condition, solved, list(pair)) for pair in pairs]
                 own = [max(alike, key=lambda r: r.hairs) for alike in zip(*ways, strict=True)]
