@@ -130,5 +130,7 @@ def test_without_any_one_rule_the_field_finds_harm(rule, monkeypatch):
     print(rule, seed, str(found.value).splitlines()[-1])
 
 
-def test_a_close_in_force_is_taken_back_when_a_crew_is_given_points_around_it():
-    assert storm(1977, *feeders.seeded(1950)).published
+@pytest.mark.slow
+def test_a_close_in_force_is_taken_back_when_a_crew_is_given_points_around_it(tmp_path):
+    data, protected = feeders.seeded(1950)
+    assert storm(1977, feeders.with_model(data, tmp_path), protected).published
