@@ -13,7 +13,7 @@ from dispatcher.district.flows import EXCUSED, Case, Figure, Flow, Output
 from dispatcher.powerflow.matching import Match, Outline
 from dispatcher.powerflow.readings import Model, Readings, Unsolved
 
-_PU_SLACK = 1e-4  # the engines' own tolerance
+_PU_SLACK = 1e-4  # by which a limit that is broken anyway may be broken further
 _LOADING_SLACK = 1e-3
 _ROUNDING = 1e-6  # a source's bus may be limited to the very voltage that the source holds
 _DEAD_PU = 0.5  # a load below this with no order is dark, and that excuses nothing
@@ -38,6 +38,10 @@ class Limits(NamedTuple):
     def within(self, other: "Limits") -> "Limits":
         low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
         return Limits(low, high, np.minimum(self.most, other.most))
+
+    def or_else(self, other: "Limits") -> "Limits":
+        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        return Limits(low, high, np.maximum(self.most, other.most))
 
 
 class Judge:
@@ -128,19 +132,17 @@ class Judge:
         """
         normal = self._match.normally_closed
 
-        def given(
-            limits: Limits, closed: Bools, kw: Floats, running: bool, lost: tuple[int, ...] = ()
-        ) -> Limits:
+        def given(closed: Bools, kw: Floats, running: bool, lost: tuple[int, ...] = ()) -> Limits:
             running &= bool(self._model.has_generation.any())
             baseline = self._baseline(closed.tobytes(), lost, kw.astype(float).tobytes(), running)
-            return limits.eased_to(baseline) if baseline else limits
+            return plain.eased_to(baseline) if baseline else plain
 
-        limits = given(plain, normal, warm_kw, generation)
+        limits = given(normal, warm_kw, generation)
         if case.mers or (case.closed & ~normal).any():
-            limits = limits.within(given(plain, normal, warm_kw, True))
+            limits = limits.within(given(normal, warm_kw, True))
         if case.no_order is None:
             return limits
-        return given(limits, case.no_order, case.normal_kw, generation, case.lost)
+        return limits.or_else(given(case.no_order, case.normal_kw, generation, case.lost))
 
     def _limits(self, readings: Readings, judged: Bools) -> Limits:
         """Where nothing draws, a live bus is held only to the limits that the model gives it."""
