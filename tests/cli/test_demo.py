@@ -19,6 +19,7 @@ def test_the_demo_runs_the_daemon_through_a_storm_with_a_delay(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_demos_crews_say_that_they_have_arrived_and_serve(monkeypatch):
     seen = []
 

@@ -197,6 +197,7 @@ def test_a_followed_trip_is_a_fault_and_a_release_is_passed_over(rig, capsys):
     assert "only faults and repairs are followed, not release" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_it_outlasts_redis_and_ends_on_a_signal(server, room, tiny_file, tmp_path):
     path, start = tmp_path / "outages.csv", datetime.now(UTC) - timedelta(minutes=30)
     words = [*COMMAND, "send", tiny_file, "--redis", room.url, "--follow", path]

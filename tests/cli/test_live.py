@@ -132,6 +132,7 @@ def test_doctor_exits_1_only_on_a_failed_check(room, call):
     assert [f["subject"] for f in json.loads(done.stdout) if f["level"] == "failed"] == ["eviction"]
 
 
+@pytest.mark.slow
 def test_the_embedded_server_is_found_by_its_folder_while_it_runs(server, room, tiny_file):
     words = "send", tiny_file, "--data-dir", server.folder, "repair", "--line", "a-b"
     assert cli(*words).returncode == 0 and len(room.stream("events")) == 1

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from dispatcher.console.server import serving
@@ -68,6 +69,7 @@ def test_every_event_can_be_entered_and_a_refusal_gives_its_reason(rig, page):
     shows(page, "#rejected", "by=night desk")
 
 
+@pytest.mark.slow
 def test_a_crew_declines_loses_touch_and_has_its_link_revoked(rig, page, phone):
     room = rig.open(page, "crew")
     room.tell("fault line=a-b eta_min=70")

@@ -89,6 +89,7 @@ def test_run_takes_its_token_from_a_file_and_never_logs_it(rig, tiny_file, tmp_p
         assert TOKEN not in daemon.stdout + daemon.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_takes_actions_after_its_storm_and_ends_on_ctrl_c(monkeypatch):
     monkeypatch.setenv("BROWSER", "true")
     words = [*COMMAND, "demo", "--console", "--seconds", "0", "--solver", "highs"]

@@ -29,6 +29,7 @@ def rig(tmp_path_factory):
         yield Rig(stack, tmp_path_factory.mktemp("server"), [feeder(battery, buses=buses)])
 
 
+@pytest.mark.slow
 def test_a_storm_from_its_first_fault_to_normal_switching(rig, page, phone):
     room, clock = rig.open(page, "switched"), rig.daemon.setup.clock
 

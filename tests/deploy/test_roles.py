@@ -133,6 +133,7 @@ def test_the_gateway_writes_the_flag_of_an_outstanding_step_as_the_stream_does(g
     assert flags == [room.stream("switching")[0]["ends_outage"]] == ["true"]
 
 
+@pytest.mark.slow
 def test_after_a_restore_the_gateway_delivers_the_commands_in_force_and_the_new_ones(guarded):
     room = Room(guarded.url("admin"))
     with gateway(guarded) as delivered:

@@ -92,6 +92,7 @@ def test_a_working_mer_that_says_nothing_is_reported_once():
 
 
 @pytest.mark.parametrize("name", ["paper-10min", "slow-roads"])
+@pytest.mark.slow
 def test_with_repairs_on_time_a_replay_delivers_the_optimum(name):
     district, faults, expected = case(name)
     repairs = [event(minute(fault.eta), f"repair line={fault.line}") for fault in faults]

@@ -121,6 +121,7 @@ def test_a_station_has_its_own_set_up_time():
     assert transcript(result) == ["0 m1 go b", "65 m1 serve b 70"]
 
 
+@pytest.mark.slow
 def test_a_generator_burns_fuel_at_idle_and_takes_no_load_below_its_minimum():
     generator = {"kind": "generator", "power_kw": 200, "capacity_kwh": 260, "idle_kwh_per_h": 30}
     assert replay(arms(start="east", **generator), EAST, until=400).restored_kwh == pytest.approx(

@@ -37,6 +37,7 @@ def test_a_cable_is_rated_at_both_ends(tmp_path):
     assert with_the_tie_closed(tmp_path, text).rating == "line tie at 120 % of its rating"
 
 
+@pytest.mark.slow
 def test_a_bus_with_no_load_is_held_to_its_own_limits_only(tmp_path):
     net = town()
     net.load.at[0, "in_service"] = False
@@ -50,6 +51,7 @@ def test_a_bus_with_no_load_is_held_to_its_own_limits_only(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["storage", "solar"])
+@pytest.mark.slow
 def test_generation_runs_in_an_unbalanced_network(tmp_path, kind):
     net = town()
     pp.create_asymmetric_load(net, 2, p_b_mw=0.01)
@@ -61,6 +63,7 @@ def test_generation_runs_in_an_unbalanced_network(tmp_path, kind):
     assert flow.highest.place.startswith("line ab") and flow.max_loading > 1.1
 
 
+@pytest.mark.slow
 def test_an_open_switch_carries_nothing_in_an_unbalanced_network(tmp_path):
     net = town()
     pp.create_asymmetric_load(net, 2, p_b_mw=0.01)
@@ -68,6 +71,7 @@ def test_an_open_switch_carries_nothing_in_an_unbalanced_network(tmp_path):
     assert solver(*saved(net, tmp_path))().highest.place == "line sa"
 
 
+@pytest.mark.slow
 def test_a_switch_may_join_a_generator_to_a_source_at_another_voltage(tmp_path):
     net = town()
     pp.create_gen(net, 2, 0.1, vm_pu=1.01, min_q_mvar=-0.03, max_q_mvar=0.03)

@@ -49,6 +49,7 @@ def test_the_child_solves_a_network_as_pandapower_does(tmp_path):
     assert flow.max_loading == pytest.approx(net.res_line.loading_percent.max() / 100)
 
 
+@pytest.mark.slow
 def test_ties_chargers_and_mers_are_judged(tmp_path):
     solve = solver(*saved(town(), tmp_path))
     assert solve(out=["sa"], close=["tie"]).voltage.startswith("bus a at 0.8")
@@ -60,6 +61,7 @@ def test_ties_chargers_and_mers_are_judged(tmp_path):
     assert output == pytest.approx((500.25, 510.2, 170.1), abs=0.1)
 
 
+@pytest.mark.slow
 def test_asymmetric_loads_are_solved_phase_by_phase(tmp_path):
     net = town()
     pp.create_asymmetric_load(net, 2, p_b_mw=0.3)
@@ -70,6 +72,7 @@ def test_asymmetric_loads_are_solved_phase_by_phase(tmp_path):
     assert solve().min_pu == pytest.approx(net.res_bus_3ph.vm_b_pu.min(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_tap_changer_acts_and_one_winding_of_three_can_be_out(tmp_path):
     net = pp.create_empty_network()
     s, m, v = (pp.create_bus(net, kv, name=name) for kv, name in ((110, "s"), (20, "m"), (10, "v")))

@@ -79,6 +79,7 @@ def folder(tmp_path_factory):
 
 @seeded
 @given(data=st.binary() | damaged(SAMPLES))
+@pytest.mark.slow
 def test_any_bytes_as_a_district_or_a_log(folder, data):
     for path in (folder / "file.json", folder / "file.yaml"):
         path.write_bytes(data)

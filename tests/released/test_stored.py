@@ -96,6 +96,7 @@ def test_export_gives_the_log_that_the_release_gave(release, client, stored, age
     assert lost(then, now) == []
 
 
+@pytest.mark.slow
 def test_a_daemon_goes_on_from_the_keys(release, client, stored, tmp_path):
     state, counts = stored["state"]["json"], stored["status"]["fields"]
     *events, (unread_id, unread) = stored["events"]["entries"].items()
@@ -161,6 +162,7 @@ def test_a_daemon_goes_on_from_a_state_with_every_field_filled(full, client, tmp
     assert [alert for alert in client.stream("alerts") if alert["kind"] in alarms] == []
 
 
+@pytest.mark.slow
 def test_a_daemon_goes_on_from_the_middle_of_switching(switching_release, client, tmp_path):
     held, port = read(switching_release / "switching-keys.json"), free_port()
     keys.load(client.redis, keys.moved(held["keys"], int(time.time()) - held["recorded_s"]))

@@ -27,6 +27,7 @@ from tests.service.rig import (
 from tests.support import START
 
 
+@pytest.mark.slow
 def test_a_paused_leader_is_replaced_and_writes_nothing_when_it_wakes(room, tiny_file):
     with run(tiny_file.parent, tiny_file, room.url) as old:
         eventually(lambda: old.logged("leading"))
@@ -112,6 +113,7 @@ def test_a_missing_replica_is_said_once(room):
     assert len(room.alerts("replication")) == 1
 
 
+@pytest.mark.slow
 def test_the_embedded_server_is_revived_and_keeps_everything_through_a_kill(tmp_path, tiny_file):
     words = tiny_file, "--data-dir", tmp_path / "data", "--solver", "highs"
     with Process(tmp_path, *words) as first:
@@ -131,6 +133,7 @@ def test_the_embedded_server_is_revived_and_keeps_everything_through_a_kill(tmp_
     assert running_url(tmp_path / "data") is None
 
 
+@pytest.mark.slow
 def test_a_stop_while_it_starts_stops_the_embedded_server_first(tmp_path, tiny_file):
     words = tiny_file, "--data-dir", tmp_path / "data", "--http", "127.0.0.1:0"
     with Process(tmp_path, *words) as daemon:

@@ -132,6 +132,7 @@ def test_a_cache_that_has_lost_its_files_is_not_compiled_in_the_command(tmp_path
     assert [path.name for path in folder.rglob("*") if path.is_file()] == ["compiling"]
 
 
+@pytest.mark.slow
 def test_a_daemon_gives_its_first_command_while_the_compiler_is_at_work(server, room, tmp_path):
     folder, district = busy_cache(tmp_path), tmp_path / "district.json"
     district.write_text(json.dumps(tiny_data(fleet=FLEET)))

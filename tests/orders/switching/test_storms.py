@@ -82,6 +82,7 @@ def test_an_overload_through_a_manual_tie_is_ended_at_once_by_a_remote_gang():
 
 
 @pytest.mark.parametrize("seed", seeds(range(STORMS), [s for s in RARE if s >= STORMS]))
+@pytest.mark.slow
 def test_no_order_does_harm_and_the_switches_end_as_they_began(seed):
     district, loop, result = replayed(seed)
     assert not result.violations

@@ -76,6 +76,7 @@ def test_a_repair_dated_before_a_revised_estimate_stands_the_mer_down(room):
         eventually(lambda: room.commands[-1] == "m1 serve b")
 
 
+@pytest.mark.slow
 def test_send_and_status_say_what_became_of_each_event(room, tiny_file, tmp_path):
     rows = [
         {"type": "fault", "line": "a-b", "id": "T"},
