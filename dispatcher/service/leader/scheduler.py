@@ -15,6 +15,7 @@ _QUIET_S = 0.05  # news is taken as one burst until it pauses for this long,
 _BURST_S = 0.25  # or has gone on for this long
 _HOLD_S = 2.0  # before a step that raised is tried again
 _RETRY_S = (2.0, 300.0)  # from a fallback plan to the next try of the solver
+_SAME_FAILURE_S = 60  # an error that comes back within this long gets no second alert
 
 
 class Scheduler:
@@ -24,6 +25,7 @@ class Scheduler:
         self._solving: dict[futures.Future[Reply], Request] = {}
         self._burst: tuple[float, float] | None = None  # when unplanned news began, and last came
         self._failing: dict[str, tuple[str, float]] = {}  # step: its error, and when to try again
+        self._last_failure = "", 0.0  # its error, and when it was raised
         self._retry_s = _RETRY_S[0]
         self._retry_at: float | None = None
 
@@ -101,7 +103,11 @@ class Scheduler:
         try:
             yield
         except Exception as error:
-            if not self._failing:
+            # A reply that news has overtaken goes through untouched, though nothing is mended.
+            last, when = self._last_failure
+            goes_on = last == repr(error) and time.monotonic() < when + _SAME_FAILURE_S
+            self._last_failure = repr(error), time.monotonic()
+            if not (self._failing or goes_on):
                 self._log.error("planning_failed", exc_info=error)
                 self._controller.alert(now, "internal", "plan", f"Planning fails: {error!r}")
             self._failing[step] = repr(error), time.monotonic() + _HOLD_S
