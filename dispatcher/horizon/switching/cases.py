@@ -48,7 +48,7 @@ class Cases:
     def __init__(self, outlook: Outlook, feeder: Feeder) -> None:
         self._outlook, self._feeder, self._grid = outlook, feeder, feeder.grid
         self._loads, self._shape = cache(self._loads_of), cache(self._shape_of)
-        self._no_order = cache(self._no_order_of)
+        self._no_order, self._grid_facts = cache(self._no_order_of), cache(self._grid_facts_of)
 
     def shape(self, epoch: Epoch, part: Part) -> bytes:
         warm = part.warm and bool(self._broken)
@@ -115,15 +115,23 @@ class Cases:
             feeder.ends[edge][1] - feeder.count for edge in members(unusual[0] & feeder.transfers)
         ]
         gaps = sorted(line for line in epoch.gaps if closed >> feeder.edge_of[line] & 1)
-        facts = self._loads(epoch)[1], lines, sites, gaps, mers, self._of_the_grid(epoch, mers)
+        facts = (
+            self._loads(epoch)[1],
+            lines,
+            sites,
+            gaps,
+            mers,
+            () if mers else self._grid_facts(epoch),
+        )
         return hashlib.blake2s(repr((facts, not blocks & ~feeder.sites)).encode()).digest()[:12]
 
-    def _of_the_grid(self, epoch: Epoch, mers: tuple[int, ...]) -> object:
+    def _grid_facts_of(self, epoch: Epoch) -> object:
+        """What a verdict on the grid rests on beside its own part."""
         feeder, closed = self._feeder, self._no_order(epoch)
         fed = feeder.beside(closed) | bits(feeder.of_bus[list(epoch.sources)])
         left_open = feeder.touching(fed) & feeder.normal & ~closed
         lines = sorted(feeder.line[edge] for edge in members(left_open & ~feeder.transfers))
-        return () if mers else (epoch.sources, lines, sorted(epoch.gaps), self._broken)
+        return epoch.sources, lines, sorted(epoch.gaps), self._broken
 
     def case(self, epoch: Epoch, part: Part) -> Case:
         feeder, grid, normal_kw = self._feeder, self._grid, self._loads(epoch)[0]
